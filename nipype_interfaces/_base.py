@@ -56,6 +56,12 @@ class FunctionInterface(SimpleInterface):
             if not trait.local and isdefined(value := getattr(self.inputs, name))
         }
 
+    def _save(self, result: Any, runtime: Any) -> Any:
+        """Save a result with its report in the node's folder."""
+        prefix = self.inputs.prefix
+        self._report_files(result.save(runtime.cwd, prefix=prefix, overwrite=True, report=True))
+        return runtime
+
     def _report_files(self, paths: Mapping[str, Path]) -> None:
         """Set the output ``<key>_file`` for each path that a result's ``save`` returned."""
         self._results.update({f"{key}_file": str(path) for key, path in paths.items()})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
@@ -86,12 +85,11 @@ class _ClusterInterface(FunctionInterface):
     output_spec = _ClusterOutputSpec
 
     def _save(self, result: nisel.ClusterResult, runtime: Any) -> Any:
-        from nisel.io._results import report_name
         from nisel.report._clusters import save_with_report  # slow to load
 
         prefix = self.inputs.prefix
         (paths,) = save_with_report([result], runtime.cwd, prefix=prefix, overwrite=True)
-        self._report_files(paths | {"report": Path(runtime.cwd, report_name(prefix))})
+        self._report_files(paths)
         return runtime
 
 

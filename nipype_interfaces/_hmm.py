@@ -51,8 +51,4 @@ class BoundTrack(FunctionInterface):
     def _run_interface(self, runtime: Any) -> Any:
         from nisel.hmm import bound_track
 
-        paths = bound_track(**self._arguments()).save(
-            runtime.cwd, prefix=self.inputs.prefix, overwrite=True, report=True
-        )
-        self._report_files(paths)
-        return runtime
+        return self._save(bound_track(**self._arguments()), runtime)

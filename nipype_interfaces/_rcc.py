@@ -52,7 +52,4 @@ class RankIntervals(FunctionInterface):
     def _run_interface(self, runtime: Any) -> Any:
         from nisel.rcc._from_files import intervals_from_file
 
-        result = intervals_from_file(**self._arguments())
-        paths = result.save(runtime.cwd, prefix=self.inputs.prefix, overwrite=True, report=True)
-        self._report_files(paths)
-        return runtime
+        return self._save(intervals_from_file(**self._arguments()), runtime)

@@ -45,8 +45,4 @@ class SelectRows(FunctionInterface):
     def _run_interface(self, runtime: Any) -> Any:
         from nisel.rows._from_files import select_from_files
 
-        paths = select_from_files(**self._arguments()).save(
-            runtime.cwd, prefix=self.inputs.prefix, overwrite=True, report=True
-        )
-        self._report_files(paths)
-        return runtime
+        return self._save(select_from_files(**self._arguments()), runtime)

@@ -53,7 +53,4 @@ class EstimateRegions(FunctionInterface):
     def _run_interface(self, runtime: Any) -> Any:
         from nisel.tracks._from_files import estimate_from_files
 
-        result = estimate_from_files(**self._arguments())
-        prefix = self.inputs.prefix
-        self._report_files(result.save(runtime.cwd, prefix=prefix, overwrite=True, report=True))
-        return runtime
+        return self._save(estimate_from_files(**self._arguments()), runtime)

@@ -29,7 +29,7 @@ def imported_layers(node):
     layers |= {"nipype_interfaces" for name in names if name.startswith("nipype_interfaces")}
     for child in ast.iter_child_nodes(node):
         layers |= imported_layers(child)
-    makes_report = isinstance(node, ast.FunctionDef) and node.name == "generate_report"
+    makes_report = isinstance(node, ast.FunctionDef) and node.name == "_make_report"
     only_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
     return layers - {"report"} if makes_report or only_types else layers
 

@@ -7,6 +7,7 @@ import dataclasses
 import importlib
 import inspect
 import re
+from collections import ChainMap
 from pathlib import Path
 
 import nipype_interfaces
@@ -49,7 +50,8 @@ def surface():
             yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
         else:
             yield from arguments(name, member)
-        for attribute, value in vars(member).items():
+        ours = [kind for kind in member.__mro__ if kind.__module__.startswith("nisel.")]
+        for attribute, value in ChainMap(*map(vars, ours)).items():
             if inspect.isfunction(value) and not attribute.startswith("_"):
                 yield from arguments(f"{name}.{attribute}", value)
             elif not attribute.startswith(("_", "set_fit")):  # the latter is scikit-learn's

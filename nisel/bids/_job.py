@@ -13,14 +13,14 @@ from nisel._version import __version__
 from nisel.clusters._analysis import analyse
 from nisel.clusters._map_study import study_map
 from nisel.clusters._options import ClusterOptions
-from nisel.clusters._result import ClusterResult, output_names
+from nisel.clusters._result import ClusterResult
 from nisel.core._checks import ResultWarning
 from nisel.io._bids_derivative import checksum, read_json, write_json
 from nisel.io._bids_maps import BidsMap
 from nisel.io._bids_model import design_df, model_residuals
 from nisel.io._bids_names import printable
-from nisel.io._outputs import staged_outputs
-from nisel.report._clusters import make_cluster_report, report_name
+from nisel.io._outputs import report_name, staged_outputs
+from nisel.report._clusters import make_cluster_report
 
 # These options leave the results as they are.
 _HOW_TO_RUN = ("n_jobs", "verbose")
@@ -127,10 +127,7 @@ class Job:
             return [analyse(study, options) for options in plan.runs]
 
     def _save(self, results: list[ClusterResult], request: Record, earlier: list[str]) -> Record:
-        names = {
-            result.settings["method"]: output_names(result.settings["method"], self.prefix)
-            for result in results
-        }
+        names = {result.settings["method"]: result._names(self.prefix) for result in results}
         report = report_name(self.prefix)
         page = make_cluster_report(results, title=printable("_".join(self.found.words)))
         # Earlier files are listed so that those of a method no longer asked for are removed.
@@ -138,8 +135,8 @@ class Job:
         fresh = [name for own in names.values() for name in own.values()]
         every_name = list(dict.fromkeys([self.record_path.name, report, *fresh, *stale]))
         with staged_outputs(self.folder, every_name, overwrite=True) as staging:
-            for result, own in zip(results, names.values(), strict=True):
-                result._write(staging, own)
+            for result in results:
+                result._write(staging, self.prefix)
             (staging / report).write_text(str(page), encoding="utf-8")
             settings = results[0].settings
             record = {

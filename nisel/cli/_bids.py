@@ -4,7 +4,6 @@ import argparse
 import sys
 
 from nisel.cli._cluster_run import add_cluster_options
-from nisel.cli._running import termination_as_exit
 from nisel.cli._scheduler import use_scheduler
 
 SUMMARY = "corrected cluster effects for every map of a FitLins or nilearn derivative"
@@ -51,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     options |= {"two_sided": not args.one_sided, "verbose": int(not args.quiet)}
     if args.methods:
         options["method"] = args.methods
-    with use_scheduler(args.scheduler), termination_as_exit():
+    with use_scheduler(args.scheduler):
         summary = run_bids(
             args.derivatives,
             args.out,

@@ -10,7 +10,7 @@ from nisel.cli._options import (
     add_output_options,
     add_test_options,
 )
-from nisel.cli._running import computing, output_folder, show, termination_as_exit
+from nisel.cli._running import computing, output_folder, show
 from nisel.cli._summary import summarise
 
 
@@ -67,13 +67,10 @@ def run_analysis(
     prepare: Callable[..., Any], source: object, args: argparse.Namespace, **inputs: Any
 ) -> None:
     """Read `source` once with `prepare`, run each method in `args`, then save and show them all."""
-
     from nisel.clusters._analysis import analyse
     from nisel.clusters._estimate import estimate_clusters
     from nisel.clusters._options import ClusterOptions
     from nisel.clusters._result import output_names
-    from nisel.core._checks import ResultWarning
-    from nisel.io._results import report_name
     from nisel.report._clusters import save_with_report
 
     # Options keep the Python function's default unless they are given.
@@ -83,13 +80,12 @@ def run_analysis(
     methods = dict.fromkeys(args.methods or [arguments["method"]])
     runs = [ClusterOptions.from_arguments(arguments | {"method": method}) for method in methods]
     names = [name for method in methods for name in output_names(method, args.prefix).values()]
-    report = report_name(args.prefix)
-    folder = output_folder(args, [*names, report])
+    folder = output_folder(args, names)
 
-    study = prepare(source, runs[0], fwhm=args.fwhm, **inputs)
-    with computing(args, ResultWarning):
+    with computing(args) as doubts:
+        study = prepare(source, runs[0], fwhm=args.fwhm, **inputs)
+        study.warnings.extend(doubts)
         results = [analyse(study, options) for options in runs]
-    with termination_as_exit():
-        paths = save_with_report(results, folder, prefix=args.prefix, overwrite=args.overwrite)
+    paths = save_with_report(results, folder, prefix=args.prefix, overwrite=args.overwrite)
     summary = summarise(results, [own["table"] for own in paths])
-    show(args, summary, folder / report, results[0].warnings)
+    show(args, summary, paths[0]["report"], results[0].warnings)

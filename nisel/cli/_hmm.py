@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING
 
 from nisel.cli._options import (
@@ -11,7 +12,7 @@ from nisel.cli._options import (
     add_output_options,
     given_options,
 )
-from nisel.cli._running import computing, output_folder, show, termination_as_exit
+from nisel.cli._running import compute_and_save, show
 from nisel.cli._terminal import format_facts, format_rows, printable
 from nisel.report._hmm_wording import key_facts, leading_rows, tally
 
@@ -92,15 +93,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.core._checks import ResultWarning
     from nisel.hmm._from_files import bound_track
     from nisel.hmm._saving import output_names
 
-    folder = output_folder(args, output_names(args.prefix, report=True).values())
-    with computing(args, ResultWarning):
-        result = bound_track(args.source, **given_options(args, _OPTIONS))
-    with termination_as_exit():
-        paths = result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
+    compute = partial(bound_track, args.source, **given_options(args, _OPTIONS))
+    result, paths = compute_and_save(args, output_names(args.prefix).values(), compute)
     wrote = f"Wrote {paths['table']}, its sidecar, and a track for a genome browser."
     show(args, "\n".join([*_summarise(result), "", wrote]), paths["report"], result.warnings)
 

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from nisel._version import __version__
 from nisel.cli import _bids, _clusters, _demo, _group, _hmm, _rcc, _rows, _tracks
+from nisel.cli._signals import termination_as_exit
 
 _COMMANDS = {
     "clusters": _clusters,
@@ -62,7 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("nibabel.global").setLevel(logging.CRITICAL)
     try:
         args = _build_parser().parse_args(argv)
-        _COMMANDS[args.command].run(args)
+        with termination_as_exit():
+            _COMMANDS[args.command].run(args)
     except SystemExit as stop:
         return int(stop.code or 0)
     except (ValueError, OSError) as error:

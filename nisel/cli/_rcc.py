@@ -1,9 +1,10 @@
 """``nisel rcc``: intervals that allow for rank."""
 
 import argparse
+from functools import partial
 
 from nisel.cli._options import add_level_option, add_out_option, add_output_options, given_options
-from nisel.cli._running import computing, output_folder, show, termination_as_exit
+from nisel.cli._running import compute_and_save, show
 from nisel.cli._terminal import ESTIMATES, format_facts, format_rows
 from nisel.report._rank_wording import key_facts
 
@@ -32,7 +33,6 @@ _SHOWN = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="TABLE", help="estimates and standard errors, or a map")
     add_out_option(parser)
-    parser.set_defaults(scheduler=None)
 
     add = parser.add_argument_group("a table").add_argument
     add("--estimate-column", metavar="NAME", help="(default: beta, estimate, OR or the like)")
@@ -62,19 +62,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.core._checks import ResultWarning
     from nisel.rcc._from_files import IMAGE_OPTIONS, TABLE_OPTIONS, intervals_from_file, is_image
     from nisel.rcc._result import output_names
 
-    names = output_names(args.prefix, images=is_image(args.source), report=True)
-    folder = output_folder(args, names.values())
     options = given_options(args, [*_SHARED, *TABLE_OPTIONS, *IMAGE_OPTIONS])
-    with computing(args, ResultWarning):
-        result = intervals_from_file(
-            args.source, use_abs=not args.one_sided, debias=_DEBIAS[args.debias], **options
-        )
-    with termination_as_exit():
-        paths = result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
+    options |= {"use_abs": not args.one_sided, "debias": _DEBIAS[args.debias]}
+    compute = partial(intervals_from_file, args.source, **options)
+    names = output_names(args.prefix, images=is_image(args.source))
+    result, paths = compute_and_save(args, names.values(), compute)
     best = result.table.nsmallest(_ROWS, "rank")
     lines = [
         *format_facts(key_facts(result)),

@@ -1,9 +1,10 @@
 """``nisel rows``: which columns hold the signal in rows selected by a global test."""
 
 import argparse
+from functools import partial
 
 from nisel.cli._options import add_out_option, add_output_options, given_options
-from nisel.cli._running import computing, output_folder, show, termination_as_exit
+from nisel.cli._running import compute_and_save, show
 from nisel.cli._terminal import format_facts, format_rows
 from nisel.report._row_wording import key_facts, strongest, tally
 
@@ -33,7 +34,6 @@ _SHOWN = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sources", metavar="TABLE", nargs="+", help="a table, or one map a study")
     add_out_option(parser)
-    parser.set_defaults(scheduler=None)
 
     add = parser.add_argument_group("input").add_argument
     add("--scale", metavar="NAME", help="p, z, log or neglog10 (default: p; z for maps)")
@@ -60,17 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.core._checks import ResultWarning
     from nisel.rows._columns import output_names
     from nisel.rows._from_files import are_images, select_from_files
 
-    names = output_names(args.prefix, images=are_images(args.sources), report=True)
-    folder = output_folder(args, names.values())
-    with computing(args, ResultWarning):
-        options = given_options(args, _OPTIONS)
-        result = select_from_files(args.sources, two_sided=not args.one_sided, **options)
-    with termination_as_exit():
-        paths = result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
+    options = given_options(args, _OPTIONS) | {"two_sided": not args.one_sided}
+    compute = partial(select_from_files, args.sources, **options)
+    names = output_names(args.prefix, images=are_images(args.sources))
+    result, paths = compute_and_save(args, names.values(), compute)
     lines = [*format_facts(key_facts(result)), "", tally(result)]
     if result.selected.any():
         lines += ["The strongest:", *format_rows(strongest(result, _ROWS), _SHOWN)]

@@ -1,41 +1,64 @@
 """The steps that commands share: check the folder, compute, save, and show the outcome."""
 
+from __future__ import annotations
+
 import argparse
-import signal
-import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from nisel.cli._scheduler import use_scheduler
 from nisel.cli._terminal import printable
-from nisel.io._outputs import check_outputs
+from nisel.io._outputs import check_outputs, report_name
+
+if TYPE_CHECKING:
+    from nisel.io._results import Result
+
+_Result = TypeVar("_Result", bound="Result")
+
+
+def compute_and_save(
+    args: argparse.Namespace, names: Iterable[str], compute: Callable[[], _Result]
+) -> tuple[_Result, dict[str, Path]]:
+    """Take all the steps but the last, for a command whose one result has these `names`."""
+    folder = output_folder(args, names)
+    with computing(args) as doubts:
+        result = compute()
+    result.warnings.extend(doubts)
+    return result, result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
 
 
 def output_folder(args: argparse.Namespace, names: Iterable[str]) -> Path:
-    """Return the folder for the results, refusing before any work if it cannot take `names`."""
+    """Return the folder for `names` and the report, refusing before any work if it cannot do."""
     folder = Path(args.out).expanduser()
-    check_outputs(folder, list(names), overwrite=args.overwrite)
+    check_outputs(folder, [*names, report_name(args.prefix)], overwrite=args.overwrite)
     return folder
 
 
 @contextmanager
-def computing(args: argparse.Namespace, kept: type[Warning]) -> Iterator[None]:
-    """Use the scheduler, if any, and hold back the `kept` warnings, which `show` prints."""
-    with use_scheduler(args.scheduler), warnings.catch_warnings():
-        warnings.simplefilter("ignore", kept)
+def computing(args: argparse.Namespace) -> Iterator[list[str]]:
+    """Use the scheduler, if any, and hold back the warnings that `show` prints from the result.
+
+    Those of the table reader, which no result has yet, gather in the list that is yielded.
+    """
+    from nisel.core._checks import ResultWarning
+
+    doubts: list[str] = []
+    with use_scheduler(getattr(args, "scheduler", None)), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        warnings.simplefilter("always", UnicodeWarning)
         usual = warnings.showwarning
 
-        def show_plainly(message: Warning | str, category: type[Warning], *place: Any) -> None:
-            if category is UnicodeWarning:  # the table reader's, which no result keeps
-                print(f"Warning: {printable(str(message))}")
-            else:
+        def gather(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if category is not UnicodeWarning:
                 usual(message, category, *place)
+            elif str(message) not in doubts:
+                doubts.append(str(message))
 
-        warnings.showwarning = show_plainly  # type: ignore[assignment]
-        yield
+        warnings.showwarning = gather  # type: ignore[assignment]
+        yield doubts
 
 
 def show(args: argparse.Namespace, summary: str, report: Path, doubts: Iterable[str]) -> None:
@@ -44,20 +67,3 @@ def show(args: argparse.Namespace, summary: str, report: Path, doubts: Iterable[
         print(f"Open {report} for the figures and a methods paragraph.")
     for doubt in doubts:
         print(f"Warning: {printable(doubt)}")
-
-
-@contextmanager
-def termination_as_exit() -> Iterator[None]:
-    """Let a scheduler's SIGTERM unwind the stack, so that half-written output is removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def stop(number: int, _frame: object) -> None:
-        raise SystemExit(128 + number)
-
-    previous = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

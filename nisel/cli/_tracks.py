@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING
 
 from nisel.cli._options import (
@@ -13,7 +14,7 @@ from nisel.cli._options import (
     add_test_options,
     given_options,
 )
-from nisel.cli._running import computing, output_folder, show, termination_as_exit
+from nisel.cli._running import compute_and_save, show
 from nisel.cli._terminal import ESTIMATES, P_VALUES, format_facts, format_rows
 from nisel.report._region_wording import key_facts, strongest, tally
 
@@ -111,19 +112,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.core._checks import ResultWarning
     from nisel.tracks._estimate import estimate_regions
     from nisel.tracks._from_files import estimate_from_files
     from nisel.tracks._result import output_names
 
-    folder = output_folder(args, output_names(args.prefix, report=True).values())
     options = given_options(args, [*_INPUTS, *(estimate_regions.__kwdefaults__ or {})])
-    with computing(args, ResultWarning):
-        result = estimate_from_files(
-            args.values, two_sided=not args.one_sided, verbose=int(not args.quiet), **options
-        )
-    with termination_as_exit():
-        paths = result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
+    options |= {"two_sided": not args.one_sided, "verbose": int(not args.quiet)}
+    compute = partial(estimate_from_files, args.values, **options)
+    result, paths = compute_and_save(args, output_names(args.prefix).values(), compute)
     wrote = f"Wrote {paths['table']}, its sidecar, and tracks for a genome browser."
     show(args, "\n".join([*_summarise(result), "", wrote]), paths["report"], result.warnings)
 

@@ -1,10 +1,8 @@
 """The result of a cluster analysis."""
 
-import os
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import nibabel as nib
@@ -12,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from nisel.clusters._columns import describe_columns
-from nisel.io._outputs import name_with_prefix, staged_outputs
-from nisel.io._tables import write_sidecar, write_table
+from nisel.io._results import Result, Writers, image_writers, result_names
+from nisel.io._tables import write_table
 
 if TYPE_CHECKING:
     from nisel.report import HTMLReport
 
+_STATS = ("estimate", "lower", "upper", "mle")
 _NOTEBOOK_ROWS = 20
 _NOTEBOOK_COLUMNS = [
     *("cluster_id", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
@@ -26,10 +25,12 @@ _NOTEBOOK_COLUMNS = [
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClusterResult:
+class ClusterResult(Result):
     """Clusters and their corrected effects, from a map or from subjects' images.
 
-    The images lie on the input's grid, and are 0 outside the clusters.
+    The images lie on the input's grid, and are 0 outside the clusters. `save` writes them
+    under the keys ``labels``, ``estimate``, ``lower``, ``upper`` and, if there is one, ``mle``,
+    with ``labels_table``. `nisel.report.make_cluster_report` makes one report of several methods.
 
     Attributes
     ----------
@@ -80,67 +81,20 @@ class ClusterResult:
             ]
         )
 
-    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
-        """Make a self-contained report: figures, table, warnings and a methods paragraph.
-
-        Parameters
-        ----------
-        title : str, optional
-            The page's heading.
-
-        Returns
-        -------
-        report : nisel.report.HTMLReport
-            Save it with ``save_as_html``, or display it in a notebook.
-
-        See Also
-        --------
-        nisel.report.make_cluster_report : One report of several methods.
-        """
-        from nisel.report import make_cluster_report  # a higher layer, and slow to load
+    def _make_report(self, title: str | None) -> "HTMLReport":
+        from nisel.report._clusters import make_cluster_report
 
         return make_cluster_report(self, title=title)
 
-    def save(
-        self, folder: str | os.PathLike[str], *, prefix: str = "", overwrite: bool = False
-    ) -> dict[str, Path]:
-        """Write the table, its sidecar and the images: all of them, or none.
+    def _names(self, prefix: str) -> dict[str, str]:
+        return output_names(self.settings["method"], prefix)
 
-        Parameters
-        ----------
-        folder : path
-            Where to write. It is created if need be; other files in it are left alone.
-        prefix : str, default=""
-            The start of every file name, such as ``"sub-01_task-motor"``.
-        overwrite : bool, default=False
-            Replace earlier results of the same prefix and method.
-
-        Returns
-        -------
-        paths : dict of pathlib.Path
-            The files written, under the keys ``table``, ``sidecar``, ``labels``,
-            ``labels_table``, ``estimate``, ``lower``, ``upper`` and, if there is one, ``mle``.
-
-        Raises
-        ------
-        FileExistsError
-            If results are already there and `overwrite` is false.
-        """
-        return save_results([self], folder, prefix=prefix, overwrite=overwrite)[0]
-
-    def _write(self, folder: Path, names: dict[str, str]) -> None:
-        write_table(self.table, folder / names["table"])
-        write_sidecar(
-            folder / names["sidecar"],
-            columns=describe_columns(self.table, self.settings["units"]),
-            settings=self.settings,
-            warnings=self.warnings,
+    def _writers(self, prefix: str) -> Writers:
+        return (
+            self._table_writers(self.table, describe_columns(self.table, self.settings["units"]))
+            | {"labels_table": partial(write_table, self._name_labels())}
+            | image_writers({key: getattr(self, f"{key}_img") for key in ("labels", *_STATS)})
         )
-        write_table(self._name_labels(), folder / names["labels_table"])
-        for key in ("labels", "estimate", "lower", "upper", "mle"):
-            if (image := getattr(self, f"{key}_img")) is not None:
-                # A copy, since saving ties an image to the staging path.
-                type(image).from_image(image).to_filename(folder / names[key])
 
     def _name_labels(self) -> pd.DataFrame:
         ids = self.table["cluster_id"]
@@ -149,42 +103,13 @@ class ClusterResult:
         return pd.DataFrame({"index": ids, "name": names})
 
 
-def save_results(
-    results: Sequence[ClusterResult],
-    folder: str | os.PathLike[str],
-    *,
-    prefix: str,
-    overwrite: bool,
-    texts: Mapping[str, str] | None = None,
-) -> list[dict[str, Path]]:
-    """Write the results of several methods, all of them or none, and return the paths of each.
-
-    `texts` are further files of the same set, by name.
-    """
-    texts = texts or {}
-    folder = Path(folder).expanduser()
-    names = [output_names(result.settings["method"], prefix) for result in results]
-    every_name = [name for own in names for name in own.values()] + list(texts)
-    with staged_outputs(folder, every_name, overwrite=overwrite) as staging:
-        for result, own in zip(results, names, strict=True):
-            result._write(staging, own)
-        for name, text in texts.items():
-            (staging / name).write_text(text, encoding="utf-8")
-    return [
-        {key: folder / name for key, name in own.items() if (folder / name).exists()}
-        for own in names
-    ]
-
-
 def output_names(method: str, prefix: str) -> dict[str, str]:
     """Name a result's files, the table first. The method keeps several results apart."""
     desc = f"desc-{method}"
-    names = {
-        "table": f"{desc}_clusters.tsv",
-        "sidecar": f"{desc}_clusters.json",
-        "labels": f"{desc}_dseg.nii.gz",
-        "labels_table": f"{desc}_dseg.tsv",
-    }
-    for stat in ("estimate", "lower", "upper", "mle"):
-        names[stat] = f"stat-{stat}_{desc}_statmap.nii.gz"
-    return {key: name_with_prefix(prefix, name) for key, name in names.items()}
+    return result_names(
+        f"{desc}_clusters",
+        prefix,
+        labels=f"{desc}_dseg.nii.gz",
+        labels_table=f"{desc}_dseg.tsv",
+        **{stat: f"stat-{stat}_{desc}_statmap.nii.gz" for stat in _STATS},
+    )

@@ -1,16 +1,14 @@
 """Bounds along a genome, with their positions, and the files that they are saved in."""
 
-import os
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from nisel.hmm._result import BoundsResult
 from nisel.io._browser_tracks import write_bedgraph
-from nisel.io._results import report_name, result_names, save_table
+from nisel.io._results import Result, Writers, result_names
 from nisel.io._tables import Column
 
 if TYPE_CHECKING:
@@ -37,8 +35,10 @@ COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrackBounds(BoundsResult):
+class TrackBounds(BoundsResult, Result):
     """Bounds for the sets and regions of a track, with all that a `BoundsResult` has.
+
+    `save` also writes each site's posterior probability of signal, under the key ``bedgraph``.
 
     Attributes
     ----------
@@ -52,57 +52,17 @@ class TrackBounds(BoundsResult):
 
     sites: pd.DataFrame
 
-    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
-        """Make a self-contained report: the track, the densities, the bounds and the methods.
-
-        Parameters
-        ----------
-        title : str, optional
-            The page's heading.
-
-        Returns
-        -------
-        report : nisel.report.HTMLReport
-            Save it with ``save_as_html``, or display it in a notebook.
-        """
-        from nisel.report._hmm import make_bounds_report  # a higher layer, and slow to load
+    def _make_report(self, title: str | None) -> "HTMLReport":
+        from nisel.report._hmm import make_bounds_report
 
         return make_bounds_report(self, title=title)
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        prefix: str = "",
-        overwrite: bool = False,
-        report: bool = False,
-    ) -> dict[str, Path]:
-        """Write the table, its sidecar and a track for a genome browser: all of them, or none.
+    def _names(self, prefix: str) -> dict[str, str]:
+        return output_names(prefix)
 
-        Parameters
-        ----------
-        folder : path
-            Where to write. It is created if need be; other files in it are left alone.
-        prefix : str, default=""
-            The start of every file name.
-        overwrite : bool, default=False
-            Replace earlier results of the same prefix.
-        report : bool, default=False
-            Write the HTML report too.
-
-        Returns
-        -------
-        paths : dict of pathlib.Path
-            The files written, under the keys ``table``, ``sidecar``, ``bedgraph`` (each site's
-            posterior probability of signal) and maybe ``report``.
-
-        Raises
-        ------
-        FileExistsError
-            If results are already there and `overwrite` is false.
-        """
+    def _writers(self, prefix: str) -> Writers:
         sites = self.sites
-        writers: dict[str, Any] = {
+        return self._table_writers(self.table, COLUMNS) | {
             "bedgraph": partial(
                 write_bedgraph,
                 sites.assign(start=sites["pos"], end=sites["pos"]),
@@ -110,21 +70,8 @@ class TrackBounds(BoundsResult):
                 values=(1 - pd.Series(self.posterior_null)).where(sites["score"].notna()),
             )
         }
-        if report:
-            writers["report"] = lambda path: path.write_text(str(self.generate_report()), "utf-8")
-        return save_table(
-            self.table,
-            folder,
-            output_names(prefix, report=report),
-            columns=COLUMNS,
-            settings=self.settings,
-            warnings=self.warnings,
-            writers=writers,
-            overwrite=overwrite,
-        )
 
 
-def output_names(prefix: str, *, report: bool) -> dict[str, str]:
+def output_names(prefix: str) -> dict[str, str]:
     """Name a result's files, the table first."""
-    names = result_names("bounds", prefix, bedgraph="posterior.bedGraph")
-    return names | ({"report": report_name(prefix)} if report else {})
+    return result_names("bounds", prefix, bedgraph="posterior.bedGraph")

@@ -19,6 +19,11 @@ def name_with_prefix(prefix: str, name: str) -> str:
     return f"{prefix.removesuffix('_')}_{name}" if prefix else name
 
 
+def report_name(prefix: str) -> str:
+    """Name the file of a run's report."""
+    return name_with_prefix(prefix, "report.html")
+
+
 def check_outputs(folder: Path, names: Sequence[str], *, overwrite: bool) -> None:
     """Raise now what writing `names` into `folder` would raise later. Nothing is created."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))

@@ -1,18 +1,119 @@
-"""Save any command's table with its sidecar, its report and other files: all of them, or none."""
+"""Save any result's table with its sidecar, its report and other files: all of them, or none."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from nisel.io._outputs import name_with_prefix, staged_outputs
+from nisel.io._outputs import name_with_prefix, report_name, staged_outputs
 from nisel.io._tables import Column, write_sidecar, write_table
 
+if TYPE_CHECKING:
+    from nibabel import Nifti1Image
 
-def report_name(prefix: str) -> str:
-    """Name the file of a run's report."""
-    return name_with_prefix(prefix, "report.html")
+    from nisel.report import HTMLReport
+
+Writers: TypeAlias = dict[str, Callable[[Path], object]]
+
+
+class Result(ABC):
+    """What every result can do. A subclass names its files, and says how each is written."""
+
+    settings: dict[str, Any]
+    warnings: list[str]
+
+    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
+        """Make a self-contained report: figures, table, warnings and a methods paragraph.
+
+        Parameters
+        ----------
+        title : str, optional
+            The page's heading.
+
+        Returns
+        -------
+        report : nisel.report.HTMLReport
+            Save it with ``save_as_html``, or display it in a notebook.
+        """
+        return self._make_report(title)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        prefix: str = "",
+        overwrite: bool = False,
+        report: bool = False,
+    ) -> dict[str, Path]:
+        """Write the table, its sidecar and the result's other files: all of them, or none.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write. It is created if need be; other files in it are left alone.
+        prefix : str, default=""
+            The start of every file name, such as ``"sub-01_task-motor"``.
+        overwrite : bool, default=False
+            Replace earlier results of the same names.
+        report : bool, default=False
+            Write the HTML report too.
+
+        Returns
+        -------
+        paths : dict of pathlib.Path
+            The files written, under ``table``, ``sidecar``, maybe ``report``, and the keys that
+            the result's class lists.
+
+        Raises
+        ------
+        FileExistsError
+            If results are already there and `overwrite` is false.
+        """
+        page = self.generate_report() if report else None
+        return save_results([self], folder, prefix=prefix, overwrite=overwrite, report=page)[0]
+
+    @abstractmethod
+    def _make_report(self, title: str | None) -> "HTMLReport":
+        """Import the report's maker only now: it is in a higher layer, and slow to load."""
+
+    @abstractmethod
+    def _names(self, prefix: str) -> dict[str, str]:
+        """Name by key every file that a result of this kind may have, the table first."""
+
+    @abstractmethod
+    def _writers(self, prefix: str) -> Writers:
+        """Give by key a function that writes each file that this result has."""
+
+    def _table_writers(self, table: pd.DataFrame, columns: Mapping[str, Column]) -> Writers:
+        return {
+            "table": partial(write_table, table),
+            "sidecar": partial(
+                write_sidecar,
+                columns={name: columns[name] for name in table if name in columns},
+                settings=self.settings,
+                warnings=self.warnings,
+            ),
+        }
+
+    def _write(self, folder: Path, prefix: str) -> dict[str, str]:
+        """Write the files straight into `folder`, and return their names by key."""
+        names, writers = self._names(prefix), self._writers(prefix)
+        for key, write in writers.items():
+            write(folder / names[key])
+        return {key: name for key, name in names.items() if key in writers}
+
+
+def image_writers(images: Mapping[str, "Nifti1Image | None"]) -> Writers:
+    # Copies, since saving ties an image to its path, which is only a staging one.
+    return {
+        key: type(image).from_image(image).to_filename
+        for key, image in images.items()
+        if image is not None
+    }
 
 
 def result_names(stem: str, prefix: str, **others: str) -> dict[str, str]:
@@ -21,27 +122,20 @@ def result_names(stem: str, prefix: str, **others: str) -> dict[str, str]:
     return {key: name_with_prefix(prefix, name) for key, name in names.items()}
 
 
-def save_table(
-    table: pd.DataFrame,
+def save_results(
+    results: Sequence[Result],
     folder: str | os.PathLike[str],
-    names: Mapping[str, str],
     *,
-    columns: Mapping[str, Column],
-    settings: Mapping[str, object],
-    warnings: Sequence[str],
-    writers: Mapping[str, Callable[[Path], object]],
+    prefix: str,
     overwrite: bool,
-) -> dict[str, Path]:
-    """Write the files in `names`, from `result_names`; `writers` make the others, by key."""
+    report: "HTMLReport | None",
+) -> list[dict[str, Path]]:
+    """Write results and their one report, all or none, and return the paths of each."""
     folder = Path(folder).expanduser()
-    with staged_outputs(folder, list(names.values()), overwrite=overwrite) as staging:
-        write_table(table, staging / names["table"])
-        write_sidecar(
-            staging / names["sidecar"],
-            columns={name: columns[name] for name in table},
-            settings=settings,
-            warnings=warnings,
-        )
-        for key, write in writers.items():
-            write(staging / names[key])
-    return {key: folder / name for key, name in names.items()}
+    shared = {} if report is None else {"report": report_name(prefix)}
+    names = [name for result in results for name in result._names(prefix).values()]
+    with staged_outputs(folder, [*names, *shared.values()], overwrite=overwrite) as staging:
+        written = [result._write(staging, prefix) | shared for result in results]
+        if shared:
+            (staging / shared["report"]).write_text(str(report), encoding="utf-8")
+    return [{key: folder / name for key, name in own.items()} for own in written]

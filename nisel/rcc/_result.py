@@ -1,15 +1,13 @@
 """What an analysis of ranks returns."""
 
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io._results import report_name, result_names, save_table
+from nisel.io._results import Result, Writers, image_writers, result_names
 from nisel.io._tables import Column
 from nisel.rcc._options import Options
 
@@ -39,8 +37,10 @@ IMAGES = {"estimate": "estimate", "lower": "ci_lower", "upper": "ci_upper", "ran
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RankResult:
+class RankResult(Result):
     """Estimates and intervals that allow for rank.
+
+    `save` also writes any images, under the keys ``estimate``, ``lower``, ``upper`` and ``rank``.
 
     Attributes
     ----------
@@ -66,53 +66,17 @@ class RankResult:
     def __repr__(self) -> str:
         return f"<RankResult: ranks={len(self.table)}, warnings={len(self.warnings)}>"
 
-    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
-        """Make a self-contained report, headed by `title`."""
-        from nisel.report._ranks import make_rank_report  # a higher layer, and slow to load
+    def _make_report(self, title: str | None) -> "HTMLReport":
+        from nisel.report._ranks import make_rank_report
 
         return make_rank_report(self, title=title)
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        prefix: str = "",
-        overwrite: bool = False,
-        report: bool = False,
-    ) -> dict[str, Path]:
-        """Write the table, its sidecar and any images: all of them, or none.
+    def _names(self, prefix: str) -> dict[str, str]:
+        return output_names(prefix, images=self.rank_img is not None)
 
-        Parameters
-        ----------
-        folder : path
-            Where to write.
-        prefix : str, default=""
-            The start of every file name.
-        overwrite : bool, default=False
-            Replace earlier results of the same prefix.
-        report : bool, default=False
-            Write the HTML report too.
-
-        Returns
-        -------
-        paths : dict of pathlib.Path
-            Under ``table`` and ``sidecar``, and maybe ``estimate``, ``lower``, ``upper``,
-            ``rank`` and ``report``.
-        """
-        images = self.rank_img is not None
-        writers = {key: getattr(self, f"{key}_img").to_filename for key in IMAGES if images}
-        if report:
-            writers["report"] = lambda path: path.write_text(str(self.generate_report()), "utf-8")
-        return save_table(
-            with_names(self.table),
-            folder,
-            output_names(prefix, images=images, report=report),
-            columns=COLUMNS,
-            settings=self.settings,
-            warnings=self.warnings,
-            writers=writers,
-            overwrite=overwrite,
-        )
+    def _writers(self, prefix: str) -> Writers:
+        images = {key: getattr(self, f"{key}_img") for key in IMAGES}
+        return self._table_writers(with_names(self.table), COLUMNS) | image_writers(images)
 
 
 def with_names(table: pd.DataFrame) -> pd.DataFrame:
@@ -120,11 +84,10 @@ def with_names(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(names="id") if table.columns[0] == "rank" else table
 
 
-def output_names(prefix: str, *, images: bool, report: bool) -> dict[str, str]:
+def output_names(prefix: str, *, images: bool) -> dict[str, str]:
     """Name a result's files, the table first."""
     maps = {key: f"intervals_{key}.nii.gz" for key in IMAGES if images}
-    names = result_names("intervals", prefix, **maps)
-    return names | ({"report": report_name(prefix)} if report else {})
+    return result_names("intervals", prefix, **maps)
 
 
 def pivot(

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from nisel.clusters._result import ClusterResult, save_results
-from nisel.io._results import report_name
+from nisel.clusters._result import ClusterResult
+from nisel.io._results import save_results
 from nisel.report._brain import plot_clusters
 from nisel.report._cluster_forest import MOST_IN_FOREST, check_results, plot_forest
 from nisel.report._cluster_table import cluster_table
@@ -61,8 +61,7 @@ def save_with_report(
 ) -> list[dict[str, Path]]:
     """Write the results and their one report, all or none; return the paths of each result."""
     report = make_cluster_report(results, title=f"{_TITLE}: {prefix}" if prefix else None)
-    texts = {report_name(prefix): str(report)}
-    return save_results(results, folder, prefix=prefix, overwrite=overwrite, texts=texts)
+    return save_results(results, folder, prefix=prefix, overwrite=overwrite, report=report)
 
 
 def _nothing_found(result: ClusterResult) -> Section:

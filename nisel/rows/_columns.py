@@ -1,6 +1,6 @@
 """The columns of the table of selected rows, and the names of its files."""
 
-from nisel.io._results import report_name, result_names
+from nisel.io._results import result_names
 from nisel.io._tables import Column
 
 COLUMNS = {
@@ -27,7 +27,6 @@ COLUMNS = {
 _IMAGES = ("global_p", "selected", "conditional_p", "discoveries")
 
 
-def output_names(prefix: str, *, images: bool, report: bool) -> dict[str, str]:
+def output_names(prefix: str, *, images: bool) -> dict[str, str]:
     """Name a result's files, the table first."""
-    names = result_names("rows", prefix, **{key: f"{key}.nii.gz" for key in _IMAGES if images})
-    return names | ({"report": report_name(prefix)} if report else {})
+    return result_names("rows", prefix, **{key: f"{key}.nii.gz" for key in _IMAGES if images})

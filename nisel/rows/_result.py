@@ -1,10 +1,7 @@
 """What a row test returns. All but the p-values is worked out on first use."""
 
-import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.core._multiplicity import adjust
-from nisel.io._results import save_table
+from nisel.io._results import Result, Writers, image_writers
 from nisel.rows._columns import COLUMNS, output_names
 from nisel.rows._combiners import log_global_p
 from nisel.rows._options import Floats, Options
@@ -26,8 +23,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RowResult:
+class RowResult(Result):
     """Selected rows, and the evidence in each of their columns.
+
+    `save` also writes any `images`, under their keys.
 
     Attributes
     ----------
@@ -139,60 +138,13 @@ class RowResult:
         counts[order[first]] = sizes
         return counts
 
-    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
-        """Make a self-contained report: a figure, a table, warnings and a methods paragraph.
-
-        Parameters
-        ----------
-        title : str, optional
-            The page's heading.
-
-        Returns
-        -------
-        report : nisel.report.HTMLReport
-        """
-        from nisel.report._rows import make_row_report  # a higher layer, and slow to load
+    def _make_report(self, title: str | None) -> "HTMLReport":
+        from nisel.report._rows import make_row_report
 
         return make_row_report(self, title=title)
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        prefix: str = "",
-        overwrite: bool = False,
-        report: bool = False,
-    ) -> dict[str, Path]:
-        """Write the table, its sidecar and any images: all of them, or none.
+    def _names(self, prefix: str) -> dict[str, str]:
+        return output_names(prefix, images=bool(self.images))
 
-        Parameters
-        ----------
-        folder : path
-            Where to write. It is created if need be.
-        prefix : str, default=""
-            The start of every file name.
-        overwrite : bool, default=False
-            Replace earlier results of the same prefix.
-        report : bool, default=False
-            Write the HTML report too.
-
-        Returns
-        -------
-        paths : dict of pathlib.Path
-            Under the keys ``table``, ``sidecar``, those of `images`, and maybe ``report``.
-        """
-        writers: dict[str, Callable[[Path], object]] = {
-            key: image.to_filename for key, image in self.images.items()
-        }
-        if report:
-            writers["report"] = lambda path: path.write_text(str(self.generate_report()), "utf-8")
-        return save_table(
-            self.table,
-            folder,
-            output_names(prefix, images=bool(self.images), report=report),
-            columns=COLUMNS,
-            settings=self.settings,
-            warnings=self.warnings,
-            writers=writers,
-            overwrite=overwrite,
-        )
+    def _writers(self, prefix: str) -> Writers:
+        return self._table_writers(self.table, COLUMNS) | image_writers(self.images)

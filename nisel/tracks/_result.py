@@ -1,9 +1,7 @@
 """What an analysis of regions returns."""
 
-import os
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.io._browser_tracks import write_bed, write_bedgraph
-from nisel.io._results import report_name, result_names, save_table
+from nisel.io._results import Result, Writers, result_names
 from nisel.tracks._columns import COLUMNS
 
 if TYPE_CHECKING:
@@ -19,8 +17,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegionResult:
+class RegionResult(Result):
     """Corrected effects of the regions of a track.
+
+    `save` also writes tracks for a genome browser, under the keys ``bed``, ``bedgraph`` (the
+    regions' corrected effects) and ``sites`` (the sites' naive ones). They take the sites'
+    positions to count from 1.
 
     Attributes
     ----------
@@ -54,61 +56,18 @@ class RegionResult:
             f"warnings={len(self.warnings)}>"
         )
 
-    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
-        """Make a self-contained report: figures, table, warnings and a methods paragraph.
-
-        Parameters
-        ----------
-        title : str, optional
-            The page's heading.
-
-        Returns
-        -------
-        report : nisel.report.HTMLReport
-            Save it with ``save_as_html``, or display it in a notebook.
-        """
-        from nisel.report._regions import make_region_report  # a higher layer, and slow to load
+    def _make_report(self, title: str | None) -> "HTMLReport":
+        from nisel.report._regions import make_region_report
 
         return make_region_report(self, title=title)
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        prefix: str = "",
-        overwrite: bool = False,
-        report: bool = False,
-    ) -> dict[str, Path]:
-        """Write the table, its sidecar and tracks for a genome browser: all of them, or none.
+    def _names(self, prefix: str) -> dict[str, str]:
+        return output_names(prefix)
 
-        The BED and bedGraph files take the sites' positions to count from 1.
-
-        Parameters
-        ----------
-        folder : path
-            Where to write. It is created if need be; other files in it are left alone.
-        prefix : str, default=""
-            The start of every file name.
-        overwrite : bool, default=False
-            Replace earlier results of the same prefix.
-        report : bool, default=False
-            Write the HTML report too.
-
-        Returns
-        -------
-        paths : dict of pathlib.Path
-            The files written, under the keys ``table``, ``sidecar``, ``bed``, ``bedgraph`` (the
-            regions' corrected effects), ``sites`` (the sites' naive ones) and maybe ``report``.
-
-        Raises
-        ------
-        FileExistsError
-            If results are already there and `overwrite` is false.
-        """
-        names = output_names(prefix, report=report)
+    def _writers(self, prefix: str) -> Writers:
         table, sites = self.table, self.sites
         title = f"{prefix or 'nisel'} "
-        writers: dict[str, Any] = {
+        return self._table_writers(table, COLUMNS) | {
             "bed": partial(
                 write_bed,
                 table,
@@ -127,23 +86,10 @@ class RegionResult:
                 values=sites["naive"],
             ),
         }
-        if report:
-            writers["report"] = lambda path: path.write_text(str(self.generate_report()), "utf-8")
-        return save_table(
-            table,
-            folder,
-            names,
-            columns=COLUMNS,
-            settings=self.settings,
-            warnings=self.warnings,
-            writers=writers,
-            overwrite=overwrite,
-        )
 
 
-def output_names(prefix: str, *, report: bool) -> dict[str, str]:
+def output_names(prefix: str) -> dict[str, str]:
     """Name a result's files, the table first."""
-    names = result_names(
+    return result_names(
         "regions", prefix, bed="regions.bed", bedgraph="regions.bedGraph", sites="sites.bedGraph"
     )
-    return names | ({"report": report_name(prefix)} if report else {})
