@@ -13,7 +13,7 @@ from nisel._version import __version__
 from nisel.clusters._analysis import analyse
 from nisel.clusters._map_study import study_map
 from nisel.clusters._options import ClusterOptions
-from nisel.clusters._result import ClusterResult
+from nisel.clusters._result import ClusterResult, all_warnings
 from nisel.core._checks import ResultWarning
 from nisel.io._bids_derivative import checksum, read_json, write_json
 from nisel.io._bids_maps import BidsMap
@@ -148,7 +148,7 @@ class Job:
                     for name in ("statistic", "df", "threshold_z", "noise_source")
                 }
                 | {"n_clusters": len(results[0].table)},
-                "Message": " ".join(results[0].warnings),
+                "Message": " ".join(all_warnings(results)),
             }
             write_json(staging / self.record_path.name, record)
         return record

@@ -70,7 +70,7 @@ def run_analysis(
     from nisel.clusters._analysis import analyse
     from nisel.clusters._estimate import estimate_clusters
     from nisel.clusters._options import ClusterOptions
-    from nisel.clusters._result import output_names
+    from nisel.clusters._result import all_warnings, output_names
     from nisel.report._clusters import save_with_report
 
     # Options keep the Python function's default unless they are given.
@@ -88,4 +88,4 @@ def run_analysis(
         results = [analyse(study, options) for options in runs]
     paths = save_with_report(results, folder, prefix=args.prefix, overwrite=args.overwrite)
     summary = summarise(results, [own["table"] for own in paths])
-    show(args, summary, paths[0]["report"], results[0].warnings)
+    show(args, summary, paths[0]["report"], all_warnings(results))

@@ -23,6 +23,9 @@ _COMMANDS = {
 }
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+_OUT_OF_MEMORY = (
+    "error: out of memory. Use fewer workers or a smaller input, or give the job more memory."
+)
 
 _EPILOG = """\
 examples:
@@ -70,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError) as error:
         return _fail(f"error: {error}", _BAD_INPUT)
     except MemoryError:
-        return _fail("error: out of memory. Try a higher threshold, a mask, or fewer jobs.", 1)
+        return _fail(_OUT_OF_MEMORY, 1)
     except KeyboardInterrupt:
         return _fail("interrupted.", _INTERRUPTED)
     return 0

@@ -46,4 +46,11 @@ def analyse(study: Study, options: ClusterOptions) -> ClusterResult:
             min_effect=options.min_effect,
             progress=bar.update if options.verbose else None,
         )
+    if n_failed := inference.table["estimate"].isna().sum():
+        failure = (
+            f"The {options.method} method gave no estimate for {n_failed:,} of "
+            f"{len(study.clusters):,} clusters. Their notes say why."
+        )
+        warnings.warn(failure, ResultWarning, stacklevel=3)
+        study = replace(study, warnings=[*doubts, failure])
     return assemble_result(study, inference, options)

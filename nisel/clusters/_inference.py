@@ -105,6 +105,8 @@ def _findings_or_reason(task: Callable[[], Findings]) -> Findings | str:
         return task()
     except (ArithmeticError, ValueError) as error:  # one failed cluster must not lose the others
         return f"failed: {error}"
+    except MemoryError:
+        return "failed: out of memory; use fewer workers, or give the job more memory"
 
 
 def _row(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from nisel.clusters._inference import METHODS, SAMPLERS
 from nisel.clusters._labelling import CONNECTIVITIES, Cluster, find_clusters
 from nisel.clusters._scene import Scene
-from nisel.core._checks import as_seed, check_choice, check_probability
+from nisel.core._checks import as_seed, check_choice, check_n_jobs, check_probability
 from nisel.core._multiplicity import CORRECTIONS, adjust
 from nisel.core._scores import t_to_z, z_to_t
 from nisel.core._smoothness import WIDEST_FWHM_MM
@@ -116,10 +116,7 @@ class ClusterOptions:
                 "'cluster_threshold' is the smallest size kept, a whole number of voxels from 0 "
                 f"up; got {size!r}. For the height that forms clusters use threshold or alpha."
             )
-        if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
-            raise ValueError(
-                f"'n_jobs' must be a number of workers, or -1 for all CPUs; got {self.n_jobs!r}."
-            )
+        check_n_jobs(self.n_jobs)
         # NumPy's scalars suit neither JSON nor compiled code.
         for name, kind in _PLAIN_TYPES.items():
             if (value := getattr(self, name)) is not None:

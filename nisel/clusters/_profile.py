@@ -18,6 +18,7 @@ from nisel.clusters._scene import Measurement, Scene
 from nisel.clusters._stochastic import SampledLikelihood
 from nisel.clusters._tiles import LARGEST_DENSE
 
+MAX_CLUSTER_VOXELS = 1_000_000
 _SHARES_OF_NAIVE = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.75, 1])
 _WIDEST_STEP = 1.257  # not round, lest rounding decide the grid of a round mean
 _N_CHAINS = 4
@@ -48,6 +49,8 @@ def profile_cluster(
     sampler: str,
     seed: int,
 ) -> Findings:
+    if len(cluster.voxels) > MAX_CLUSTER_VOXELS:
+        raise ValueError(f"above the limit of {MAX_CLUSTER_VOXELS:,} voxels; use the extent method")
     naive = measured.naive
     if len(cluster.voxels) == 1 and scene.two_sided and scene.noise.is_white:
         lone = LoneVoxelEvidence(naive, scene.threshold)

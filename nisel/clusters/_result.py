@@ -1,5 +1,6 @@
 """The result of a cluster analysis."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from html import escape
@@ -101,6 +102,11 @@ class ClusterResult(Result):
         signs = np.where(self.table["peak_stat"] > 0, "positive", "negative")
         names = [f"cluster_{k}_{sign}" for k, sign in zip(ids, signs, strict=True)]
         return pd.DataFrame({"index": ids, "name": names})
+
+
+def all_warnings(results: Iterable[ClusterResult]) -> list[str]:
+    """List the warnings of several methods' results, each once."""
+    return list(dict.fromkeys(text for result in results for text in result.warnings))
 
 
 def output_names(method: str, prefix: str) -> dict[str, str]:

@@ -36,6 +36,13 @@ def check_size(name: str, value: object, meaning: str) -> None:
         raise ValueError(f"'{name}' is {meaning}, a number from 0 up; got {value!r}.")
 
 
+def check_n_jobs(n_jobs: object) -> None:
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(
+            f"'n_jobs' must be a number of workers, or -1 for every CPU; got {n_jobs!r}."
+        )
+
+
 def as_seed(random_state: RandomState) -> int:
     """Reduce a random state to one integer, which can be recorded to repeat the run.
 

@@ -1,6 +1,8 @@
 """The one way in which nisel compiles a function."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
@@ -10,6 +12,19 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
     # No fastmath: infinite bounds and far tails need IEEE arithmetic.
     try:
-        return numba.njit(cache=True, nogil=True)(function)
+        compiled: Any = numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # no writable cache folder, as in a read-only container
         return numba.njit(nogil=True)(function)
+    # Numba has no public way to go on when the cache's disk is full.
+    with suppress(AttributeError):
+        cache = compiled._cache
+        cache.save_overload = partial(_save_if_possible, cache.save_overload, cache.flush)
+    return compiled
+
+
+def _save_if_possible(save: Callable[..., None], forget: Callable[[], None], *entry: Any) -> None:
+    try:
+        save(*entry)
+    except OSError:
+        with suppress(OSError):
+            forget()  # the index is written first, and could now point at older code

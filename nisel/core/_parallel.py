@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
@@ -26,6 +26,8 @@ def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterato
         if type(backend).__name__ == "DaskDistributedBackend":  # importing the class loads Dask
             yield from _run_on_dask(list(tasks), backend.client)
         else:
+            if isinstance(backend, LokyBackend):  # more would only use up memory
+                n_jobs = min(n_jobs, cpu_count())
             # Processes by default, since small tasks hold the GIL. joblib maps large arrays.
             parallel = Parallel(n_jobs, return_as="generator")
             yield from parallel(delayed(_on_one_thread)(task) for task in tasks)

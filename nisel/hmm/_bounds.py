@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nisel.core._checks import RandomState, ResultWarning, as_seed, check_choice, check_probability
+from nisel.core._checks import (
+    RandomState,
+    ResultWarning,
+    as_seed,
+    check_choice,
+    check_n_jobs,
+    check_probability,
+)
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bootstrap import BOOTSTRAPS, Problem, bootstrap_bounds
 from nisel.hmm._densities import STANDARD_NORMAL, KernelDensity, two_sided_p
@@ -19,6 +26,8 @@ from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
 
 METHODS = (*BOOTSTRAPS, "plugin", "oracle")
+MAX_BOOT = 1_000_000
+MAX_STORED_BOUNDS = 500_000_000
 
 
 def fdp_bounds(
@@ -133,6 +142,7 @@ def bound_sets(
         Its ``table`` has one row a set.
     """
     check_choice("method", method, METHODS)
+    check_n_jobs(n_jobs)
     levels = {"beta": beta, "p_threshold": p_threshold, "fdr": fdr, "delta": delta}
     for name, value in levels.items():
         check_probability(name, value)
@@ -217,6 +227,11 @@ def _check_n_boot(n_boot: int, methods: list[str], beta: float, delta: float) ->
         raise ValueError(
             f"'n_boot' must be a whole number, at least {least} to reach a tail of {tail:g}; "
             f"got {n_boot!r}."
+        )
+    if n_boot > MAX_BOOT or int(n_boot) * len(methods) > MAX_STORED_BOUNDS:
+        raise ValueError(
+            f"{n_boot:,} replicates of {len(methods):,} sets are above the limit of {MAX_BOOT:,} "
+            f"replicates, or of {MAX_STORED_BOUNDS:,} over all sets. Lower 'n_boot'."
         )
 
 

@@ -1,5 +1,6 @@
 """Write a set of output files so that all of them appear, or none."""
 
+import errno
 import os
 import re
 import shutil
@@ -7,6 +8,8 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def name_with_prefix(prefix: str, name: str) -> str:
@@ -64,10 +67,16 @@ def staged_outputs(folder: Path, names: Sequence[str], *, overwrite: bool) -> It
             yield Path(staging)
             check_outputs(folder, names, overwrite=overwrite)
             _swap_in(Path(staging), folder, names)
-    except BaseException:
+    except BaseException as error:
         for path in created:
             with suppress(OSError):
                 path.rmdir()
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise OSError(
+                error.errno,
+                f"Cannot write into {str(folder)!r}: {os.strerror(error.errno).lower()}. Earlier "
+                "results are unchanged. Free some space, or choose another output folder.",
+            ) from error
         raise
 
 

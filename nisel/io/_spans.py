@@ -9,8 +9,10 @@ import pandas as pd
 
 from nisel.io._positions import _END, _START, CHROM_NAMES, _as_names, _as_positions, find_column
 from nisel.io._table_files import open_text, warning_of_guessed_text
+from nisel.io._table_limits import TooLargeError, check_text
 from nisel.io._table_reader import read_table
 
+_BED_COLUMNS = 4  # that are kept
 _ABOVE = re.compile(r"#|(track|browser)(\s|$)")
 
 
@@ -70,7 +72,10 @@ def _read_bed(path: Path) -> pd.DataFrame | None:
         with path.open("rb") as file:
             magic = file.read(8)
         with open_text(path, magic) as text:
+            check_text(text, _BED_COLUMNS, whole=True)
             lines = [line.strip() for line in text if line.strip() and not _ABOVE.match(line)]
+    except TooLargeError as error:
+        raise ValueError(f"Cannot read the regions {str(path)!r}: {error}") from None
     except (OSError, ValueError, EOFError):
         return None  # the table reader names the fault
     rows = [[cell.strip() for cell in line.split("\t" if "\t" in line else None)] for line in lines]
@@ -79,5 +84,6 @@ def _read_bed(path: Path) -> pd.DataFrame | None:
     if rows and not (len(rows[0]) > 2 and rows[0][1].isdigit() and rows[0][2].isdigit()):
         return None
     return pd.DataFrame(
-        [[*row, None, None, None][:4] for row in rows], columns=["chrom", "start", "end", "name"]
+        [[*row, None, None, None][:_BED_COLUMNS] for row in rows],
+        columns=["chrom", "start", "end", "name"],
     )

@@ -9,12 +9,14 @@ import lzma
 import threading
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-MAX_WORKBOOK_BYTES = 2**30
+from nisel.io._table_limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_limit
+
+_SAVE_AS_TEXT = "Save the table as TSV, CSV or Parquet."
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -76,32 +78,37 @@ def workbook_as_text(path: Path) -> IO[str]:
     with zipfile.ZipFile(path) as archive:
         if "[Content_Types].xml" not in archive.namelist():
             raise ValueError("it is a zip archive, not an xlsx workbook")
-        if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
-            raise ValueError(f"it unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes")
-    sheets = {}
+        size = sum(member.file_size for member in archive.infolist())
+        check_limit(size, MAX_WORKBOOK_BYTES, "bytes for an unpacked workbook", _SAVE_AS_TEXT)
+    sheets, ranks = {}, {}
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
             if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # some writers state them wrongly
-                sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
-    ranks = {title: _rank_as_table(rows) for title, rows in sheets.items()}
+                sheets[sheet.title], ranks[sheet.title] = _read_sheet(sheet.values)
     best = [title for title in sheets if ranks[title] == max(ranks.values())]
     if len(best) > 1 and any(ranks[best[0]]):
         raise ValueError(f"several of its sheets hold tables ({', '.join(map(repr, best))})")
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(sheets[best[0]])
-    text.seek(0)
-    return text
+    sheets[best[0]].seek(0)
+    return sheets[best[0]]
 
 
-def _rank_as_table(rows: list[tuple[Any, ...]]) -> tuple[bool, ...]:
-    """Rank a sheet above a cover or notes: by rows of numbers, by columns, by anything at all."""
-    filled = [sum(cell is not None for cell in row) for row in rows]
-    numeric = sum(any(isinstance(cell, int | float) for cell in row) for row in rows)
-    return (
-        numeric > 2,
-        sum(count > 1 for count in filled) > 2,
-        sum(map(bool, filled)) > 2,
-        any(filled),
-    )
+def _read_sheet(rows: Iterable[tuple[Any, ...]]) -> tuple[IO[str], tuple[bool, ...]]:
+    """Return the text, and a rank that puts a table above a cover or notes.
+
+    It goes by rows of numbers, then by columns, then by anything at all.
+    """
+    text = io.TextIOWrapper(io.BytesIO(), "utf-8", newline="")  # a quarter of a StringIO's size
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    n_cells = n_numeric = n_wide = n_filled = 0
+    for row in rows:
+        # One stray cell far to the right fills its row with thousands of empty ones.
+        n_cells += max(len(row), 1)
+        check_limit(n_cells, MAX_WORKBOOK_CELLS, "cells in a sheet", _SAVE_AS_TEXT)
+        writer.writerow(row)
+        filled = [cell for cell in row if cell is not None]
+        n_numeric += any(isinstance(cell, int | float) for cell in filled)
+        n_wide += len(filled) > 1
+        n_filled += bool(filled)
+    return text, (n_numeric > 2, n_wide > 2, n_filled > 2, n_filled > 0)

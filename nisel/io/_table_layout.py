@@ -73,6 +73,11 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout:
     return Layout(separator, decimal, _name_columns(header, n_columns), n_above)
 
 
+def most_cells(line: str) -> int:
+    """Count the cells of a line by the separator that gives the most."""
+    return max(len(line.split(None if mark == SPACES else mark)) for mark in _SEPARATORS)
+
+
 def _split(lines: list[str], separator: str) -> list[_Row]:
     if separator == SPACES:
         lines = [line.replace("\t", SPACES).strip() for line in lines]

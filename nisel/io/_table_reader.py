@@ -13,13 +13,19 @@ import pandas as pd
 
 from nisel.io._table_cells import MISSING, as_numbers_if_all_are, clean_text
 from nisel.io._table_files import open_text, warning_of_guessed_text, workbook_as_text
-from nisel.io._table_layout import SPACES, Layout, find_layout
+from nisel.io._table_layout import SPACES, Layout, find_layout, most_cells
+from nisel.io._table_limits import (
+    MAX_COLUMNS,
+    MAX_LINE,
+    TooLargeError,
+    check_line,
+    check_shape,
+    check_text,
+)
 
-MAX_CELLS = 1_000_000_000
 _CELLS_A_CHUNK = 4_000_000
 _LINES_TO_JUDGE = 500
 _CHARACTERS_TO_JUDGE = 500_000
-_LONGEST_LINE = 10_000_000
 
 
 def read_table(
@@ -35,14 +41,9 @@ def read_table(
     stay as they are written, as chromosomes should. A repeated name is refused, or with
     `number_repeats` becomes "name (2)", as suits a sample that a matrix holds twice.
     """
-    chunks, n_cells = [], 0
-    for chunk in read_chunks(source, role=role, is_text=is_text, number_repeats=number_repeats):
-        chunks.append(chunk)
-        if (n_cells := n_cells + chunk.size) > MAX_CELLS:
-            raise ValueError(
-                f"The {role} {os.fspath(source)!r} is above the limit of {MAX_CELLS:,} cells. "
-                "Leave out the columns that are not needed."
-            )
+    chunks = list(
+        read_chunks(source, role=role, is_text=is_text, number_repeats=number_repeats, whole=True)
+    )
     mixed = {
         name
         for name in chunks[0]
@@ -69,10 +70,12 @@ def read_chunks(
     role: str,
     is_text: Callable[[str], bool] | None = None,
     number_repeats: bool = False,
+    whole: bool = False,
 ) -> Iterator[pd.DataFrame]:
     """Read a table in pieces of bounded size, whose index counts its rows from 0.
 
-    The arguments are those of `read_table`. Each piece settles its own dtypes.
+    The arguments are those of `read_table`. Each piece settles its own dtypes. `whole` says that
+    all the pieces will be kept, which limits their size together.
     """
     name, path = f"{role} {os.fspath(source)!r}", Path(source).expanduser()
     if path.is_dir():
@@ -82,7 +85,7 @@ def read_chunks(
     n_rows = 0
     try:
         with warning_of_guessed_text(name):
-            for chunk in _read_any(path, is_text or (lambda _: False), number_repeats):
+            for chunk in _read_any(path, is_text or (lambda _: False), number_repeats, whole):
                 if len(chunk):
                     yield chunk.set_axis(pd.RangeIndex(n_rows, n_rows + len(chunk)))
                     n_rows += len(chunk)
@@ -90,6 +93,8 @@ def read_chunks(
             raise ValueError("it has no rows of data")
     except (MemoryError, PermissionError, UnicodeWarning):
         raise
+    except TooLargeError as error:
+        raise ValueError(f"Cannot read the {name}: {error}") from None
     # Each format and decompressor has its own exceptions for bad bytes.
     except Exception as error:
         cause = " ".join(str(error).split()).removeprefix("Error tokenizing data. C error: ")
@@ -104,14 +109,14 @@ def _is_numeric(column: pd.Series) -> bool:
 
 
 def _read_any(
-    path: Path, is_text: Callable[[str], bool], number_repeats: bool
+    path: Path, is_text: Callable[[str], bool], number_repeats: bool, whole: bool
 ) -> Iterator[pd.DataFrame]:
     with path.open("rb") as file:
         magic = file.read(8)
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("it is an old (xls) or an encrypted workbook")
     if magic.startswith(b"PAR1"):
-        yield from _read_parquet(path, is_text)
+        yield from _read_parquet(path, is_text, whole)
         return
     is_workbook = magic.startswith(b"PK\x03\x04")
     with workbook_as_text(path) if is_workbook else open_text(path, magic) as text:
@@ -120,6 +125,7 @@ def _read_any(
         text.seek(0)
         for _ in range(layout.n_lines_above):
             text.readline()
+        check_text(text, len(layout.names), whole=whole)
         yield from _read_text(text, layout, is_text)
 
 
@@ -134,10 +140,13 @@ def distinct_names(names: list[str], *, number_repeats: bool) -> list[str]:
     return distinct
 
 
-def _read_parquet(path: Path, is_text: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
+def _read_parquet(
+    path: Path, is_text: Callable[[str], bool], whole: bool
+) -> Iterator[pd.DataFrame]:
     from pyarrow.parquet import ParquetFile
 
     with ParquetFile(path, pre_buffer=False, buffer_size=2**20) as file:
+        check_shape(file.metadata.num_rows, len(file.schema_arrow), whole=whole)
         for batch in file.iter_batches(max(_CELLS_A_CHUNK // len(file.schema_arrow), 1)):
             chunk = batch.to_pandas(ignore_metadata=True)
             chunk = chunk.rename(columns={"__index_level_0__": "unnamed_1"})
@@ -146,9 +155,10 @@ def _read_parquet(path: Path, is_text: Callable[[str], bool]) -> Iterator[pd.Dat
 
 def _first_lines(text: IO[str]) -> list[str]:
     lines, size = [], 0
-    for line in islice(iter(lambda: text.readline(_LONGEST_LINE), ""), _LINES_TO_JUDGE):
-        if len(line) == _LONGEST_LINE:
-            raise ValueError(f"a line is longer than the limit of {_LONGEST_LINE:,} characters")
+    for line in islice(iter(lambda: text.readline(MAX_LINE + 2), ""), _LINES_TO_JUDGE):
+        check_line(len(line.removesuffix("\n")))
+        if len(line) > MAX_COLUMNS:  # before the layout is sought, which splits it many times
+            check_shape(1, most_cells(line), whole=False)
         lines.append(line)
         size += len(line)
         if size > _CHARACTERS_TO_JUDGE and len(lines) > 20:

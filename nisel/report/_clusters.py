@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters._result import ClusterResult, all_warnings
 from nisel.io._results import save_results
 from nisel.report._brain import plot_clusters
 from nisel.report._cluster_forest import MOST_IN_FOREST, check_results, plot_forest
@@ -44,7 +44,7 @@ def make_cluster_report(
     return build_page(
         title=title or _TITLE,
         facts=key_facts(first),
-        warnings=list(dict.fromkeys(text for result in results for text in result.warnings)),
+        warnings=all_warnings(results),
         sections=_findings(results) if len(first.table) else [_nothing_found(first)],
         methods=methods_paragraph(results),
         references=references(results),

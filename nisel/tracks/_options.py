@@ -5,7 +5,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from nisel.core._checks import check_choice, check_probability, check_size
+from nisel.core._checks import check_choice, check_n_jobs, check_probability, check_size
 from nisel.core._multiplicity import CORRECTIONS
 
 PROFILES = ("covariance", "uniform")
@@ -47,8 +47,7 @@ class RegionOptions:
         ):
             if not isinstance(value := getattr(self, name), Integral) or value not in allowed:
                 raise ValueError(f"'{name}' must be {wanted}; got {value!r}.")
-        if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
-            raise ValueError(f"'n_jobs' must count workers, or be -1 for all; got {self.n_jobs!r}.")
+        check_n_jobs(self.n_jobs)
 
     def settings(self) -> dict[str, object]:
         """The options that decide the result, as plain Python values."""

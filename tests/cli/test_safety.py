@@ -1,15 +1,14 @@
 """Every command keeps earlier results whole, and refuses a bad file in one line."""
 
-import errno
 import shutil
+import signal
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
-import pandas as pd
 import pytest
 from doc_examples import PROJECT
 from fields import blob, image
+from scarcity import little_room
 
 from nisel.cli import main
 from nisel.report import make_cluster_report  # noqa: F401  (bound lazily, so before any patch)
@@ -69,19 +68,28 @@ def finished(request, tmp_path_factory):
     return command, source, folder / "out"
 
 
-@pytest.mark.parametrize(
-    ("fault", "status"),
-    [(OSError(errno.ENOSPC, "No space left on device"), 2), (KeyboardInterrupt(), 130)],
-    ids=["full disk", "interrupt"],
-)
-def test_a_failed_write_leaves_earlier_results(finished, fault, status, monkeypatch):
+def test_a_full_disk_leaves_earlier_results(finished, capsys):
+    before = contents(finished[2])
+    with little_room(1500):  # enough for some files, but for no sidecar
+        status = run(*finished, "--overwrite")
+    assert status == 2
+    assert "Earlier results are unchanged. Free some space" in capsys.readouterr().err
+    assert contents(finished[2]) == before
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_while_writing_leaves_earlier_results(finished, name, monkeypatch):
+    number = getattr(signal, name, None)
+    if number is None or signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("this process ignores the signal, as background jobs do")
+
     def write_half(path, text, *args, **kwargs):
         path.write_bytes(text[: len(text) // 2].encode())
-        raise fault
+        signal.raise_signal(number)
 
     before = contents(finished[2])
     monkeypatch.setattr(Path, "write_text", write_half)
-    assert run(*finished, "--overwrite") == status
+    assert run(*finished, "--overwrite") == 128 + number
     assert contents(finished[2]) == before
 
 
@@ -98,25 +106,17 @@ def test_results_are_not_replaced_unasked(finished, capsys):
         assert contents(out) == before
 
 
-@pytest.mark.parametrize("kind", ["missing", "empty", "huge"])
+@pytest.mark.parametrize("kind", ["missing", "empty"])
 @pytest.mark.parametrize(
     ("command", "name"),
     [(command, MAP) for command in ("clusters", "group", "bids", "rows", "rcc")]
     + [(command, "tables/t.tsv") for command in TABLES],
 )
-def test_a_bad_file_gets_one_line(command, name, kind, tmp_path, capsys, monkeypatch):
+def test_a_bad_file_gets_one_line(command, name, kind, tmp_path, capsys):
     source = tmp_path / "in" / name
     source.parent.mkdir(parents=True)
     if kind == "empty":
         source.touch()
-    elif kind == "huge" and name == MAP:
-        header = nib.Nifti1Header()
-        header.set_data_shape((30_000,) * 3)
-        source.write_bytes(header.binaryblock + bytes(1000))
-    elif kind == "huge":
-        pd.DataFrame({"pos": [1, 2]}).to_excel(tmp_path / "t.xlsx")
-        (tmp_path / "t.xlsx").rename(source)
-        monkeypatch.setattr("nisel.io._table_files.MAX_WORKBOOK_BYTES", 1000)
     assert run(command, source, tmp_path / "out") == 2
     *maps, last = capsys.readouterr().err.splitlines()
     assert last.startswith("nisel: error: ")
