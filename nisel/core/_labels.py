@@ -1,0 +1,39 @@
+"""Notice pandas labels that disagree, in arguments that are paired by position."""
+
+import warnings
+
+import pandas as pd
+
+from nisel.core._checks import ResultWarning
+
+
+def warn_of_other_order(**arguments: object) -> list[str]:
+    """Warn of each argument that has the unique labels of an earlier one, in another order.
+
+    The labels are a Series' or a DataFrame's index, or an Index itself; anything else has none.
+    Call this from the public function, and keep the returned messages in its result.
+    """
+    labelled = [
+        (name, given if isinstance(given, pd.Index) else given.index)
+        for name, given in arguments.items()
+        if isinstance(given, pd.Index | pd.Series | pd.DataFrame)
+    ]
+    doubts = []
+    for k, (name, labels) in enumerate(labelled):
+        if first := next((n for n, own in labelled[:k] if _is_reordered(own, labels)), None):
+            doubts.append(
+                f"'{name}' has the labels of '{first}' in another order. They were paired by "
+                f"position, not by label. If the labels are right, reorder '{name}' with .loc."
+            )
+            warnings.warn(doubts[-1], ResultWarning, stacklevel=3)
+    return doubts
+
+
+def _is_reordered(first: pd.Index, second: pd.Index) -> bool:
+    if len(first) != len(second) or first.equals(second):
+        return False
+    first, second = first.to_flat_index(), second.to_flat_index()
+    if not (first.is_unique and second.is_unique):
+        return False
+    places = first.get_indexer(second)
+    return bool(places.min() >= 0 and (places[1:] < places[:-1]).any())
