@@ -38,6 +38,15 @@ class Plan:
     fwhm: list[float] | None
     df: float | None
 
+    def request(self) -> Record:
+        """State what is the same in every map's request, as JSON would give it back."""
+        options = [
+            {name: value for name, value in vars(run).items() if name not in _HOW_TO_RUN}
+            for run in self.runs
+        ]
+        request = {"Version": __version__, "Options": options, "fwhm": self.fwhm}
+        return json.loads(json.dumps(request, default=_as_json))
+
 
 @dataclass(frozen=True)
 class Job:
@@ -62,17 +71,16 @@ class Job:
         files = self.found.files | ({"mask": [plan.mask]} if plan.mask else {})
         if plan.fwhm is not None:
             files.pop("residuals", None)
-        request = {
-            "Version": __version__,
+        return plan.request() | {
             "Sources": {role: {p.name: digest(p) for p in paths} for role, paths in files.items()},
-            "Options": [
-                {name: value for name, value in vars(run).items() if name not in _HOW_TO_RUN}
-                for run in plan.runs
-            ],
-            "fwhm": plan.fwhm,
             "df": plan.df if self.found.statistic == "t" else None,
         }
-        return json.loads(json.dumps(request, default=_as_json))
+
+    def has_same_map(self, record: Record) -> bool:
+        """Say whether the statistic map is still the one that `record` was made from."""
+        stat = self.found.files["stat"]
+        made_from = record["Request"].get("Sources", {}).get("stat")
+        return made_from == {path.name: checksum(path) for path in stat}
 
     def current_record(self, request: Record) -> Record | None:
         """Return the record of whole results that answer `request`, if there are any."""

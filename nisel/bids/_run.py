@@ -118,7 +118,8 @@ def run_bids(
     _check_distinct(list(jobs.values()))
     start_derivative(folder, root)
     chosen = list(_run_jobs([jobs.pop(found.source) for found in selected], plan, overwrite))
-    return write_summary(chosen, list(_earlier_outcomes(list(jobs.values()))), folder, prefix)
+    others = list(_earlier_outcomes(list(jobs.values())))
+    return write_summary(chosen, others, folder, prefix, plan.request())
 
 
 def _make_plan(
@@ -188,6 +189,9 @@ def _earlier_outcomes(jobs: Sequence[Job]) -> Iterator[Outcome]:
             continue
         elif not record["Tables"]:
             yield Outcome(job, "failed", record)
+        elif not job.has_same_map(record):
+            message = "It has changed since its results were made. Run this map again."
+            yield Outcome(job, "failed", empty_record(message))
         elif job.is_intact(record, list(record["Tables"].values())):
             yield Outcome(job, "unchanged", record)
         else:

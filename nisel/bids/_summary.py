@@ -1,8 +1,9 @@
 """The summary of a derivative: every cluster in one table, and what became of each map."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from nisel.bids._job import Job, Record
 from nisel.clusters._columns import COLUMNS, describe_columns
+from nisel.core._checks import ResultWarning
 from nisel.io._bids_names import printable
 from nisel.io._outputs import name_with_prefix, staged_outputs
 from nisel.io._tables import Column, write_sidecar, write_table
@@ -59,11 +61,14 @@ class BidsSummary:
     paths : dict of pathlib.Path
         The files ``table`` and ``maps``, with ``table_sidecar`` and ``maps_sidecar``. They also
         cover the maps that earlier runs chose.
+    warnings : list of str
+        What deserves care in those files. A map's own warnings are in `maps`.
     """
 
     table: pd.DataFrame
     maps: pd.DataFrame
     paths: dict[str, Path]
+    warnings: list[str] = field(default_factory=list)
 
 
 def summary_names(prefix: str) -> dict[str, str]:
@@ -78,9 +83,12 @@ def summary_names(prefix: str) -> dict[str, str]:
 
 
 def write_summary(
-    chosen: Sequence[Outcome], others: Sequence[Outcome], out: Path, prefix: str
+    chosen: Sequence[Outcome], others: Sequence[Outcome], out: Path, prefix: str, request: Record
 ) -> BidsSummary:
-    """Write the tables of all the maps, and return those of the chosen ones."""
+    """Write the tables of all the maps, and return those of the chosen ones.
+
+    `request` is what this run asked of every map.
+    """
     outcomes = sorted([*chosen, *others], key=lambda outcome: outcome.job.found.source)
     maps = _typed(pd.DataFrame([_map_row(outcome, out) for outcome in outcomes]), _OF_MAPS)
     parts = [part for outcome in outcomes for part in _cluster_rows(outcome)]
@@ -90,18 +98,33 @@ def write_summary(
     failures = [
         f"{row.source}: {row.message}" for row in maps.itertuples() if row.status == "failed"
     ]
+    settings = {name: value for name, value in request.items() if name != "Version"}
+    doubts = []
+    if unlike := [
+        _identity(job)["source"]
+        for job, _, record in others
+        if record["Tables"] and any(record["Request"].get(n) != v for n, v in settings.items())
+    ]:
+        mixed = (
+            f"The summary also holds {len(unlike):,} maps that an earlier run analysed with other "
+            f"options, such as {unlike[0]!r}. Run all the maps again, or keep the analyses apart "
+            "with a prefix."
+        )
+        warnings.warn(mixed, ResultWarning, stacklevel=3)
+        doubts.append(mixed)
 
     names = summary_names(prefix)
     with staged_outputs(out, list(names.values()), overwrite=True) as staging:
         for key, rows, described in (("table", table, columns), ("maps", maps, _OF_MAPS)):
             write_table(rows, staging / names[key])
             sidecar = staging / names[f"{key}_sidecar"]
-            write_sidecar(sidecar, columns=described, settings={}, warnings=failures)
+            write_sidecar(sidecar, columns=described, settings=settings, warnings=failures + doubts)
     sources = [_identity(outcome.job)["source"] for outcome in chosen]
     return BidsSummary(
         table=table[table["source"].isin(sources)].reset_index(drop=True),
         maps=maps[maps["source"].isin(sources)].reset_index(drop=True),
         paths={key: out / name for key, name in names.items()},
+        warnings=doubts,
     )
 
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from nisel.cli._cluster_run import add_cluster_options
-from nisel.cli._scheduler import use_scheduler
+from nisel.cli._running import computing
 
 SUMMARY = "corrected cluster effects for every map of a FitLins or nilearn derivative"
 DESCRIPTION = """\
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     options |= {"two_sided": not args.one_sided, "verbose": int(not args.quiet)}
     if args.methods:
         options["method"] = args.methods
-    with use_scheduler(args.scheduler):
+    with computing(args):
         summary = run_bids(
             args.derivatives,
             args.out,
@@ -71,6 +71,8 @@ def run(args: argparse.Namespace) -> None:
         label = row.status.capitalize() if row.status in ("failed", "skipped") else "Warning"
         stream = sys.stderr if row.status == "failed" else sys.stdout
         print(f"{label}: {row.source!r}: {row.message}", file=stream)
+    for doubt in summary.warnings:
+        print(f"Warning: {doubt}")
     counts = maps["status"].value_counts()
     if not args.quiet:
         tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))

@@ -217,3 +217,21 @@ def test_the_how_to(tmp_path):
     summary = run_examples("bids.md", tmp_path)["summary"]
     assert summary.maps["status"].tolist() == ["unchanged"]
     assert len(summary.table)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_summary_tells_of_earlier_runs_that_no_longer_fit(root, out, capsys):
+    for k in (1, 2, 3):
+        write(root, z_name(k), k)
+    assert not run_bids(root, out, "participant", level=0.8, **OPTIONS).warnings
+    write(root, z_name(2), 2, scale=-1)
+    options = "--participant-label 01 --level 0.99 --fwhm 0 --threshold 4 -q"
+    assert main(["bids", str(root), str(out), "participant", *options.split()]) == 0
+    assert "1 maps that an earlier run analysed with other options" in capsys.readouterr().out
+    sidecar = json.loads((out / "desc-summary_clusters.json").read_text())
+    assert sidecar["Settings"]["Options"][0]["level"] == 0.99
+    changed, mixed = sidecar["Warnings"]
+    assert changed.startswith(f"{z_name(2)}: It has changed")
+    assert z_name(3) in mixed
+    table = pd.read_csv(out / "desc-summary_clusters.tsv", sep="\t")
+    assert set(table["participant"]) == {1, 3}
