@@ -31,7 +31,9 @@ COLUMNS = {
     "fcr_upper": Column("float64", "Upper limit for reporting significant rows only.", _EFFECT),
     "p_min_effect": Column("float64", "P-value for an effect no larger than min_effect."),
     "active_share": Column("float64", "Lower confidence bound on the share of active voxels."),
-    "mle": Column("float64", "Cluster mean of the voxelwise conditional MLE.", _EFFECT),
+    "mle": Column(
+        "float64", "Cluster mean of the voxelwise conditional MLE; at most naive.", _EFFECT
+    ),
     "mc_error": Column(
         "float64", "Largest Monte Carlo standard error of the estimate and limits.", _EFFECT
     ),
@@ -45,7 +47,7 @@ _FURTHER_COLUMNS = {
     "effect_estimate": Column("float64", "estimate, scaled to the effect map.", _EFFECT_MAP),
     "effect_ci_lower": Column("float64", "ci_lower, scaled to the effect map.", _EFFECT_MAP),
     "effect_ci_upper": Column("float64", "ci_upper, scaled to the effect map.", _EFFECT_MAP),
-    "cohens_d": Column("float64", "estimate over the mean residual SD; missing if undefined."),
+    "cohens_d": Column("float64", "estimate over the corrected residual SD; missing if undefined."),
     "cohens_d_lower": Column("float64", "Lower confidence limit of Cohen's d."),
     "cohens_d_upper": Column("float64", "Upper confidence limit of Cohen's d."),
 }

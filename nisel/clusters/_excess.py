@@ -29,4 +29,5 @@ def excess_estimate(
     density = weights @ ((4 - 6 * excess) * (excess < 1))  # a line fitted over the first unit
     density *= variance_inflation(min(density, threshold), df)
     share = values.size / (values.size + _HALF_WEIGHT_SIZE) if values.size > 1 else 0.0
-    return float(share * np.clip(mean - density, 0, mean) + (1 - share) * max(pooled, 0))
+    estimate = share * np.clip(mean - density, 0, mean) + (1 - share) * max(pooled, 0)
+    return min(float(estimate), mean)  # rounding can lift a blend above both its parts

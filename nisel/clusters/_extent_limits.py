@@ -60,6 +60,7 @@ class ExtentEvidence:
             # The more a cluster looks like noise, the less it differs from what is around it.
             doubt = min(2 * float(inner.tails(0.0)[1]), 1.0) ** _DOUBT_POWER
             estimate = (1 - doubt) * debiased + doubt * float(np.clip(surroundings, 0, naive))
+        estimate = min(estimate, naive)  # rounding can lift a blend above all its parts
         return cls(estimate, naive, measured.spread, inner, outer, measured.estimate, n_mask_voxels)
 
     def tail(self, mean: float) -> float:

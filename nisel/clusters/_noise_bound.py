@@ -17,7 +17,8 @@ class NoiseBound:
     """The law of the mean of the k largest errors in the mask.
 
     It is a Gumbel law with the simulated mean and spread. That is the law of the maximum, and its
-    tail is heavier than that of a mean of many values, so it errs on the safe side.
+    tail is heavier than that of a mean of many values, so it errs on the safe side. The
+    formulas are written out because root searches call them too often for scipy.stats.
     """
 
     mean: float

@@ -60,6 +60,8 @@ def profile_cluster(
     least = max(naive - bound.quantile(_IMPLAUSIBLE), 0.0)
     means = _means_to_try(naive, measured.spread.sd, few=not model.outline.covariance.is_dense)
     notes = []
+    if model.covariance.shrink < 1:
+        notes.append("rougher than the noise model, whose smoothness was lowered here")
     if sampler in ("gibbs", "hmc") and len(model.sides) > LARGEST_DENSE:
         notes.append(f"too large to sample with {sampler}, so expectation propagation was used")
         sampler = "ep"

@@ -164,6 +164,7 @@ class Covariance:
         self.voxels = voxels - voxels.min(axis=0)
         self._stationary, self._variance = stationary, variance
         self._factors = np.empty((len(voxels), 0)) if factors is None else factors
+        self.shrink = 1.0  # the share of the model's FWHM that it has
         self._box = tuple(self.voxels.max(axis=0) + 1)
         self._flat = np.ravel_multi_index(tuple(self.voxels.T), self._box)
 
@@ -183,7 +184,9 @@ class Covariance:
     def subset(self, rows: NDArray | slice, shrink: float = 1.0) -> Covariance:
         """Among some of the voxels, with every FWHM multiplied by ``shrink``."""
         stationary = StationaryNoise(self._stationary.weights, self._stationary.fwhms * shrink)
-        return Covariance(self.voxels[rows], stationary, self._variance, self._factors[rows])
+        subset = Covariance(self.voxels[rows], stationary, self._variance, self._factors[rows])
+        subset.shrink = self.shrink * shrink
+        return subset
 
     def block(self, rows: NDArray | slice = slice(None)) -> NDArray:
         lags = tuple(np.abs(axis[:, None] - axis) for axis in self.voxels[rows].T)

@@ -147,12 +147,18 @@ def _profile(result: ClusterResult) -> str:
     how = f", computed by {' and '.join(computations)}" if computations else ""
     if used & {"gibbs", "hmc"}:
         how += f" (seed {result.settings['seed']})"
-    return (
+    method = (
         'The "profile" method is the conditional profile likelihood of Meir and Benjamini (2018), '
-        f"which conditions on the cluster's exact outline{how}. Its confidence limits were guarded "
-        "by a bound on the noise and by the uncorrected limit. Its point estimate corrects the "
-        "cluster's mean by the density of the cluster's voxels at the threshold, and is not the "
-        "conditional maximum likelihood estimate."
+        f"which conditions on the cluster's exact outline{how}."
+    )
+    if used == {"exact"}:
+        return f"{method} Its point estimate is the conditional maximum likelihood estimate."
+    scope = "Outside that closed form, its" if "exact" in used else "Its"
+    return (
+        f"{method} {scope} confidence limits were guarded by a bound on the noise and by the "
+        "uncorrected limit, and the noise's smoothness was lowered at any cluster plainly too "
+        f"rough for it. {scope} point estimate corrects the cluster's mean by the density of the "
+        "cluster's voxels at the threshold, and is not the conditional maximum likelihood estimate."
     )
 
 

@@ -6,6 +6,7 @@ from fields import blob, image, smooth_noise
 from scipy import ndimage, stats
 
 import nisel
+from nisel.clusters._excess import excess_estimate
 from nisel.clusters._extent_simulation import BROAD, Simulator, Stage
 from nisel.clusters._growth import flip_towards
 from nisel.clusters._labelling import find_clusters
@@ -90,3 +91,9 @@ def test_size_cut_beyond_the_reach_of_noise_is_flagged(rng):
     row = nisel.estimate_clusters(image(z), **options).table.iloc[0]
     assert "p-value is a bound" in row["note"]
     assert row["ci_lower"] > 0
+
+
+def test_rounding_cannot_lift_a_strong_cluster_above_its_mean(rng):
+    for size in rng.integers(2, 40, 200):
+        values, weights = 14 + rng.normal(size=size), np.ones(size) / size
+        assert excess_estimate(values, weights, 3.29, True, np.inf) <= weights @ values

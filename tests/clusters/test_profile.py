@@ -51,3 +51,11 @@ def test_motor_map_has_finite_answers_that_two_seeds_share():
     assert np.isfinite(first[RESULTS]).all(axis=None)
     assert first.loc[first["n_voxels"].idxmax(), "ci_lower"] > 0
     np.testing.assert_allclose(first[RESULTS], second[RESULTS], atol=0.2)
+
+
+@pytest.mark.parametrize(("fwhm", "noted"), [(0, False), (8, True)])
+def test_a_cluster_too_rough_for_the_noise_model_is_noted(rng, fwhm, noted):
+    z = rng.normal(size=(8, 8, 8))
+    z[3:5, 3:5, 3] = 6, 8
+    table = nisel.estimate_clusters(image(z), threshold=4.5, fwhm=fwhm).table
+    assert ("rougher than the noise model" in table["note"][0]) == noted
