@@ -75,10 +75,13 @@ def methods_paragraph(result: RegionResult) -> str:
         )
     if settings["inflation"]:
         model += f", with a diagonal inflation of {settings['inflation']:g}"
+    truncated_t = "" if result.design is None else ", and a truncated t replaced the normal"
     return (
         f"{model}. Regions were runs of neighbouring sites of one sign with "
         f"{key_facts(result)['Regions']}. Each region's mean effect, {100 * settings['level']:g}% "
         "confidence interval and p-value were computed given its selection (Benjamini, Taylor and "
         f"Irizarry, 2016), with the {settings['profile']} profile, in nisel {__version__}. "
+        "Unlike in that paper, p-values and inner limits came from the more cautious of two "
+        f"models, with and without the flanking sites{truncated_t}. "
         f"P-values were adjusted by the {_CORRECTIONS[settings['correction']]} procedure."
     )

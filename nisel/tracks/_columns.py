@@ -29,4 +29,5 @@ COLUMNS = {
         "float64", "Largest Monte Carlo standard error of the estimate and limits.", _EFFECT
     ),
     "note": Column("str", "Why this row deserves care, if it does."),
+    "p_mc_error": Column("float64", "Monte Carlo standard error of p_value."),
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, stdtrit
 
 from nisel.core._inversion import invert_many
 from nisel.core._scores import t_to_z
@@ -30,6 +30,12 @@ class Curves:
         """One-sided p-values of the null that was sampled in `column`, and lies at `distance`."""
         return ndtr(-self._calibrated(distance, self.scores[:, len(DEPTHS) + column]))
 
+    def tail_error(self, distance: _Array, column: int) -> _Array:
+        """The Monte Carlo standard errors of those p-values."""
+        score, error = (part[:, len(DEPTHS) + column] for part in (self.scores, self.errors))
+        high, low = (ndtr(-self._calibrated(distance, score + s * error)) for s in (-1, 1))
+        return (high - low) / 2
+
     def solve(self, tail: float) -> tuple[_Array, _Array]:
         """Find how many standard errors below the naive mean this tail is, and the error of it."""
         rising = np.maximum.accumulate(self.scores[:, : len(DEPTHS)], axis=1)
@@ -42,7 +48,11 @@ class Curves:
         slope = (interpolate(rising, depth + 0.01) - interpolate(rising, depth - 0.01)) / 0.02
         nearest = np.searchsorted((DEPTHS[1:] + DEPTHS[:-1]) / 2, depth)
         error = self.errors[np.arange(len(depth)), nearest]
-        return np.sinh(depth), error * np.cosh(depth) / np.maximum(slope, 1e-12)
+        distance = np.sinh(depth)
+        if (off_grid := depth <= DEPTHS[0]).any():
+            # Selection only draws an outer limit in, so the uncorrected one is safe.
+            distance[off_grid] = min(np.sinh(DEPTHS[0]), -stdtrit(self.df, tail))
+        return distance, error * np.cosh(depth) / np.maximum(slope, 1e-12)
 
     def _calibrated(self, distance: _Array, sampled: _Array) -> _Array:
         """Give the normal score of a truncated t, for a lone site or one that matches the region.

@@ -57,6 +57,12 @@ class _Batch:
         distance = (self.naive - null) / self.se
         return np.maximum(self.flanked.tail(distance, column), self.bare.tail(distance, column))
 
+    def tail_error(self, null: float, column: int) -> _Array:
+        """The Monte Carlo error of `tail`, from the model that sets it."""
+        at = (self.naive - null) / self.se, column
+        by_flanks = self.flanked.tail(*at) >= self.bare.tail(*at)
+        return np.where(by_flanks, self.flanked.tail_error(*at), self.bare.tail_error(*at))
+
 
 def infer(
     layout: Layout, track: Track, options: RegionOptions
@@ -150,7 +156,7 @@ def _analyse(
 def _figures(
     batches: list[_Batch], signs: NDArray[np.int64], options: RegionOptions
 ) -> dict[str, _Array]:
-    estimate, p_value, p_min_effect, mc_error = np.full((4, len(signs)), np.nan)
+    estimate, p_value, p_min_effect, mc_error, p_mc_error = np.full((5, len(signs)), np.nan)
     limits, widened = np.full((2, 2, len(signs)), np.nan)
     n_sides = 1 + options.two_sided
     for batch in batches:
@@ -160,6 +166,7 @@ def _figures(
         limits[0, rows], limits[1, rows], error = batch.limits(options.level)
         mc_error[rows] = np.maximum(error, batch.se * median_error)
         p_value[rows] = np.minimum(n_sides * batch.tail(0.0, 0), 1)
+        p_mc_error[rows] = n_sides * batch.tail_error(0.0, 0)
         if options.min_effect is not None:
             p_min_effect[rows] = np.minimum(n_sides * batch.tail(options.min_effect, 1), 1)
     p_adjusted = adjust(p_value, options.correction)
@@ -179,6 +186,7 @@ def _figures(
         "fcr_upper": widened[1],
         "p_min_effect": p_min_effect,
         "mc_error": mc_error,
+        "p_mc_error": p_mc_error,
     }
 
 

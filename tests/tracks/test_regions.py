@@ -118,3 +118,22 @@ def test_bad_input_is_refused(values):
         estimate_regions(values, places(120), DESIGN, "sex", smoothing=2)
     with pytest.raises(ValueError, match="not symmetric"):
         estimate_track_regions([1, 1], places(2), [[1, 0.5], [0, 1]])
+
+
+def test_the_error_of_a_p_value_is_its_spread_over_seeds():
+    cov = 0.6 ** abs(np.subtract.outer(np.arange(5), np.arange(5)))
+    track = [1, 3.23, 3.63, 3.03, 1], places(5), cov
+    runs = pd.concat(
+        estimate_track_regions(*track, threshold=2, random_state=seed).table for seed in range(40)
+    )
+    assert runs.p_mc_error.mean() == pytest.approx(runs.p_value.std(), rel=0.4)
+    assert estimate_track_regions([3], places(1), [1], threshold=2).table.p_mc_error[0] == 0
+
+
+def test_a_far_outer_limit_is_the_t_limit():
+    values = np.array([[0.0, 0.01, 500.0, 500.01, 500.02]])
+    design = {"group": [0, 0, 1, 1, 1]}
+    result = estimate_regions(values, places(1), design, "group", inflation=0, level=0.9999)
+    row = result.table.iloc[0]
+    reach = (row.ci_upper - row.naive) / result.sites.se[0]
+    assert reach == pytest.approx(stats.t.isf(0.00005, 3), rel=1e-3)
