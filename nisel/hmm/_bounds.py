@@ -197,11 +197,12 @@ def bound_sets(
         }
     )
     n_sites = int(np.count_nonzero(~np.isnan(x)))
+    is_trusted = not doubts
     if method != "oracle" and n_sites < 500:
         doubts.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
     for doubt in doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=2)
-    if not doubts and "boot3" in methods and isinstance(model.null, KernelDensity):
+    if is_trusted and "boot3" in methods and isinstance(model.null, KernelDensity):
         # Too usual to be issued, but the result and its report must say it.
         doubts.append("With an estimated null, boot3's lower bounds fail too often: use boot2.")
     settings = levels | {

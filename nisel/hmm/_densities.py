@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from nisel.hmm._kernels import Floats, Indices, interpolate, share_out, spread
+from nisel.hmm._kernels import Floats, Indices
+from nisel.hmm._lattice import interpolate, share_out, spread
 
 STANDARD_NORMAL = stats.norm()
 TINY = 1e-150  # stands for a density of 0, so that ratios stay finite
 
+_FAINT = 1e-6
 _STEPS = 8  # lattice points in one bandwidth
 _SHAPE = stats.norm.pdf(np.arange(10 * _STEPS) / _STEPS)
 
@@ -60,6 +62,18 @@ class KernelDensity:
 
     def logpdf(self, x: ArrayLike) -> Floats:
         return np.log(self.pdf(x))
+
+    def heavy_logpdf(self, x: Floats) -> Floats:
+        """The log density, kept above a faint Cauchy one.
+
+        Away from the fitted values a kernel density falls faster than any null does, which would
+        make a new and extreme value look null.
+        """
+        centres = self.points * (self.bandwidth / _STEPS)
+        quartiles = centres[np.searchsorted(np.cumsum(self.mass), [0.25, 0.5, 0.75])]
+        scale = np.ptp(quartiles) / 2 + self.bandwidth
+        floor = _FAINT / (np.pi * scale) * np.hypot(1, (x - quartiles[1]) / scale) ** -2
+        return np.log(np.maximum(self.pdf(x), floor))
 
     def cdf(self, x: ArrayLike) -> Floats:
         return self._area_below(np.asarray(x), self.points, self.mass)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nisel.hmm._densities import check_density
+from nisel.hmm._densities import KernelDensity, check_density
 from nisel.hmm._kernels import (
     Floats,
     Indices,
@@ -97,8 +97,10 @@ class Posterior:
     @classmethod
     def of(cls, model: Model, x: Floats, starts: Mask) -> "Posterior":
         seen = ~np.isnan(x)
+        signal = model.alternative
+        log_signal = signal.heavy_logpdf if isinstance(signal, KernelDensity) else signal.logpdf
         with np.errstate(invalid="ignore"):
-            log_ratio = model.alternative.logpdf(x[seen]) - model.null.logpdf(x[seen])
+            log_ratio = log_signal(x[seen]) - model.null.logpdf(x[seen])
         if np.isnan(log_ratio).any():
             raise ValueError(
                 f"The value {x[seen][np.isnan(log_ratio)][0]:g} has no density in either state. "

@@ -16,6 +16,11 @@ REFERENCE = (
     "discovery proportion in a hidden Markov model. TEST."
 )
 _KINDS = {"z": "z scores", "p": "p-values, as one-sided z scores", "score": "scores"}
+_POLICIES = {
+    "p_value": "the sites with p < {p_threshold:g}",
+    "sun_cai": "the largest set with a posterior FDR of at most {fdr:g}",
+    "viterbi": "the signal sites of the Viterbi path",
+}
 
 
 def is_trusted(result: TrackBounds) -> bool:
@@ -72,8 +77,12 @@ def methods_paragraph(result: TrackBounds) -> str:
         return text + "The fit could not be trusted, and no bounds were derived from it."
     methods = " and ".join(result.table["method"].unique()) or settings["method"]
     draws = f", {settings['n_boot']} bootstrap sequences" if settings["n_boot"] else ""
+    policies = result.table.loc[result.table["kind"] == "policy", "set"]
+    sets = [_POLICIES[name].format_map(settings) for name in policies]
+    sets.append("the given regions" if settings["regions"] else "each run of the Viterbi path")
     return text + (
-        f"The proportion of null sites in each selected set was bounded from each side at "
+        f"The sets were {'; '.join(sets)}. "
+        f"The proportion of null sites in each set was bounded from each side at "
         f"{_level(result)} (Perrot-Dockès et al., 2023; {methods}{draws})."
     )
 

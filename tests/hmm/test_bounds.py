@@ -97,3 +97,12 @@ def test_known_gains_and_losses(shared, line, changed):
     result = hmm.fdp_bounds(values, "viterbi", chrom=chrom, null=None, n_boot=39)
     assert set(chrom[result.selected]) == changed
     assert result.upper < 0.5  # most of the sites are shown to be real
+
+
+@pytest.mark.parametrize("null", [stats.norm(), None])
+@pytest.mark.parametrize("value", [12, 40, 1e6])
+def test_a_value_beyond_those_fitted_is_signal(x, null, value):
+    model = hmm.fit(x, null=null)
+    top = x.argmax()
+    x[top] = value
+    assert model.posterior_null(x)[top] < 1e-6
