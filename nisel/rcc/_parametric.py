@@ -54,8 +54,8 @@ def rank_intervals(
         Rank by ``abs(estimates / se)``; otherwise by the signed ratio, largest first.
     debias : {"envelope", False, True}, default="envelope"
         What the bootstrap takes as true. False: the estimates (Algorithm 2, or 5 with `use_abs`).
-        True: de-biased estimates (Algorithm 4). "envelope": the interval spans that of False and
-        that from deconvolved estimates, which covers best.
+        True: de-biased estimates (Algorithm 4). "envelope": the interval spans those from the
+        estimates and from deconvolved estimates, under the same `pooling`. It covers best.
     pooling : {"raw", "standardized"}, optional
         Pool each rank's errors in the estimates' units, or in standard errors. By default raw
         with ``debias=False``, as in the paper, and otherwise standardized.

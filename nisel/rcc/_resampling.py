@@ -64,8 +64,10 @@ def resampled_intervals(
     summary = pool.summary() * units[order]
     result = pivot(values, reported_se, order, summary, options, "non-parametric")
     result.settings["noise"] = "resampled observations"
-    if ranking is not None or blocks is not None or not isinstance(first, tuple):
+    if ranking is not None or blocks is not None:
         result.settings["ranked_by"] = "a custom rule"
+    elif not isinstance(first, tuple):
+        result.settings["ranked_by"] = "|estimate|" if use_abs else "estimate"
     return result
 
 

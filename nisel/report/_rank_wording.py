@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from nisel._version import __version__
+
 if TYPE_CHECKING:
     from nisel.rcc import RankResult
 
@@ -34,9 +36,13 @@ def key_facts(result: RankResult) -> dict[str, str]:
 
 def methods_paragraph(result: RankResult) -> str:
     facts, settings = key_facts(result), result.settings
+    own = "The deconvolution and the spanning are nisel's own. " * (
+        settings["debias"] == "envelope"
+    )
     return (
         f"We report {facts['Ranked']}. Estimates and {100 * settings['level']:g}% intervals were "
-        f"corrected for rank (Morrison and Simon) with nisel, from {facts['Method']} (noise: "
-        f"{facts['Noise']}; {settings['pooling']} errors pooled at each rank). Coverage is "
-        "approximate, and refers to whichever estimate takes a rank, not to one named beforehand."
+        f"corrected for rank (Morrison and Simon) with nisel {__version__}, from "
+        f"{facts['Method']} (noise: {facts['Noise']}; {settings['pooling']} errors pooled at each "
+        f"rank). {own}Coverage is approximate, and refers to whichever estimate takes a rank, not "
+        "to one named beforehand."
     )
