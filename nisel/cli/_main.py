@@ -5,6 +5,7 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import NoReturn
 
 from nisel._version import __version__
@@ -23,9 +24,7 @@ _COMMANDS = {
 }
 _BAD_INPUT = 2
 _INTERRUPTED = 130
-_OUT_OF_MEMORY = (
-    "error: out of memory. Use fewer workers or a smaller input, or give the job more memory."
-)
+_SAVE_MEMORY = "Use fewer workers or a smaller input, or give the job more memory."
 
 _EPILOG = """\
 examples:
@@ -58,12 +57,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     status : int
-        0 on success, 2 for bad input, 1 if memory ran out, 130 if interrupted.
+        0 on success, 2 for bad input, 1 if memory ran out, 130 if interrupted, and 128 plus
+        the number of any other signal that stopped it.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file name may not fit the terminal
     # nibabel logs each fault of a damaged header, on top of the error that names the file.
     logging.getLogger("nibabel.global").setLevel(logging.CRITICAL)
+    # matplotlib remarks on its font cache, and on a home folder that it cannot write in.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         args = _build_parser().parse_args(argv)
         with termination_as_exit():
@@ -73,7 +75,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError) as error:
         return _fail(f"error: {error}", _BAD_INPUT)
     except MemoryError:
-        return _fail(_OUT_OF_MEMORY, 1)
+        return _fail(f"error: out of memory. {_SAVE_MEMORY}", 1)
+    except BrokenExecutor:
+        return _fail(
+            f"error: a worker was killed, most likely for lack of memory. {_SAVE_MEMORY}", 1
+        )
     except KeyboardInterrupt:
         return _fail("interrupted.", _INTERRUPTED)
     return 0
