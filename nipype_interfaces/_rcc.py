@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, TraitedSpec, traits
+from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
 from nipype_interfaces._base import FunctionInterface, InputSpec, input_file
 
@@ -11,7 +11,14 @@ class _RankInputSpec(InputSpec):
     table_file = input_file(
         mandatory=True, xor=["stat_file"], argument="source", desc="estimates and standard errors"
     )
-    stat_file = input_file(mandatory=True, xor=["table_file"], argument="source", desc="z or t map")
+    stat_file = traits.Either(
+        input_file(),
+        Directory(exists=True, resolve=True),
+        mandatory=True,
+        xor=["table_file"],
+        argument="source",
+        desc="an unthresholded z or t map, or a package's results",
+    )
     estimate_column = traits.Str(desc="the table's column of estimates")
     se_column = traits.Str(desc="its column of standard errors")
     id_column = traits.Str(desc="its column of names")

@@ -12,6 +12,10 @@ class _RowsInputSpec(InputSpec):
         input_file(), mandatory=True, argument="sources", desc="a table, or one map a study"
     )
     mask_file = input_file(argument="mask_img", desc="the voxels to test")
+    df = traits.Either(
+        traits.Float, traits.List(traits.Float), desc="of t maps: one for all, or one a map"
+    )
+    volume = traits.Either(traits.Int, traits.Str, desc="the volume of each map: index or label")
     columns = traits.List(traits.Str, desc="the columns of tests; unset, the numeric ones")
     name_column = traits.Str(desc="the rows' names")
     group_column = traits.Str(desc="follow up only the best row of each group")

@@ -62,13 +62,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.rcc._from_files import IMAGE_OPTIONS, TABLE_OPTIONS, intervals_from_file, is_image
+    from nisel.io._source_reader import is_image_source
+    from nisel.rcc._from_files import IMAGE_OPTIONS, TABLE_OPTIONS, intervals_from_file
     from nisel.rcc._result import output_names
 
     options = given_options(args, [*_SHARED, *TABLE_OPTIONS, *IMAGE_OPTIONS])
     options |= {"use_abs": not args.one_sided, "debias": _DEBIAS[args.debias]}
     compute = partial(intervals_from_file, args.source, **options)
-    names = output_names(args.prefix, images=is_image(args.source))
+    names = output_names(args.prefix, images=is_image_source(args.source))
     result, paths = compute_and_save(args, names.values(), compute)
     best = result.table.nsmallest(_ROWS, "rank")
     lines = [

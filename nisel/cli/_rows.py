@@ -20,7 +20,7 @@ examples:
   nisel rows study*/zstat1.nii.gz -o out --combiner stouffer"""
 
 _OPTIONS = (
-    *("columns", "name_column", "group_column", "mask_img", "scale", "combiner"),
+    *("columns", "name_column", "group_column", "mask_img", "df", "volume", "scale", "combiner"),
     *("threshold", "selection", "selection_alpha", "correction", "alpha"),
 )
 _ROWS = 15
@@ -42,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--name-column", metavar="NAME", help="the rows' names (default: id, snp or the like)")
     add("--group-column", metavar="NAME", help="follow up only the best row of each group")
     add("--mask", dest="mask_img", metavar="IMAGE", help="the voxels to test")
+    add("--df", type=float, nargs="+", help="of t maps: one for all, or one a map; inf for z")
+    add("--volume", metavar="N", help="the volume of each map, by index (from 0) or label")
 
     add = parser.add_argument_group("selecting rows").add_argument
     add(

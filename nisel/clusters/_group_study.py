@@ -45,6 +45,13 @@ def study_group(
         raise ValueError("'first_level_contrast' is only for a SecondLevelModel. Leave it out.")
     else:
         stack = open_stack(imgs, role="image", volume=volume)
+        if len(stack) == 1:
+            raise ValueError(
+                "Too few subjects: 1 image. Give one for each subject. For one z or t map use "
+                "'nisel clusters' or estimate_clusters, or give ClusterEstimator.fit the map "
+                "itself, not in a list."
+            )
+        stack.check_one_series("subject")
         names = subject_names(imgs, stack)
     design = read_design(
         design_matrix,

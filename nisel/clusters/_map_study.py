@@ -9,19 +9,18 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.clusters._conventions import recorded_options
-from nisel.clusters._extremes import flag_clipped, flag_infinite, replace_infinite
+from nisel.clusters._extremes import flag_infinite, replace_infinite
 from nisel.clusters._labelling import Cluster
 from nisel.clusters._noise_choice import NoiseOptions, noise_of_map, noise_of_residuals
-from nisel.clusters._options import ClusterOptions, check_df
+from nisel.clusters._options import ClusterOptions
 from nisel.clusters._study import Study, cluster_means
 from nisel.core._scores import t_to_z
+from nisel.io._extremes import flag_clipped
 from nisel.io._images import ImageLike
 from nisel.io._source import Source
-from nisel.io._source_reader import as_source
+from nisel.io._source_reader import as_source, source_settings
 from nisel.io._stacks import ImagesLike
-from nisel.io._stat_map import read_stat_map
-
-_TAKEN_AS_Z = "The map does not name its statistic and was taken as z. For a t map give df."
+from nisel.io._stat_map import TAKEN_AS_Z, check_df, read_stat_map
 
 
 def study_map(
@@ -67,7 +66,7 @@ def study_map(
         effect_img=source.effect_img if effect_img is None else effect_img,
         variance_img=variance_img,
         residuals_img=residuals_img,
-        recorded_df=check_df(source.df),
+        recorded_df=source.df,
         effect_volume=source.effect_volume if effect_img is None else None,
     )
     mask, grid = stat.mask, stat.grid
@@ -89,13 +88,8 @@ def study_map(
         "df": stat.df,
         "units": "z",
         "acf": given.acf and list(given.acf),
-        "source": source.path,
-        "source_package": source.package,
-        "source_found": {name: at for name, at in source.found.items() if name not in unused},
-        "contrast": source.contrast,
+        **source_settings(source, unused),
     }
-    if mask_img is None and source.mask_img is not None:
-        settings["mask_source"] = "source"
     return Study(
         stat=stat.values,
         z=z,
@@ -108,7 +102,7 @@ def study_map(
         else partial(_in_effect_units, stat.effect, clusters),
         settings=stat.provenance | settings | height.settings() | noise.settings(grid),
         warnings=doubts,
-        assumptions=[_TAKEN_AS_Z] if stat.statistic_source == "assumed" else [],
+        assumptions=[TAKEN_AS_Z] if stat.statistic_source == "assumed" else [],
         flags=flags,
         recorded_options=recorded,
     )

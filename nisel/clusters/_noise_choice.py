@@ -10,9 +10,7 @@ from nisel.clusters._residual_noise import ResidualNoise
 from nisel.core._noise import StationaryNoise
 from nisel.core._smoothness import check_fwhm, estimate_fwhm
 from nisel.io._grid import Grid
-
-# With this many voxels the map's own smoothness is sure enough to question a given one.
-_VOXELS_TO_JUDGE_FWHM = 10_000
+from nisel.io._stated_noise import smoothness_doubts, stated_fwhm
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +30,9 @@ class ChosenNoise:
 
     def doubts(self, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid) -> list[str]:
         """List the signs that a given smoothness is in the wrong units."""
-        if self.model is None or self.source not in ("fwhm", "acf") or not any(self.model.fwhm):
+        if self.model is None or self.source == "residuals":
             return []
-        hint = "It must describe the noise in mm, not in voxels."
-        if self.source == "fwhm":
-            hint = "It must be the noise's FWHM in mm, not in voxels and not a standard deviation."
-        if max(self.model.fwhm) < 0.75:
-            return [f"The given {self.source} is well below the size of a voxel. {hint}"]
-        if mask.sum() < _VOXELS_TO_JUDGE_FWHM:
-            return []
-        if (own := noise_of_map(z, mask, needed=False).model) is None:
-            return []
-        sizes = grid.to_canonical_axes(grid.voxel_sizes)
-        given, seen = np.mean(sizes * self.model.fwhm), np.mean(sizes * own.fwhm)
-        if seen <= 1.75 * given:
-            return []
-        return [
-            f"The given smoothness is {given:.3g} mm, but the map suggests {seen:.3g} mm. {hint}"
-        ]
+        return smoothness_doubts(self.model.fwhm, self.source, z, mask, grid)
 
 
 class NoiseOptions:
@@ -70,10 +53,8 @@ class NoiseOptions:
         if self.acf is not None:
             sizes = grid.to_canonical_axes(grid.voxel_sizes)
             return ChosenNoise(StationaryNoise.from_acf(*self.acf, sizes), "acf")
-        for fwhm, source in ((self.fwhm, "fwhm"), (recorded_fwhm, "recorded")):
-            if (in_mm := check_fwhm(fwhm)) is not None:
-                in_voxels = grid.to_canonical_axes(in_mm / grid.voxel_sizes)
-                return ChosenNoise(StationaryNoise.from_fwhm(in_voxels), source)
+        if stated := stated_fwhm(grid, self.fwhm, recorded_fwhm):
+            return ChosenNoise(StationaryNoise.from_fwhm(stated[0]), stated[1])
         return None
 
 

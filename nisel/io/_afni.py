@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from nisel.io._headers import volume_labels
-from nisel.io._images import ImageFile, open_image
+from nisel.io._images import ImageFile, open_image, with_head_ending
 from nisel.io._source import Choice, PathLike, Source, choose, record, record_convention
 
 # The endings that 3dDeconvolve, 3dREMLfit, 3dttest++, 3dMEMA and 3dMVM give to labels.
@@ -33,12 +33,6 @@ def read_afni(path: PathLike, *, contrast: int | str | None = None) -> Source:
     source = Source(stat_img=file, path=str(file))
     record_bucket(source, image, contrast)
     return source
-
-
-def with_head_ending(path: Path) -> Path:
-    """Complete a name such as ``stats+tlrc``, as AFNI's own programs do."""
-    head = Path(f"{str(path).removesuffix('.')}.HEAD")
-    return head if not path.exists() and head.is_file() else path
 
 
 def record_bucket(source: Source, image: ImageFile, contrast: object) -> None:

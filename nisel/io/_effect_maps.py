@@ -26,12 +26,15 @@ def read_effect(
         return effect, None
     variance = read_volume(variance_img, role="variance map")
     effect.check_same_grid(variance)
-    if n_negative := np.count_nonzero(variance.values < 0):
+    return effect, variance
+
+
+def check_variance(variance: Volume, analysed: NDArray[np.bool_]) -> None:
+    if n_negative := np.count_nonzero(variance.values[analysed] < 0):
         raise ValueError(
             f"Cannot use {variance.name}: {n_negative:,} of its voxels are negative. Give the "
             "squared standard error of the effect, and check that the two maps are not swapped."
         )
-    return effect, variance
 
 
 def form_statistic(effect: Volume, variance: Volume) -> Volume:

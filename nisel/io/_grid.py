@@ -7,7 +7,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from nibabel import affines, orientations
+from nibabel import affines, eulerangles, orientations
 from numpy.typing import ArrayLike, NDArray
 
 _MM_PER_UNIT = {"mm": 1.0, "meter": 1000.0, "micron": 0.001}
@@ -15,6 +15,9 @@ _RAS = orientations.axcodes2ornt("RAS")
 # Grids whose corners agree within this share of a voxel differ by rounding alone.
 _SAME_PLACE = 0.05
 _LONGEST_NIFTI1_AXIS = 32767
+# At exactly 45 degrees two orientations tie, and rounding would pick either. This turn settles it.
+_TIE_BREAK = affines.from_matvec(eulerangles.euler2mat(0.0007, 0.0011, 0.0017))
+_PLACES_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Grid:
 
     @cached_property
     def _orientation(self) -> NDArray[np.float64]:
-        return orientations.io_orientation(self.affine)
+        return orientations.io_orientation(_TIE_BREAK @ self.affine)
 
     @cached_property
     def _canonical_affine(self) -> NDArray[np.float64]:
@@ -66,6 +69,12 @@ class Grid:
     def to_mm(self, canonical_indices: ArrayLike) -> NDArray[np.float64]:
         """Return the world coordinates of voxels, one a row."""
         return affines.apply_affine(self._canonical_affine, canonical_indices)
+
+    def locate(self, voxels: NDArray[np.bool_]) -> str:
+        """Say where the marked voxels lie, as in "(2, 0, -4) mm"."""
+        places = self.to_mm(np.argwhere(voxels)[: _PLACES_NAMED + 1])
+        named = ", ".join("({:g}, {:g}, {:g})".format(*xyz) for xyz in places[:_PLACES_NAMED])
+        return f"{named} mm{' and elsewhere' * (len(places) > _PLACES_NAMED)}"
 
     def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> nib.Nifti1Image:
         """Make a NIfTI image on this grid from an array in canonical order."""

@@ -26,6 +26,7 @@ ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage
 MAX_VOXELS = 100_000_000
 _VOLUMES_LISTED = 30
 _FOOTER_BYTES = 2**20
+_ROLES_WITH_VOLUME_OPTION = ("map", "image")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,7 @@ class ImageFile:
     grid: Grid
     name: str
     path: str | None
+    has_volume_option: bool
 
     @property
     def n_volumes(self) -> int:
@@ -90,7 +92,7 @@ class ImageFile:
 
     def choose_volume(self, volume: int | str | None) -> int:
         """Return the index of the only volume, or of the one that `volume` picks."""
-        return _choose_volume(self.image, volume, self.name)
+        return _choose_volume(self, volume)
 
     def read(self, volume: int | str | None = None) -> Volume:
         """Read the only volume, or the one that `volume` picks by index or label."""
@@ -123,9 +125,7 @@ class ImageFile:
         if step:
             # Scaling with an intercept moves a background of 0 by up to half a step.
             values[np.abs(values) <= 0.501 * step] = 0
-        header = self.image.header
-        oriented = not isinstance(header, nib.Nifti1Header) or bool(_space_code(header))
-        declared = self.declared(index)
+        declared, oriented = self.declared(index), _is_oriented(self.image)
         return Volume(values, self.grid, self.name, self.path, index, declared, step > 0, oriented)
 
 
@@ -134,7 +134,14 @@ def open_image(source: ImageLike, *, role: str) -> ImageFile:
     image, path = _open(source, role)
     name = f"the {role} {path!r}" if path else f"the {role}"
     _check_header(image, name)
-    return ImageFile(image, _read_grid(image, name), name, path)
+    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
+    return ImageFile(image, _read_grid(image, name), name, path, has_option)
+
+
+def with_head_ending(path: Path) -> Path:
+    """Complete a name such as ``stats+tlrc``, as AFNI's own programs do."""
+    head = Path(f"{str(path).removesuffix('.')}.HEAD")
+    return head if not path.exists() and head.is_file() else path
 
 
 def read_volume(source: ImageLike, *, role: str, volume: int | str | None = None) -> Volume:
@@ -186,7 +193,7 @@ def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
     path = None
     if isinstance(source, str | os.PathLike):
         path = os.fspath(source)
-        file = Path(path).expanduser()
+        file = with_head_ending(Path(path).expanduser())
         if file.is_dir():
             raise IsADirectoryError(f"The {role} {path!r} is a folder. Give an image file in it.")
         if not file.is_file():
@@ -219,6 +226,18 @@ def _space_code(header: nib.Nifti1Header) -> int:
     return int(header["sform_code"]) or int(header["qform_code"])
 
 
+def _is_oriented(image: SpatialImage) -> bool:
+    header = image.header
+    if isinstance(header, nib.Nifti1Header):
+        return bool(_space_code(header))
+    if not isinstance(header, nib.AnalyzeHeader):
+        return True
+    # Analyze places an image only by SPM's additions: an origin in the header, or a .mat file.
+    mat = getattr(image.file_map.get("mat"), "filename", None)
+    is_centred = image.affine is None or np.allclose(image.affine, header.get_base_affine())
+    return not is_centred or bool(mat and Path(mat).is_file())
+
+
 def _read_grid(image: SpatialImage, name: str) -> Grid:
     header = image.header
     affine = np.array(header.get_best_affine() if image.affine is None else image.affine, float)
@@ -234,8 +253,8 @@ def _read_grid(image: SpatialImage, name: str) -> Grid:
     return Grid(shape, affine, _space_code(header) or Grid.space_code, unit)
 
 
-def _choose_volume(image: SpatialImage, volume: int | str | None, name: str) -> int:
-    count = math.prod(map(int, image.shape[3:]))
+def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
+    image, name, count = file.image, file.name, file.n_volumes
     labels = volume_labels(image.header)[:count]
     if volume is None and count == 1:
         return 0
@@ -252,9 +271,10 @@ def _choose_volume(image: SpatialImage, volume: int | str | None, name: str) -> 
         if volume is None
         else f"volume={volume!r} does not pick one volume of {name}"
     )
+    pick = ", or pick the map's volume by index or label with the volume option"
     raise ValueError(
-        f"{problem}. Its volumes are {listed or f'0 to {count - 1}'}. Give a 3D image, or pick "
-        "the map's volume by index or label with the volume option."
+        f"{problem}. Its volumes are {listed or f'0 to {count - 1}'}. Give a 3D image"
+        f"{pick if file.has_volume_option else ' of the one that you mean'}."
     )
 
 

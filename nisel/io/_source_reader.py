@@ -1,14 +1,18 @@
 """Tell what kind of source was given, and read it."""
 
 import os
+import re
+import zipfile
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nisel.io._afni import record_bucket, with_head_ending
+from nisel.io._afni import record_bucket
 from nisel.io._fsl import is_feat_folder, read_fsl, record_feat_folder
 from nisel.io._headers import writing_package
-from nisel.io._images import ImageFile, open_image
+from nisel.io._images import ImageFile, open_image, with_head_ending
 from nisel.io._nidm import read_nidm
 from nisel.io._nilearn_model import is_nilearn_model, read_model
 from nisel.io._pack import GRAPH_NAMES
@@ -16,6 +20,7 @@ from nisel.io._source import PathLike, Source, record, record_convention
 from nisel.io._spm import read_spm, record_spm_folder
 
 _SOURCE_ENDINGS = (".nii", ".nii.gz", ".hdr", ".HEAD", ".zip", ".feat", ".gfeat")
+_OTHER_ENDINGS = (".img", ".brik", ".mgh", ".mgz", ".mnc", ".mat", *GRAPH_NAMES)
 _FILES_LISTED = 10
 
 
@@ -75,6 +80,34 @@ def as_source(given: Any, contrast: Any, volume: int | str | None = None) -> Sou
     if volume is not None:
         raise ValueError("'volume' is for an image. Pick within this source with 'contrast'.")
     return source
+
+
+def is_image_source(name: PathLike) -> bool:
+    """Tell an image or a package's results from a table, for the commands that take either."""
+    path = with_head_ending(Path(name).expanduser())
+    plain = re.sub(r"\.(gz|bz2|zst)$", "", path.name.lower())
+    # A table may have any name, and these two endings do not settle it.
+    with suppress(OSError, zipfile.BadZipFile):
+        if plain.endswith(".mat"):
+            with path.open("rb") as file:
+                return file.read(6) == b"MATLAB"
+        if plain.endswith(".zip"):
+            with zipfile.ZipFile(path) as archive:
+                return "[Content_Types].xml" not in archive.namelist()
+    return path.is_dir() or plain.endswith((*map(str.lower, _SOURCE_ENDINGS), *_OTHER_ENDINGS))
+
+
+def source_settings(source: Source, unused: Collection[str]) -> dict[str, object]:
+    """Record a source, less the attributes that were `unused`, as when an option replaced them."""
+    settings: dict[str, object] = {
+        "source": source.path,
+        "source_package": source.package,
+        "source_found": {name: at for name, at in source.found.items() if name not in unused},
+        "contrast": source.contrast,
+    }
+    if source.mask_img is not None and "mask_img" not in unused:
+        settings["mask_source"] = "source"
+    return settings
 
 
 def _only_source_in(folder: Path) -> Path:

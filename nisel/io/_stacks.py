@@ -40,6 +40,24 @@ class Stack:
             return self.files[0].read_all()
         return (file.read(self.volume) for file in self.files)
 
+    def check_one_series(self, noun: str) -> None:
+        """Refuse a lone image whose volumes cannot be one for each `noun`, such as "subject"."""
+        if not self.is_one_image:
+            return
+        file = self.files[0]
+        kinds = {file.declared(index).kind for index in range(len(self))}
+        named = sorted(kind for kind in kinds if kind)
+        if sum(length > 1 for length in file.image.shape[3:]) > 1:
+            problem = f"its shape is {file.image.shape}, with volumes along several axes"
+        elif len(named) > 1 and named != ["t", "z"]:
+            problem = f"its header says that they are of several kinds ({', '.join(named)})"
+        else:
+            return
+        raise ValueError(
+            f"The volumes of {file.name} cannot be one for each {noun}: {problem}. Give a 4D "
+            f"image of one kind, or one file a {noun} and pick in each with the volume option."
+        )
+
     def allocate(
         self, like: Volume, voxels: NDArray[np.bool_], dtype: type
     ) -> NDArray[np.floating]:

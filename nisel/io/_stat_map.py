@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io._effect_maps import check_effect_fits, form_statistic, read_effect
+from nisel.io._effect_maps import check_effect_fits, check_variance, form_statistic, read_effect
 from nisel.io._grid import Grid
 from nisel.io._images import ImageLike, Volume, read_mask, read_volume
 from nisel.io._recognition import check_statistic_map
@@ -16,7 +17,9 @@ from nisel.io._residuals import read_residuals
 from nisel.io._stacks import ImagesLike
 
 _NAMED_LIKE_T = re.compile(r"(?<![a-z])(tstat|spmt|t_?map|stat-t(?![a-z]))", re.IGNORECASE)
+_NAMED_LIKE_EFFECT = re.compile(r"(con_|beta_|cope)\d+\.|.*stat-effect", re.IGNORECASE)
 _VOXELS_TO_JUDGE_SCALE = 1000
+TAKEN_AS_Z = "The map does not name its statistic and was taken as z. For a t map give df."
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +72,12 @@ def read_stat_map(
         )
     region, mask_settings = read_mask(mask_img, stat)
     mask &= region
-    check_statistic_map(stat, region)
+    if effect is not None and variance is not None:
+        stat.check_same_grid(effect)
+        check_variance(variance, region & (effect if stat_img is None else stat).has_data())
+    used_df, source, doubts = identify_statistic(stat, region, df, recorded_df)
     if effect is not None and stat_img is not None:
         check_effect_fits(stat, mask, effect, variance)
-    used_df, source = _settle_df(stat, df, recorded_df)
-    doubts = _doubts(stat, stat.values[mask], used_df, source) + stat.doubts()
-    if df and recorded_df and not stat.declared.df_or_infinity and abs(df - recorded_df) > 0.1:
-        named = "z" if recorded_df == math.inf else f"t with df {recorded_df:g}"
-        doubts.append(f"The source says {named}, but the given df={df:g} was used.")
     residuals, residual_paths = None, None
     if residuals_img is not None:
         read = read_residuals(residuals_img, stat, mask)
@@ -105,6 +106,32 @@ def read_stat_map(
     )
 
 
+def identify_statistic(
+    stat: Volume, region: NDArray[np.bool_], df: float | None, recorded_df: float | None
+) -> tuple[float | None, str, list[str]]:
+    """Refuse what is not a z or t map. Return its df (None for z), their source, and doubts."""
+    df, recorded_df = check_df(df), check_df(recorded_df)
+    doubts = check_statistic_map(stat, region)
+    used_df, source = _settle_df(stat, df, recorded_df)
+    doubts += _doubts(stat, stat.values[region & stat.has_data()], used_df, source) + stat.doubts()
+    if df and recorded_df and not stat.declared.df_or_infinity and abs(df - recorded_df) > 0.1:
+        named = "z" if recorded_df == math.inf else f"t with df {recorded_df:g}"
+        doubts.append(f"The source says {named}, but the given df={df:g} was used.")
+    return used_df, source, doubts
+
+
+def check_df(df: float | None) -> float | None:
+    """Return the degrees of freedom as a float, or None if none were given."""
+    if df is None:
+        return None
+    if not (isinstance(df, Real) and df >= 1):
+        raise ValueError(
+            f"'df' is a t map's degrees of freedom, one number of at least 1; got {df!r}. "
+            "Leave it out for a z map."
+        )
+    return float(df)
+
+
 def _settle_df(stat: Volume, df: float | None, recorded: float | None) -> tuple[float | None, str]:
     if df is not None:
         return (None if df == math.inf else df), "given"
@@ -129,17 +156,20 @@ def _doubts(stat: Volume, values: NDArray[np.float64], df: float | None, source:
         named = f"t with df {header_df:g}" if header_df else "z"
         whose = "given" if source == "given" else "source's"
         doubts.append(f"The header says {named}, but the {whose} df={df or math.inf:g} was used.")
-    if source == "assumed" and _NAMED_LIKE_T.search(Path(stat.path or "").name):
+    file_name = Path(stat.path or "").name if source == "assumed" else ""
+    if _NAMED_LIKE_T.search(file_name):
         doubts.append("The file is named like a t map. If it is one, give its df.")
-    typical = float(np.median(np.abs(values)))
+    typical = float(np.median(np.abs(values))) if values.size >= _VOXELS_TO_JUDGE_SCALE else 1
     if kind == "effect":
         doubts.append(
             "The header suggests an effect (beta or contrast) image. The results hold only for "
             "a z or t map."
         )
-    elif values.size >= _VOXELS_TO_JUDGE_SCALE and not 0.1 < typical < 10:
+    elif not 0.1 < typical < 10:
         doubts.append(
             f"The median absolute value is {typical:.3g}, where noise in a z map gives 0.67. "
             "Check that this is a z or t map, not an effect image."
         )
+    elif _NAMED_LIKE_EFFECT.match(file_name):
+        doubts.append("The file is named like an effect image. Check that it is a z or t map.")
     return doubts

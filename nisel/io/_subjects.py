@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.io._extremes import count_voxels
 from nisel.io._grid import Grid
 from nisel.io._images import ImageLike, read_mask, read_volume
+from nisel.io._recognition import FEW, diagnose
 from nisel.io._stacks import ImagesLike, Stack
 
-_PAIRS_NAMED = 3
+_NAMED = 3
 # Losing more than this share of the voxels to missing data deserves a warning.
 _NOTABLE_LOSS = 0.1
+_VOXELS_TO_JUDGE_KIND = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,10 @@ def read_subjects(stack: Stack, names: list[str], mask_img: ImageLike | None) ->
     values = stack.allocate(first, candidates, np.float64)
     labels = [repr(name) if name else f"no. {k}" for k, name in enumerate(names, start=1)]
     in_all, in_any, counts = region.copy(), np.zeros_like(region), []
-    kinds = set()
-    for row, volume in zip(values, chain([first], volumes), strict=True):
+    kinds, infinite = set(), []
+    for row, label, volume in zip(values, labels, chain([first], volumes), strict=True):
+        if (lost := region & np.isinf(volume.values)).any():
+            infinite.append(f"{count_voxels(lost.sum())} of {label}, at {first.grid.locate(lost)}")
         row[:] = volume.values[candidates]
         present = region & volume.has_data() & np.isfinite(volume.values)
         in_all &= present
@@ -63,6 +68,8 @@ def read_subjects(stack: Stack, names: list[str], mask_img: ImageLike | None) ->
             "Give unthresholded contrast images, and leave out empty ones."
         )
     warnings = first.doubts()
+    if infinite:
+        warnings.append(f"Infinite voxels were left out for all subjects: {_first_few(infinite)}.")
     if n_missing > _NOTABLE_LOSS * in_any.sum():
         warnings.append(
             f"{n_missing:,} of the {in_any.sum():,} voxels with data lack it in some subjects, and "
@@ -81,9 +88,8 @@ def read_subjects(stack: Stack, names: list[str], mask_img: ImageLike | None) ->
         "n_mask_voxels_without_data": 0 if mask_img is None else int((region & ~in_any).sum()),
         "n_voxels_missing_in_some": int(n_missing),
     }
-    return Subjects(
-        values.T, in_all, first.grid, provenance, warnings + _duplicates(values, labels)
-    )
+    warnings += _check_kinds(values, labels) + _duplicates(values, labels)
+    return Subjects(values.T, in_all, first.grid, provenance, warnings)
 
 
 def is_second_level_model(source: object) -> bool:
@@ -107,7 +113,8 @@ def read_model_subjects(
             f"The model's design has {len(model.design_matrix_)} rows, but it has {len(values)} "
             "images of this contrast. Fit it with one row for each."
         )
-    warnings = _duplicates(values, [f"no. {k + 1}" for k in range(len(values))])
+    labels = [f"no. {k + 1}" for k in range(len(values))]
+    warnings = _check_kinds(values, labels) + _duplicates(values, labels)
     empty = values == 0
     if n_partial := np.count_nonzero(empty.any(axis=0) & ~empty.all(axis=0)):
         warnings.append(
@@ -146,6 +153,36 @@ def _effect_maps(model: Any, contrast: Any) -> list[Any]:
     return given.loc[given["map_name"] == contrast, "effects_map_path"].tolist()
 
 
+def _check_kinds(values: NDArray[np.floating], labels: list[str]) -> list[str]:
+    """Refuse a mask or atlas among the subjects, and doubt what is not like an effect image."""
+    if values.shape[1] < FEW:
+        return []
+    sample = values[:, :: -(-values.shape[1] // _VOXELS_TO_JUDGE_KIND)]
+    problems = [diagnose(row[row != 0], has_gaps=False) for row in sample]
+    odd = [(label, problem) for label, problem in zip(labels, problems, strict=True) if problem]
+    if not odd:
+        return []
+    # Counts and integer files hold whole numbers too, but then most subjects' images do.
+    n_fractional = sum(np.ptp(row) > 0 and (row % 1).any() for row in sample)
+    for label, problem in odd:
+        if problem.kind in ("constant", "labels") and 2 * n_fractional > len(sample):
+            raise ValueError(
+                f"Cannot use image {label}: {problem.sign}, unlike the other images. Leave it "
+                "out; a mask goes in the mask option."
+            )
+    label, problem = odd[0]
+    return [
+        f"{len(odd)} of the {len(labels)} images do not look like contrast estimates. In {label}, "
+        f"{problem.sign}. Check that the contrast is 0 without an effect: from accuracies, for "
+        "example, subtract chance."
+    ]
+
+
+def _first_few(items: list[str]) -> str:
+    more = f", and {len(items) - _NAMED} more" if len(items) > _NAMED else ""
+    return "; ".join(items[:_NAMED]) + more
+
+
 def _duplicates(values: NDArray[np.floating], labels: list[str]) -> list[str]:
     first_with: dict[bytes, int] = {}
     pairs = []
@@ -155,8 +192,7 @@ def _duplicates(values: NDArray[np.floating], labels: list[str]) -> list[str]:
             pairs.append(f"{labels[earlier]} and {labels[subject]}")
     if not pairs:
         return []
-    more = f", and {len(pairs) - _PAIRS_NAMED} more" if len(pairs) > _PAIRS_NAMED else ""
     return [
-        f"Some images are identical: {'; '.join(pairs[:_PAIRS_NAMED])}{more}. A subject who is "
-        "counted twice makes intervals too narrow."
+        f"Some images are identical: {_first_few(pairs)}. A subject who is counted twice makes "
+        "intervals too narrow."
     ]

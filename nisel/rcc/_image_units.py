@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from nisel.core._noise import StationaryNoise
 from nisel.io._grid import Grid
@@ -31,22 +32,42 @@ def voxel_units(mask: NDArray, grid: Grid, rule: Rule | None) -> Units:
 
 
 def peak_rule(mask: NDArray, use_abs: bool) -> Rule:
-    """Rank the voxels that none of their 26 neighbours exceeds."""
+    """Rank the voxels that none of their 26 neighbours exceeds; of a plateau, its centre."""
     padded = np.pad(mask, 1)
     places = np.flatnonzero(padded)
     steps = (np.argwhere(np.ones((3, 3, 3))) - 1) @ [padded[0].size, padded.shape[2], 1]
+    steps = steps[np.argsort(np.abs(steps), kind="stable")[1:]]
+    backward = steps[steps < 0]
 
     def peaks(z: NDArray) -> NDArray:
         heights = np.full(padded.size, -np.inf)
         heights[places] = np.abs(z) if use_abs else z
         at = places
-        for step in sorted(steps, key=abs)[1:]:
-            beats = np.greater if step < 0 else np.greater_equal  # ties go to the first voxel
-            at = at[beats(heights[at], heights[at + step])]
+        for step in steps:
+            at = at[heights[at] >= heights[at + step]]
+        if not (leads := (heights[at, None] > heights[at[:, None] + backward]).all(axis=1)).all():
+            at = _plateau_centres(at, leads, padded.shape)
         found = places.searchsorted(at)
         return found[best_first(z[found], use_abs)]
 
     return peaks
+
+
+def _plateau_centres(at: NDArray, leads: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """Of maxima that touch, and so tie, keep the one nearest their centre.
+
+    `leads` marks those that no earlier voxel ties. A group with none is a higher peak's shoulder.
+    """
+    maxima = np.zeros(shape, bool)
+    maxima.flat[at] = True
+    groups = ndimage.label(maxima, np.ones((3, 3, 3)))[0].flat[at] - 1
+    sizes = np.bincount(groups)
+    distances = sum(
+        np.square(along - (np.bincount(groups, along) / sizes)[groups])
+        for along in np.unravel_index(at, shape)
+    )
+    nearest = np.lexsort((distances, groups))[np.cumsum(sizes) - sizes]
+    return np.sort(at[nearest[np.unique(groups[leads])]])
 
 
 def parcel_units(
@@ -59,7 +80,7 @@ def parcel_units(
             f"The grid of {atlas.name} ({atlas.grid}) is not that of the map ({grid}). Resample "
             "it first, with nilearn.image.resample_to_img and interpolation='nearest'."
         )
-    labels = np.nan_to_num(atlas.values, posinf=0.5, neginf=0.5)
+    labels = np.nan_to_num(np.where(mask, atlas.values, 0), posinf=0.5, neginf=0.5)
     whole = np.rint(labels)
     mask = mask & (whole != 0)
     if np.abs(labels - whole).max() > 0.01 or not mask.any():

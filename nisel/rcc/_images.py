@@ -13,15 +13,20 @@ from numpy.typing import ArrayLike, NDArray
 from nisel.core._checks import RandomState, ResultWarning, as_seed, check_choice
 from nisel.core._noise import StationaryNoise
 from nisel.core._scores import t_to_z
-from nisel.core._smoothness import check_fwhm, estimate_fwhm
+from nisel.core._smoothness import estimate_fwhm
+from nisel.io._extremes import count_voxels, flag_clipped
 from nisel.io._images import ImageLike
-from nisel.io._source_reader import as_source
-from nisel.io._stat_map import StatMap, read_stat_map
+from nisel.io._source_reader import as_source, source_settings
+from nisel.io._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
+from nisel.io._stated_noise import smoothness_doubts, stated_fwhm
 from nisel.rcc._image_units import Units, parcel_units, peak_rule, voxel_units
 from nisel.rcc._options import Options
-from nisel.rcc._parametric import bootstrap
+from nisel.rcc._parametric import _LARGEST_Z, bootstrap
 from nisel.rcc._ranking import Ranking
 from nisel.rcc._result import IMAGES, RankResult
+
+# Ties among lower values than this are not clipping that could touch the best ranks.
+_LOWEST_CLIP = 2.0
 
 
 def image_intervals(
@@ -64,11 +69,15 @@ def image_intervals(
         ``n_voxels``.
     """
     options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))
-    allowed = ("voxels", "peaks") if atlas_img is None else ("parcels",)
-    unit = unit or allowed[0]
+    unit = unit or ("voxels" if atlas_img is None else "parcels")
+    check_choice("unit", unit, ("voxels", "peaks", "parcels"))
     if unit == "parcels" and atlas_img is None:
         raise ValueError("Ranking parcels needs an atlas. Give one, or rank voxels or peaks.")
-    check_choice("unit", unit, allowed)
+    if unit != "parcels" and atlas_img is not None:
+        raise ValueError(
+            f"An atlas ranks parcels, so it cannot go with 'unit' {unit!r}. Leave out one of the "
+            f"two. To rank the {unit} that an atlas covers, give it as the mask."
+        )
     source = as_source(stat_img, contrast, volume)
     stat = read_stat_map(
         source.stat_img,
@@ -79,59 +88,60 @@ def image_intervals(
     )
     grid = stat.grid
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
-    if len(infinite := np.argwhere(np.isinf(z))):
-        raise ValueError(
-            f"The map is infinite in {len(infinite):,} voxels, first at "
-            f"{grid.to_mm(infinite[0]).tolist()} mm, and they cannot be ranked. Give the t map "
-            "with its df, or a mask without them."
-        )
-    noise, noise_settings = _choose_noise(z, stat, fwhm, source.fwhm)
+    _refuse_voxels(np.isinf(z), "infinite", stat)
+    in_voxels, origin = stated_fwhm(grid, fwhm, source.fwhm) or (estimate_fwhm(z, stat.mask), "map")
+    noise = StationaryNoise.from_fwhm(in_voxels)
     if atlas_img is not None:
         units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
     else:
         rule = peak_rule(stat.mask, use_abs) if unit == "peaks" else None
         units = voxel_units(stat.mask, grid, rule)
+    estimates = units.summarise(z[units.mask])
+    if np.abs(estimates / units.se).max() > _LARGEST_Z:
+        largest = np.abs(z[units.mask]).max()
+        _refuse_voxels(units.mask & (np.abs(z) == largest), f"as large as {largest:.3g}", stat)
 
     def draws(rng: np.random.Generator) -> Callable[[int], NDArray]:
         scores = (units.summarise(error) / units.se for error in noise.errors(units.mask, rng))
         return lambda rows: np.array(list(islice(scores, rows)), np.float32)
 
     ranking = Ranking(use_abs, units.rule)
-    result = bootstrap(units.summarise(z[units.mask]), units.se, draws, ranking, options)
+    result = bootstrap(estimates, units.se, draws, ranking, options)
     doubts = source.warnings + stat.warnings
+    doubts += [flag.warning for flag in flag_clipped(stat.values * units.mask, _LOWEST_CLIP)]
+    doubts += smoothness_doubts(in_voxels, origin, z, stat.mask, grid)
     for doubt in doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=2)
     measure = "mean z" if unit == "parcels" else "z"
+    in_mm = np.round(grid.to_stored_axes(in_voxels) * grid.voxel_sizes, 12)
+    given = {"mask_img": mask_img, "df": df, "fwhm": fwhm}
+    used = {"stat_img", *(name for name, value in given.items() if value is None)}
     settings = {
         "unit": unit,
         "ranked_by": f"{f'|{measure}|' if use_abs else measure} of {unit}",
         "statistic": "z" if stat.df is None else "t",
         "statistic_source": stat.statistic_source,
         "df": stat.df,
+        "noise": "a smooth field, FWHM {:.3g} x {:.3g} x {:.3g} mm".format(*in_mm),
+        "noise_source": origin,
+        "fwhm_mm": in_mm.tolist(),
+        **source_settings(source, {*source.found, *given} - used),
     }
     return replace(
         result,
         table=pd.concat([units.names.loc[result.table.index], result.table], axis=1),
-        settings=result.settings | stat.provenance | settings | noise_settings,
-        warnings=doubts,
+        settings=result.settings | stat.provenance | settings,
+        warnings=doubts + [TAKEN_AS_Z] * (stat.statistic_source == "assumed"),
         **_paint(result.table, units, stat),
     )
 
 
-def _choose_noise(
-    z: NDArray, stat: StatMap, given: ArrayLike | None, recorded: ArrayLike | None
-) -> tuple[StationaryNoise, dict[str, object]]:
-    grid = stat.grid
-    if (in_mm := check_fwhm(recorded if given is None else given)) is None:
-        origin = "map"
-        in_mm = grid.to_stored_axes(estimate_fwhm(z, stat.mask)) * grid.voxel_sizes
-    else:
-        origin = "recorded" if given is None else "fwhm"
-    return StationaryNoise.from_fwhm(grid.to_canonical_axes(in_mm / grid.voxel_sizes)), {
-        "noise": "a smooth field, FWHM {:.3g} x {:.3g} x {:.3g} mm".format(*in_mm),
-        "noise_source": origin,
-        "fwhm_mm": in_mm.tolist(),
-    }
+def _refuse_voxels(voxels: NDArray[np.bool_], fault: str, stat: StatMap) -> None:
+    if voxels.any():
+        raise ValueError(
+            f"The map is {fault} in {count_voxels(voxels.sum())}, at {stat.grid.locate(voxels)}, "
+            "which cannot be ranked. Give the t map with its df, or a mask without such voxels."
+        )
 
 
 def _paint(table: pd.DataFrame, units: Units, stat: StatMap) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from nisel._version import __version__
@@ -35,7 +36,7 @@ def key_facts(result: RowResult) -> dict[str, str]:
         rule = f"{_NAMES[settings['selection']]} at {settings['selection_alpha']:g}"
     sides = {None: "", True: ", two-sided", False: ", one-sided"}[settings["two_sided"]]
     listed = ", ".join(result.columns[:20]) + (", ..." if len(result.columns) > 20 else "")
-    return {
+    facts = {
         "Data": f"{settings['n_tested']:,} rows on the {settings['scale']} scale; "
         f"{settings['n_missing']:,} cells missing",
         "Columns": f"{len(result.columns):,}: {listed}",
@@ -43,6 +44,13 @@ def key_facts(result: RowResult) -> dict[str, str]:
         "Selected": f"by {rule}",
         "Within": f"{_NAMES[settings['correction']]} at {settings['alpha']:g}",
     }
+    if origins := settings.get("statistic_source"):
+        kinds = Counter(
+            "t, converted to z" if df else "assumed to be z" if origin == "assumed" else "z"
+            for df, origin in zip(settings["df"], origins, strict=True)
+        )
+        facts["Maps"] = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    return facts
 
 
 def tally(result: RowResult) -> str:

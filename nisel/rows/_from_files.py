@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from nisel.io._matrix import read_matrix
+from nisel.io._source import existing_path
+from nisel.io._source_reader import is_image_source
 from nisel.rows._from_images import select_voxels
 from nisel.rows._options import Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
 
-_IMAGE_ENDINGS = (".nii", ".img", ".hdr", ".head", ".brik", ".mgh", ".mgz")
+_TABLE_OPTIONS = ("columns", "name_column", "group_column")
+_IMAGE_OPTIONS = ("mask_img", "df", "volume")
 
 
 def select_file_rows(
@@ -51,15 +54,18 @@ def select_file_rows(
 
 
 def are_images(sources: Sequence[str]) -> bool:
-    return all(path.lower().removesuffix(".gz").endswith(_IMAGE_ENDINGS) for path in sources)
+    return all(map(is_image_source, sources))
 
 
 def select_from_files(sources: Sequence[str], **options: Any) -> RowResult:
     """Take one table, or maps, as the command and the Nipype interface do."""
     images = are_images(sources)
+    for source in sources:
+        if not is_image_source(source) and (len(sources) > 1 or options.keys() & _IMAGE_OPTIONS):
+            existing_path(source)  # a mistyped name is not a table
     if not images and len(sources) > 1:
         raise ValueError(f"Got {len(sources)} files, not all images. Give one table, or maps.")
-    for name in ("columns", "name_column", "group_column") if images else ("mask_img",):
+    for name in _TABLE_OPTIONS if images else _IMAGE_OPTIONS:
         if name in options:
             raise ValueError(
                 f"'{name}' does not apply to {'images' if images else 'a table'}. Leave it out."

@@ -1,25 +1,45 @@
 """Select voxels by a test over several studies' maps."""
 
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.core._checks import ResultWarning
 from nisel.core._scores import t_to_z
-from nisel.io._images import ImageLike, Volume, read_mask
-from nisel.io._recognition import check_statistic_map
-from nisel.io._stacks import ImagesLike, open_stack
+from nisel.io._images import ImageFile, ImageLike, Volume, read_mask
+from nisel.io._p_maps import check_p_map, p_map_data
+from nisel.io._source_reader import as_source
+from nisel.io._stacks import ImagesLike, Stack, open_stack
+from nisel.io._stat_map import TAKEN_AS_Z, check_df, identify_statistic
+from nisel.io._subjects import subject_names
 from nisel.io._table_reader import distinct_names
-from nisel.rows._options import Floats, Options
+from nisel.rows._options import Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
 
+_MAPS_NAMED = 5
+_EMPTY = "It has no data in the voxels tested, so it is missing throughout."
+_HOLES = (
+    "Some zeros amid the data were taken as holes in its mask, and are missing. If they are "
+    "p-values that were rounded, give z scores instead."
+)
+
 
 def select_voxels(
-    imgs: ImagesLike, *, mask_img: ImageLike | None = None, scale: str = "z", **options: Any
+    imgs: ImagesLike,
+    *,
+    mask_img: ImageLike | None = None,
+    scale: str = "z",
+    df: float | Sequence[float | None] | None = None,
+    volume: int | str | None = None,
+    **options: Any,
 ) -> RowResult:
     """Do as `select_rows` with voxels as rows and independent studies as columns.
 
@@ -27,10 +47,16 @@ def select_voxels(
     ----------
     imgs : images, paths, or a 4D image
         One unthresholded map a study, on one grid. A voxel of 0 or NaN is missing in that study.
+        A Series' text index names the studies.
     mask_img : image or path, optional
         The voxels to test; by default those with data in any study.
     scale : {"z", "p", "log", "neglog10"}, default="z"
-        What the maps hold. Under "z", a map whose header declares t and its df is converted.
+        What the maps hold. Under "z", a t map is converted if `df`, its header or its SPM or FEAT
+        folder gives its degrees of freedom.
+    df : float or sequence of float, optional
+        Degrees of freedom of t maps: one for all, or one a study. ``inf`` declares a z map.
+    volume : int or str, optional
+        Index (from 0) or label of the volume to use, if each study's image has several.
     **options
         Those of `select_rows`, less `groups`.
 
@@ -40,40 +66,95 @@ def select_voxels(
         With `images`, and each voxel's x, y and z in its table.
     """
     checked = Options(scale=scale, **options)
-    stack = open_stack(imgs, role="map")
+    stack = open_stack(imgs, role="map", volume=volume)
     if len(stack) < 2:
         raise ValueError("Got one map. Give one for each of two or more studies, or a 4D image.")
+    stack.check_one_series("study")
+    given_dfs, names = _df_by_study(df, len(stack), scale), _study_names(imgs, stack)
     first = next(iter(stack))
     anywhere = np.zeros(first.values.shape, bool)
-    for volume in stack:
-        first.check_same_grid(volume)
-        anywhere |= volume.has_data()
+    for study in stack:
+        first.check_same_grid(study)
+        anywhere |= _with_data(study, scale)[0]
     region, settings = read_mask(mask_img, replace(first, values=anywhere.astype(float)))
     voxels = region & anywhere
     if not voxels.any():
         raise ValueError("Every voxel of every map is 0 or NaN. Give unthresholded maps.")
     values = stack.allocate(first, voxels, np.float64)
-    for study, volume in zip(values, stack, strict=True):
-        study[:] = _read_study(volume, region, scale)[voxels]
-    names = [str(k + 1) for k in range(len(stack))]
-    if not stack.is_one_image:
-        names = [Path(path or name).name for path, name in zip(stack.paths, names, strict=True)]
+    doubted: dict[str, list[str]] = defaultdict(list)
+    dfs, origins = [], []
+    for k, study in enumerate(stack):
+        data, holes = _with_data(study, scale)
+        values[k] = np.where(data, study.values, np.nan)[voxels]
+        if scale == "z":
+            recorded = None if stack.is_one_image else _recorded_df(stack.files[k])
+            used, origin, doubts = identify_statistic(study, region, given_dfs[k], recorded)
+            if used is not None:
+                values[k] = t_to_z(values[k], used)
+            dfs.append(used)
+            origins.append(origin)
+        else:
+            doubts = check_p_map(study, voxels if mask_img is None else region, scale)
+            doubts += study.doubts() + [_HOLES] * bool(holes[region].any())
+        for doubt in doubts + [_EMPTY] * (not data[voxels].any()):
+            doubted[doubt].append(names[k])
+    settings |= {"source": stack.paths, "volume": None if volume is None else first.index}
+    settings |= {"df": dfs or None, "statistic_source": origins or None}
     block = Block(
         np.ascontiguousarray(values.T, np.float64),
-        distinct_names(names, number_repeats=True),
+        names,
         pd.DataFrame(first.grid.to_mm(np.argwhere(voxels)), columns=["x", "y", "z"]),
     )
-    result = screen([block], checked, settings | {"source": stack.paths})
-    return replace(result, warnings=first.doubts() + result.warnings, _space=(first.grid, voxels))
+    result = screen([block], checked, settings)
+    doubts = [_about(whose, doubt) for doubt, whose in doubted.items()]
+    for doubt in doubts:
+        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    if assumed := [names[k] for k, origin in enumerate(origins) if origin == "assumed"]:
+        doubts.append(_about(assumed, TAKEN_AS_Z))  # too usual to be issued
+    return replace(result, warnings=doubts + result.warnings, _space=(first.grid, voxels))
 
 
-def _read_study(volume: Volume, region: NDArray[np.bool_], scale: str) -> Floats:
-    values = np.where(volume.has_data(), volume.values, np.nan)
-    if scale != "z":
-        return values
-    check_statistic_map(volume, region)
-    if volume.declared.kind != "t":
-        return values
-    if volume.declared.df is None:
-        raise ValueError(f"The header of {volume.name} says t, but gives no df. Convert it to z.")
-    return t_to_z(values, volume.declared.df)
+def _with_data(study: Volume, scale: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    if scale == "z":
+        return study.has_data(), np.zeros(study.values.shape, bool)
+    return p_map_data(study, scale)
+
+
+def _df_by_study(df: Any, n_studies: int, scale: str) -> list[float | None]:
+    if df is not None and scale != "z":
+        raise ValueError(f"'df' is for t maps, not for the scale {scale!r}. Leave one of them out.")
+    dfs = list(df) if isinstance(df, Iterable) and np.ndim(df) else [df]  # type: ignore[arg-type]
+    if len(dfs) not in (1, n_studies):
+        raise ValueError(
+            f"'df' has {len(dfs)} values for {n_studies} maps. Give one for all, or one a map, "
+            "with inf for a z map."
+        )
+    return list(map(check_df, dfs)) * (n_studies // len(dfs))
+
+
+def _recorded_df(file: ImageFile) -> float | None:
+    """Return what an SPM or FEAT folder says of a map. A volume of several has only its header."""
+    return as_source(file.image, None).df if file.n_volumes == 1 else None
+
+
+def _study_names(imgs: ImagesLike, stack: Stack) -> list[str]:
+    """Name each study by its label or file, with as many folders as tell it from the others."""
+    given = subject_names(imgs, stack)
+    names = [name or str(k) for k, name in enumerate(given, start=1)]
+    parts = {
+        path: PurePath(path).parts
+        for name, path in zip(given, stack.paths, strict=False)
+        if path and name == path
+    }
+    short: dict[str, str] = {}
+    for depth in range(1, max(map(len, parts.values()), default=0) + 1):
+        counts = Counter(own[-depth:] for own in parts.values())
+        for path, own in parts.items():
+            if counts[own[-depth:]] == 1:
+                short.setdefault(path, PurePath(*own[-depth:]).as_posix())
+    return distinct_names([short.get(name, name) for name in names], number_repeats=True)
+
+
+def _about(names: list[str], doubt: str) -> str:
+    more = f" and {len(names) - _MAPS_NAMED:,} more" if len(names) > _MAPS_NAMED else ""
+    return f"Map{'s' * (len(names) > 1)} {', '.join(map(repr, names[:_MAPS_NAMED]))}{more}: {doubt}"

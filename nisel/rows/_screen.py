@@ -128,6 +128,13 @@ def _global_p(block: Block, options: Options, tally: _Tally) -> Floats:
 
 
 def _refuse(block: Block, row: int, column: int, n_before: int, scale: str) -> None:
+    if "x" in block.labels:
+        raise ValueError(
+            f"The map {block.columns[column]!r} holds {block.values[row, column]:.17g} at "
+            + "({:g}, {:g}, {:g}) mm".format(*block.labels.iloc[row])
+            + f", which is not {RANGES[scale][2]}. Give a mask without such voxels; or the t map "
+            f"with its df; or set 'scale' to what the maps hold ({', '.join(RANGES)})."
+        )
     label = ", ".join(map(str, block.labels.iloc[row]))
     raise ValueError(
         f"Row {n_before + row + 1}{f' ({label!r})' if label else ''}, column "
