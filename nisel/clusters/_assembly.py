@@ -7,16 +7,16 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from nisel.clusters._columns import COLUMNS
-from nisel.clusters._extremes import Flag, count_voxels
 from nisel.clusters._inference import Inference
 from nisel.clusters._labelling import Cluster
 from nisel.clusters._options import ClusterOptions
 from nisel.clusters._result import ClusterResult
 from nisel.clusters._study import Study
 from nisel.core._multiplicity import hommel_value, simes_lower_bound
+from nisel.core._scores import z_to_p
+from nisel.io._extremes import Flag, count_voxels
 from nisel.io._grid import Grid
 
 
@@ -64,7 +64,7 @@ def assemble_result(
 
 def _active_shares(study: Study, options: ClusterOptions) -> list[float]:
     """Bound each cluster's share of active voxels; two-sided, an effect of either sign counts."""
-    p = 2 * ndtr(-np.abs(study.z)) if options.two_sided else ndtr(-study.z)
+    p = z_to_p(study.z, two_sided=options.two_sided)
     alpha = 1 - options.level
     hommel = hommel_value(p[study.mask], alpha)
     return [

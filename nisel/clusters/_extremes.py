@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io._extremes import Flag as Flag
-from nisel.io._extremes import count_voxels as count_voxels
+from nisel.io._extremes import Flag, count_voxels
 from nisel.io._grid import Grid
 
 

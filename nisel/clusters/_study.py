@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.clusters._extremes import Flag
 from nisel.clusters._labelling import Cluster
 from nisel.clusters._scene import Scene
+from nisel.io._extremes import Flag
 from nisel.io._grid import Grid
 
 

@@ -73,3 +73,8 @@ def _log_tail(log_t: NDArray[np.float64], df: float) -> NDArray[np.float64]:
         series = 1 - series * ratio * (2 * k + 1) / (df + 2 * k + 2)
     log_tail[far] = _log_density(log_t, df) + log_t + np.log((1 + ratio) * series / df)
     return log_tail
+
+
+def z_to_p(z: NDArray[np.float64], *, two_sided: bool) -> NDArray[np.float64]:
+    """Return the p-values of z scores; one-sided, only high scores are evidence."""
+    return 2 * special.ndtr(-np.abs(z)) if two_sided else special.ndtr(-z)

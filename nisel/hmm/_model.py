@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nisel.core._floats import as_floats
 from nisel.hmm._densities import KernelDensity, check_density
 from nisel.hmm._kernels import (
     Floats,
@@ -125,7 +126,7 @@ class Posterior:
 
 def as_sequence(x: ArrayLike, chrom: ArrayLike | None) -> tuple[Floats, Mask]:
     """Check a sequence, and mark the first site of each chromosome."""
-    x = np.array(x, dtype=np.float64)
+    x = as_floats(x).copy()
     if x.ndim != 1 or np.isnan(x).all():
         raise ValueError(
             f"'x' must hold one value a site, not all missing; got an array of shape {x.shape}."

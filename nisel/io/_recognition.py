@@ -58,8 +58,6 @@ def check_statistic_map(volume: Volume, region: NDArray[np.bool_]) -> list[str]:
     problem = within = diagnose(inside, has_gaps)
     if outside.size and (size < _MANY or _could_be_scores(outside)):
         problem = diagnose(volume.values[usable], has_gaps)
-    if problem and problem.kind == "F" and not within:
-        return [f"Beyond the mask the map does not look like z or t: {problem.sign}."]
     if problem:
         raise ValueError(f"Cannot use {volume.name}: {problem.sign}. {problem.cure}")
     if within and size >= _MANY and (has_gaps or inside.min() < LOWEST_USUAL_CUT):

@@ -21,7 +21,7 @@ from nisel.io._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
 from nisel.io._stated_noise import smoothness_doubts, stated_fwhm
 from nisel.rcc._image_units import Units, parcel_units, peak_rule, voxel_units
 from nisel.rcc._options import Options
-from nisel.rcc._parametric import _LARGEST_Z, bootstrap
+from nisel.rcc._parametric import LARGEST_Z, bootstrap
 from nisel.rcc._ranking import Ranking
 from nisel.rcc._result import IMAGES, RankResult
 
@@ -97,7 +97,7 @@ def image_intervals(
         rule = peak_rule(stat.mask, use_abs) if unit == "peaks" else None
         units = voxel_units(stat.mask, grid, rule)
     estimates = units.summarise(z[units.mask])
-    if np.abs(estimates / units.se).max() > _LARGEST_Z:
+    if np.abs(estimates / units.se).max() > LARGEST_Z:
         largest = np.abs(z[units.mask]).max()
         _refuse_voxels(units.mask & (np.abs(z) == largest), f"as large as {largest:.3g}", stat)
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.core._checks import check_choice, check_probability
+from nisel.core._floats import as_floats
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def as_vector(
 ) -> NDArray:
     """Return finite floats. Where `n` is known, one number stands for all."""
     try:
-        vector = np.asarray(values, dtype=np.float64)
+        vector = as_floats(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"'{name}' must hold only numbers: {error}.") from None
     if n and not vector.ndim:

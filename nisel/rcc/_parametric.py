@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.core._checks import RandomState, as_seed
+from nisel.core._labels import warn_of_other_order
 from nisel.rcc._deconvolution import plausible_truths
 from nisel.rcc._options import Options, as_vector
 from nisel.rcc._pool import ErrorPool
@@ -21,7 +22,7 @@ Noise: TypeAlias = Callable[[np.random.Generator], Callable[[int], NDArray]]
 _BATCH_CELLS = 2**16
 _TRUTHS = 32
 _TRUTH_CELLS = 2**23
-_LARGEST_Z = 1e30
+LARGEST_Z = 1e30
 
 
 def rank_intervals(
@@ -94,10 +95,17 @@ def rank_intervals(
         noise = lambda rng: lambda count: rng.standard_normal((count, n), np.float32)  # noqa: E731
         # Noise is dealt out by position, so a fixed order makes the input's order irrelevant.
         rows = np.lexsort((errors, values / errors))
+    if (huge := np.abs(values) / LARGEST_Z > errors).any():
+        raise ValueError(
+            f"Row {huge.argmax() + 1} has an estimate above {LARGEST_Z:g} standard errors. "
+            "Check its standard error."
+        )
+    doubts = warn_of_other_order(estimates=estimates, se=se, cov=cov, blocks=blocks, truth=truth)
     rule = choose_ranking(use_abs, ranking, blocks, n).after_reordering(rows)
     known = None if truth is None else as_vector("truth", truth, n)[rows]
     result = bootstrap(values[rows], errors[rows], noise, rule, options, known)
     result = replace(result, table=result.table.set_axis(rows[result.table.index]).sort_index())
+    result.warnings.extend(doubts)
     result.settings["noise"] = "independent" if cov is None else "a given covariance"
     if blocks is not None:
         result.settings["ranked_by"] += ", the best of each block"
@@ -118,11 +126,6 @@ def bootstrap(
 ) -> RankResult:
     """Run the bootstrap on checked inputs."""
     z = values / se
-    if np.abs(z).max() > _LARGEST_Z:
-        raise ValueError(
-            f"Row {np.abs(z).argmax() + 1} has an estimate above {_LARGEST_Z:g} standard errors. "
-            "Check its standard error."
-        )
     order = ranking.order(z)
     signs = ranking.signs(z)
     # Errors are held in single precision, so raw ones are relative to a typical standard error.

@@ -6,6 +6,7 @@ from typing import Any
 
 from nisel._version import __version__
 from nisel.clusters._result import ClusterResult
+from nisel.report._formats import CORRECTIONS
 
 UNITS = {"z": "z units", "contrast": "the contrast's units"}
 _PAPER = (
@@ -13,11 +14,6 @@ _PAPER = (
     "application to fMRI studies. Manuscript of 15 May 2018."
 )
 _SOFTWARE = f"The nisel developers. nisel, version {__version__} [computer software]."
-_CORRECTIONS = {
-    "bh": "the Benjamini-Hochberg procedure",
-    "holm": "Holm's procedure",
-    "bonferroni": "the Bonferroni correction",
-}
 _COMPUTATIONS = {
     "ep": "expectation propagation",
     "gibbs": "Gibbs sampling",
@@ -88,7 +84,7 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
     describe = {"profile": _profile, "extent": _extent}
     sentences += [describe[result.settings["method"]](result) for result in results]
     sentences.append(
-        f"P-values were adjusted across clusters by {_CORRECTIONS[settings['correction']]}."
+        f"P-values were adjusted across clusters by {CORRECTIONS[settings['correction']]}."
     )
     if settings["min_effect"] is not None:
         sentences.append(

@@ -9,6 +9,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+CORRECTIONS = {
+    "bh": "the Benjamini-Hochberg procedure",
+    "holm": "Holm's procedure",
+    "bonferroni": "the Bonferroni correction",
+}
+
 
 def effect_format(effects: pd.Series) -> str:
     """Return the format that gives a typical effect three digits."""

@@ -23,15 +23,12 @@ _TRUTHS = {
 def key_facts(result: RankResult) -> dict[str, str]:
     settings = result.settings
     truth = "around known values" if settings["method"] == "oracle" else _TRUTHS[settings["debias"]]
-    facts = {
+    return {
         "Ranked": f"{len(result.table):,} of {settings['n_estimates']:,} estimates, by "
         f"{settings['ranked_by']}",
         "Noise": settings["noise"],
         "Method": f"{settings['n_boot']:,} {settings['method']} bootstrap replicates {truth}",
     }
-    if settings.get("statistic_source") == "assumed":
-        facts["Map"] = "taken as z, as it does not name its statistic; for a t map give df"
-    return facts
 
 
 def methods_paragraph(result: RankResult) -> str:

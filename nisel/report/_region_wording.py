@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from nisel._version import __version__
+from nisel.report._formats import CORRECTIONS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,7 +16,6 @@ REFERENCE = (
     "Benjamini, Y., Taylor, J. and Irizarry, R. A. (2016). Selection corrected statistical "
     "inference for region detection with high-throughput assays. Preprint."
 )
-_CORRECTIONS = {"bh": "Benjamini-Hochberg", "holm": "Holm", "bonferroni": "Bonferroni"}
 
 
 def strongest(table: pd.DataFrame, n_rows: int) -> pd.DataFrame:
@@ -83,5 +83,5 @@ def methods_paragraph(result: RegionResult) -> str:
         f"Irizarry, 2016), with the {settings['profile']} profile, in nisel {__version__}. "
         "Unlike in that paper, p-values and inner limits came from the more cautious of two "
         f"models, with and without the flanking sites{truncated_t}. "
-        f"P-values were adjusted by the {_CORRECTIONS[settings['correction']]} procedure."
+        f"P-values were adjusted by {CORRECTIONS[settings['correction']]}."
     )

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from nisel._version import __version__
+from nisel.report._formats import CORRECTIONS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,9 +23,7 @@ _NAMES = {
     "pearson": "Pearson's test",
     "minp": "the minimum p-value",
     "custom": "a custom combining function",
-    "bh": "the Benjamini-Hochberg procedure",
-    "holm": "Holm's procedure",
-    "bonferroni": "Bonferroni's correction",
+    **CORRECTIONS,
 }
 
 

@@ -36,7 +36,7 @@ class RegionOptions:
             check_size("max_gap", self.max_gap, "the largest distance between neighbours")
         check_size("inflation", self.inflation, "the share added to each variance")
         if self.min_effect is not None:
-            check_size("min_effect", self.min_effect, "the smallest effect of interest")
+            check_size("min_effect", self.min_effect, "the smallest size of effect of interest")
         check_probability("level", self.level)
         check_choice("two_sided", self.two_sided, (True, False))
         check_choice("profile", self.profile, PROFILES)

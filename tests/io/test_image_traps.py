@@ -173,9 +173,12 @@ def test_an_active_region_is_accepted_whatever_its_size(rng):
     assert not read_stat_map(image(z), mask_img=image(active)).warnings
     z[:, :, 0] = 0  # the region overhangs the data
     assert read_stat_map(image(z), mask_img=image(active)).mask.sum() == active[:, :, 1:].sum()
+
+
+def test_a_small_mask_does_not_hide_an_f_map(rng):
     z, small = rng.standard_normal(MASK.shape), ndimage.binary_erosion(MASK, iterations=3)
-    stat = read_stat_map(image(np.where(small, z + 5, z**2)), mask_img=image(small))
-    assert "Beyond the mask" in said(stat)
+    with pytest.raises(ValueError, match="like an F"):
+        read_stat_map(image((z + 5 * small) ** 2), mask_img=image(small))
 
 
 def test_junk_outside_the_mask_of_a_variance_or_an_atlas_is_ignored(maps):
