@@ -15,7 +15,7 @@ class _BoundsInputSpec(InputSpec):
         desc="positions and scores; with a design, a matrix or one bedGraph a sample",
     )
     column = traits.Str(desc="the column of scores")
-    kind = traits.Enum("z", "p", "score", desc="what the column holds")
+    kind = traits.Enum("z", "p", "neglog10", "score", desc="what the column holds")
     design_file = input_file(argument="design", desc="a table with one row a sample")
     contrast = traits.Str(desc="a column of two levels, or levels as in 'a - b'")
     manifest_file = input_file(argument="manifest", desc="probes' positions")

@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("one score a site").add_argument
     add("--column", metavar="NAME", help="(default: z, p or the like, or the only numeric one)")
-    add("--kind", metavar="NAME", help="z, p or score (default: by the column's name, else score)")
+    add("--kind", metavar="NAME", help="z, p, neglog10 or score (default: by the column's name)")
 
     add = parser.add_argument_group("two groups of samples").add_argument
     add("--design", metavar="TABLE", help="one row a sample, matched by name")

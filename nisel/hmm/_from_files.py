@@ -3,42 +3,30 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
 
 from nisel.core._checks import ResultWarning, as_seed, check_choice, check_probability
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bounds import bound_sets
 from nisel.hmm._densities import STANDARD_NORMAL
 from nisel.hmm._em import fit
+from nisel.hmm._input import from_groups, from_scores, upper_z
 from nisel.hmm._result import BoundsResult
 from nisel.hmm._saving import COLUMNS, TrackBounds
-from nisel.hmm._wilcoxon import wilcoxon_scores
-from nisel.io._scores import KINDS, read_groups, read_scores
-from nisel.io._spans import chromosome_key, read_spans
+from nisel.hmm._selection import POLICIES
+from nisel.io._chromosomes import chromosome_key
+from nisel.io._spans import read_spans
 from nisel.io._table_reader import distinct_names
+from nisel.io._tracks import as_paths
 
 _Path = str | os.PathLike[str]
 _Indices = NDArray[np.intp]
-_POLICIES = ("p_value", "sun_cai", "viterbi")
 _UNION = "all_regions"
-_SMALLEST_GROUP = 8
-_MOST_ONES = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class _Input:
-    """The sites' chrom, pos and score, and their p if p-values were given."""
-
-    sites: pd.DataFrame
-    settings: dict[str, Any]
-    warnings: list[str]
 
 
 def bound_track(
@@ -50,7 +38,7 @@ def bound_track(
     contrast: str | None = None,
     manifest: _Path | None = None,
     null: str | None = None,
-    selection: str | Sequence[str] = _POLICIES,
+    selection: str | Sequence[str] = POLICIES,
     regions: _Path | None = None,
     p_threshold: float = 0.05,
     **options: Any,
@@ -63,9 +51,10 @@ def bound_track(
         A table of positions and scores. With `design`, a matrix of sites by samples, or one
         bedGraph a sample.
     column : str, optional
-        The column of scores. By default one named like z or p, or the only numeric one.
-    kind : {"z", "p", "score"}, optional
-        What the column holds; by default as its name says, and otherwise ``"score"``.
+        The column of scores. By default one named like z, p or LOG10P, or the only numeric one.
+    kind : {"z", "p", "neglog10", "score"}, optional
+        What the column holds, where ``"neglog10"`` is -log10 p. By default as its name says, and
+        otherwise ``"score"``.
     design : path, optional
         A sample sheet. Two groups are then compared by `wilcoxon_scores`.
     contrast : str, optional
@@ -92,31 +81,33 @@ def bound_track(
     """
     policies = [selection] if isinstance(selection, str) else list(selection)
     for policy in policies:
-        check_choice("selection", policy, _POLICIES)
+        check_choice("selection", policy, POLICIES)
     check_probability("p_threshold", p_threshold)
     if null is not None:
         check_choice("null", null, ("normal", "estimate"))
     if options.get("method") == "oracle":
         raise ValueError("The method 'oracle' needs the true model. Use 'boot3', or 'plugin'.")
     spans, counted = (None, None) if regions is None else read_spans(regions)
-    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+    paths = as_paths(source)
     if design is None and contrast is None:
-        read = _from_scores(paths, column, kind, manifest)
+        read = from_scores(
+            paths, column=column, kind=kind, manifest=manifest, p_threshold=p_threshold
+        )
     elif design is None or contrast is None or column or kind:
         raise ValueError(
             "For two groups of samples give both --design and --contrast, without --column or "
             "--kind. For a column of scores give neither."
         )
     else:
-        read = _from_groups(paths, design, contrast, manifest)
-    sites, doubts = _in_order(read.sites)
+        read = from_groups(paths, design, contrast, manifest=manifest)
+    sites, doubts = read.sites, list(read.warnings)
     x, chrom = sites["score"].to_numpy(), sites["rank"].to_numpy()
     is_estimated = null == "estimate" if null else read.settings["kind"] == "score"
     options["random_state"] = as_seed(options.get("random_state", 0))
     sets: dict[str, Any] = {policy: policy for policy in policies}
     if "p" in sites and "p_value" in sets:
         # Only high scores stand for small p-values, so the cut has one side.
-        sets["p_value"] = partial(np.less, stats.norm.isf(p_threshold))
+        sets["p_value"] = partial(np.less, upper_z(-np.log10(p_threshold)))
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # raised once, below
@@ -145,7 +136,7 @@ def bound_track(
         "regions": regions and os.fspath(regions),
         "region_positions": counted,
     }
-    doubts = [*result.warnings, *read.warnings, *doubts]
+    doubts = [*result.warnings, *doubts]
     for doubt in doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=2)
     return TrackBounds(
@@ -157,70 +148,6 @@ def bound_track(
         doubts,
         sites[["chrom", "pos", "score"]],
     )
-
-
-def _from_scores(
-    paths: Sequence[_Path], column: str | None, kind: str | None, manifest: _Path | None
-) -> _Input:
-    if len(paths) != 1:
-        raise ValueError("Give one table of scores, or for samples --design and --contrast.")
-    if kind is not None:
-        check_choice("kind", kind, KINDS)
-    track, kind = read_scores(paths[0], column=column, kind=kind, manifest=manifest)
-    values, doubts = track.values.iloc[:, 0], list(track.warnings)
-    sites = track.sites.assign(score=values)
-    if kind == "p":
-        # 0 and 1 have no finite z score, so they join the most extreme of the other values.
-        inner = values[values.between(0, 1, inclusive="neither")]
-        sites = sites.assign(p=values, score=stats.norm.isf(values.clip(inner.min(), inner.max())))
-        if (n_ones := (values == 1).sum()) > _MOST_ONES * values.count():
-            doubts.append(
-                f"{n_ones:,} p-values are exactly 1, so null p-values are not uniform, as the "
-                "bounds assume. Give unadjusted p-values, and NA for sites that were not tested."
-            )
-    settings = {"kind": kind, "column": values.name, "positions": track.positions}
-    return _Input(sites, settings, doubts)
-
-
-def _from_groups(
-    paths: Sequence[_Path], design: _Path, contrast: str, manifest: _Path | None
-) -> _Input:
-    groups = read_groups(paths, design, contrast, manifest=manifest)
-    first, second = (groups.track.values.loc[:, members] for members in groups.members)
-    sizes, doubts = [first.shape[1], second.shape[1]], list(groups.warnings)
-    if min(sizes) < _SMALLEST_GROUP:
-        doubts.append(
-            f"With groups of {sizes[0]} and {sizes[1]} samples the Wilcoxon statistic takes few "
-            "values and is not close to normal, so the bounds are rough."
-        )
-    settings = {
-        "kind": "wilcoxon",
-        "design": os.fspath(design),
-        "groups": dict(zip(groups.names, sizes, strict=True)),
-        "positions": groups.track.positions,
-    }
-    return _Input(groups.track.sites.assign(score=wilcoxon_scores(first, second)), settings, doubts)
-
-
-def _in_order(sites: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Sort by chromosome, numbered in `rank`, and position. Ties keep the order of the file."""
-    codes, names = pd.factorize(sites["chrom"])
-    rank = np.unique([chromosome_key(name) for name in names], return_inverse=True)[1][codes]
-    sites = sites.assign(rank=rank).iloc[np.lexsort((sites["pos"], rank))].reset_index(drop=True)
-    missing = sites["score"].isna()
-    if missing.all():
-        raise ValueError(f"None of the {len(sites):,} sites has a usable value. Check the column.")
-    doubts = []
-    if missing.any():
-        doubts.append(
-            f"{missing.sum():,} of {len(sites):,} sites have no score, and are in no set."
-        )
-    if n_repeats := sites[~missing].duplicated(["rank", "pos"]).sum():
-        doubts.append(
-            f"{n_repeats:,} rows repeat another's position. Each counts as a site of its own, in "
-            "the order of the file."
-        )
-    return sites, doubts
 
 
 def _runs(sites: pd.DataFrame, is_signal: NDArray[np.bool_]) -> tuple[pd.DataFrame, list[_Indices]]:

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import rankdata
 
+from nisel.core._floats import as_floats
+from nisel.core._labels import warn_of_other_order
+
 _CELLS_A_CHUNK = 2_000_000
 
 
@@ -28,7 +31,11 @@ def wilcoxon_scores(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
     >>> wilcoxon_scores([[4, 5, 6]], [[1, 2, 3]]).round(2)
     array([1.96])
     """
-    first, second = np.asarray(first, np.float64), np.asarray(second, np.float64)
+    warn_of_other_order(first=first, second=second)
+    try:
+        first, second = as_floats(first), as_floats(second)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The groups must hold only numbers ({error}). Leave out names.") from None
     if not (first.ndim == second.ndim == 2 and len(first) == len(second)) or not (
         first.size and second.size
     ):

@@ -51,9 +51,13 @@ def write_bedgraph(spans: pd.DataFrame, path: Path, *, title: str, values: Array
 def _intervals(spans: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
     """Convert to BED's convention, in the order that indexers such as tabix ask for."""
     start = np.maximum(spans["start"].to_numpy(np.int64) - 1, 0)
+    codes, names = pd.factorize(spans["chrom"], use_na_sentinel=False)
+    # As in the tables, an apostrophe keeps a spreadsheet from taking a name for a formula.
+    names = names.astype(str).str.replace(r"\s", "_", regex=True)
+    names = names.str.replace(r"^([=+@-])", r"'\1", regex=True)
     intervals = pd.DataFrame(
         {
-            "chrom": spans["chrom"].astype(str).str.replace(r"\s", "_", regex=True).to_numpy(),
+            "chrom": names.to_numpy()[codes],
             "start": start,
             "end": np.maximum(spans["end"].to_numpy(np.int64), start + 1),
         }

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from nisel.core._linear_model import LinearModel, spans_constant
 from nisel.io._contrast import as_weights, find_name, parse_expression
-from nisel.io._matching import NUMBER_LIKE, match_rows
+from nisel.io._levels import as_levels, refuse_slips, sorted_levels
+from nisel.io._matching import NUMBER_LIKE, is_mentioned, match_rows, read_sheet
 from nisel.io._table_cells import as_numbers_if_all_are
-from nisel.io._table_reader import read_table
 
 DesignLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 
@@ -68,14 +67,22 @@ def read_design(
     `noun`, such as "images", is for messages. With `as_given` the table is a finished design
     matrix: its rows stay in order, every column is used, and no intercept is added.
     """
-    table = _as_table(source, len(names))
+    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    table, codes = (_as_table(source, len(names)), {}) if path is None else read_sheet(path)
     matched_by, warnings = None, list[str]()
     if as_given:
         table = table.reset_index(drop=True)
     else:
-        matched = match_rows(_with_index_as_column(table), names, noun=noun)
-        table, matched_by, warnings = matched.table, matched.column, matched.warnings
-    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+        needed = [text for text in (contrast, variance_groups) if isinstance(text, str)]
+        table, levels = _with_index_as_column(table)
+        matched = match_rows(table, names, noun=noun, codes=levels | codes, needed=needed)
+        table, matched_by = matched.table, matched.column
+        empty = [n for n in table if table[n].isna().all() and not is_mentioned([n], needed)]
+        if empty and contrast is not None and as_weights(contrast) is not None:
+            empty = []  # weights may count these columns
+        table = table.drop(columns=empty)
+        warnings = [*matched.warnings, *matched.doubts.values()]
+        warnings += [f"The design's column {name!r} is empty, and was left out." for name in empty]
     if path:
         # A row of units or totals, now left out, made its columns text.
         for name in table.select_dtypes(exclude=["number", "bool"]):
@@ -106,8 +113,6 @@ def read_design(
 def _as_table(source: Any, n_samples: int) -> pd.DataFrame:
     if source is None:
         return pd.DataFrame({_INTERCEPT: np.ones(n_samples)})
-    if isinstance(source, str | os.PathLike):
-        return read_table(source, role="design")
     try:
         table = pd.DataFrame(source).infer_objects()
     except (TypeError, ValueError) as error:
@@ -115,21 +120,33 @@ def _as_table(source: Any, n_samples: int) -> pd.DataFrame:
             f"Cannot use the design ({error}). Give a DataFrame, a 2D array or the path of a table."
         ) from None
     if isinstance(table.columns, pd.RangeIndex):
-        return table.rename(columns=lambda position: f"column_{position + 1}")
+        table = table.rename(columns=lambda position: f"column_{position + 1}")
     table = table.rename(columns=str)
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
         raise ValueError(f"The design has several columns named {repeated!r}. Rename them.")
+    for name, column in table.items():
+        if not isinstance(column.dtype, np.dtype | pd.CategoricalDtype):  # nullable, or pyarrow's
+            table[name] = column.astype(object).where(column.notna(), np.nan).infer_objects()
     return table
 
 
-def _with_index_as_column(table: pd.DataFrame) -> pd.DataFrame:
-    """Let an index that names the rows be matched as a column is."""
+def _with_index_as_column(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """Let an index that names the rows be matched as a column is. Several levels come apart."""
     index, table = table.index, table.reset_index(drop=True)
-    names_rows = index.name or not pd.api.types.is_numeric_dtype(index)
-    if names_rows and index.nlevels == 1 and index.is_unique:
+    if index.nlevels > 1:
+        return table, {
+            f"{name or 'index'}": pd.Series(index.get_level_values(k)).astype(str)
+            for k, name in enumerate(index.names)
+        }
+    if (index.name or not pd.api.types.is_numeric_dtype(index)) and index.is_unique:
         table["unnamed_0"] = index.astype(str)
-    return table
+    return table, {}
+
+
+def check_cells(table: pd.DataFrame) -> None:
+    """Refuse the cells that `read_design` would, by the rows that the table's index counts."""
+    _code(table.copy())
 
 
 def _code(table: pd.DataFrame) -> _Coded:
@@ -141,14 +158,13 @@ def _code(table: pd.DataFrame) -> _Coded:
         if absent.any():
             raise ValueError(
                 f"The design's column {name!r} is missing or infinite in {absent.sum()} of "
-                f"{len(column)} rows, first in row {absent.idxmax() + 1}. Fill them in, or leave "
-                "out that column or those subjects."
+                f"{len(column)} rows, first in row {absent.index[absent].min() + 1}. Fill them in, "
+                "or leave out that column or those subjects."
             )
         if is_numeric:
             coded.columns[name] = column.to_numpy(np.float64)
             continue
-        # An accent may be stored with its letter or apart from it.
-        column = table[name] = column.map(lambda level: normalize("NFC", str(level)))
+        column = table[name] = as_levels(column)
         coded.levels[name] = levels = _levels(column)
         for dummy, level in zip(coded.dummies(name), levels[1:], strict=True):
             coded.columns[dummy] = (column.astype(str) == level).to_numpy(np.float64)
@@ -166,15 +182,8 @@ def _levels(column: pd.Series) -> list[str]:
             f"The design's column {column.name!r} looks numeric, but row {row + 1} holds the text "
             f"{text[row]!r}. Write plain numbers such as 1234.5, or words if these are groups."
         )
-    levels = sorted(text.unique(), key=str.casefold)
-    plain = {level: normalize("NFKC", level).casefold().strip(" .,;") for level in levels}
-    spellings = Counter(plain.values())
-    if alike := [level for level in levels if spellings[plain[level]] > 1]:
-        raise ValueError(
-            f"The design's column {column.name!r} has levels that are nearly the same: "
-            f"{', '.join(map(repr, alike))}. Spell each group in one way."
-        )
-    return levels
+    refuse_slips(text)
+    return sorted_levels(text)
 
 
 def _terms(coded: _Coded) -> dict[str, NDArray[np.float64]]:

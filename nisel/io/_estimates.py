@@ -6,20 +6,35 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from nisel.io._column_names import (
+    CHROM_NAMES,
+    POS_NAMES,
+    SUMMARY_ROWS,
+    find_column,
+    find_numbers,
+    is_among,
+)
 from nisel.io._contrast import find_name
-from nisel.io._positions import CHROM_NAMES, POS_NAMES, as_numbers, find_column
-from nisel.io._table_reader import read_table
+from nisel.io._effects import (
+    ESTIMATE_NAMES,
+    SE_NAMES,
+    holds_ratios,
+    keep_main_terms,
+    on_scale_of_errors,
+    refuse_first,
+)
+from nisel.io._positions import LARGEST_POSITION, as_numbers, split_joined
+from nisel.io._table_reader import read_table, table_name
 
-_RATIOS = ("or", "oddsratio", "hr", "hazardratio")
 _USUAL = {
-    "estimate": ("beta", "estimate", "effect", "b", "effectsize", "coef", "logor", "logfc"),
-    "se": ("se", "standarderror", "stderr", "stderror", "sebeta", "logorse", "lfcse"),
+    "estimate": ESTIMATE_NAMES,
+    "se": SE_NAMES,
     "id": ("snp", "rsid", "variantid", "id", "markername", "snpid", "marker", "name", "gene"),
     "chrom": CHROM_NAMES,
     "pos": POS_NAMES,
     "block": (),
 }
-_MAIN_TERMS = ("ADD", "DOM", "REC")
+_NUMBERS = ("estimate", "se")
 
 
 def read_estimates(
@@ -29,51 +44,26 @@ def read_estimates(
 
     `given` names columns by role. The index counts the file's rows from 0.
     """
-    name = f"table {os.fspath(source)!r}"
+    name = table_name(source, "table")
     table = read_table(
         source,
         role="table",
         is_text=lambda column: (
-            column == given.get("id") or bool(find_column([column], (*_USUAL["id"], *CHROM_NAMES)))
+            is_among(column, map(given.get, ("id", "block")))
+            or bool(find_column([column], (*_USUAL["id"], *CHROM_NAMES)))
         ),
     )
-    found = {}
-    for role, usual in _USUAL.items():
-        if wanted := given.get(role):
-            column = find_name(wanted, dict.fromkeys(table))
-        else:
-            column = find_column(table, usual + (_RATIOS if role == "estimate" else ()))
-        if column:
-            found[role] = column
-        elif wanted or role in ("estimate", "se"):
-            raise ValueError(
-                f"The {name} has no column {wanted or role!r}. Name one of "
-                f"{', '.join(map(repr, table.columns[:20]))} with --{role}-column."
-            )
-    warnings = []
-    if term := find_column(table, ["test"]):
-        # PLINK lists each covariate's coefficient in a row of its own.
-        main = table[term].isin(_MAIN_TERMS)
-        if main.any() and not main.all():
-            warnings.append(f"{(~main).sum():,} rows whose {term} is another term were left out.")
-            table = table[main]
+    found = _find_columns(table, given, name)
+    table, warnings = keep_main_terms(table)
     rows = pd.DataFrame({role: table[column] for role, column in found.items()})
-    is_ratio = bool(find_column([found["estimate"]], _RATIOS))
-    for role, positive in (("estimate", is_ratio), ("se", True)):
-        rows[role] = numbers = as_numbers(table[found[role]], name)
-        if (bad := np.isinf(numbers) | (positive & (numbers <= 0))).any():
-            raise ValueError(
-                f"Row {bad.idxmax() + 1} of the {name} has {numbers[bad.idxmax()]:g} in the "
-                f"column {found[role]!r}. Give a finite{', positive' if positive else ''} "
-                "number, or NA."
-            )
-    if is_ratio:
-        rows["estimate"] = np.log(rows["estimate"])
-        warnings.append(
-            f"The column {found['estimate']!r} holds ratios. Results are their natural logarithms, "
-            f"and {found['se']!r} was taken to be on that scale."
-        )
-    needed = [role for role in ("estimate", "se", "block") if role in found]
+    estimates, se = (as_numbers(table[found[role]], name) for role in _NUMBERS)
+    refuse_first(estimates, estimates.abs() == np.inf, name, "a finite number")
+    refuse_first(se, (se == np.inf) | (se <= 0), name, "a finite, positive number")
+    is_summary, doubts = _ends_in_summary(table, estimates)
+    logs, of_ratios = on_scale_of_errors(estimates, se, name)
+    rows = rows.assign(estimate=logs, se=se).iloc[: len(rows) - is_summary]
+    warnings += doubts + of_ratios
+    needed = [role for role in (*_NUMBERS, "block") if role in found]
     whole = rows[needed].notna().all(axis=1)
     lacking = " or ".join(repr(found[role]) for role in needed)
     if not whole.any():
@@ -82,5 +72,42 @@ def read_estimates(
         warnings.append(f"{(~whole).sum():,} rows lack {lacking}, and were left out.")
     rows = rows[whole]
     if "pos" in rows:
-        rows["pos"] = as_numbers(rows["pos"].rename(found["pos"]), name).round().astype("Int64")
-    return rows, {"source": os.fspath(source), "columns": found, "log_of_ratio": is_ratio}, warnings
+        cells = rows["pos"].rename(found["pos"])
+        joined = split_joined(cells, name)
+        pos = as_numbers(cells, name) if joined is None else joined["pos"].rename(cells.name)
+        refuse_first(pos, pos.abs() > LARGEST_POSITION, name, "a position in bases")
+        rows["pos"] = pos.round().astype("Int64")
+        if joined is not None and "chrom" not in rows:
+            rows["chrom"] = joined["chrom"]
+    settings = {"source": os.fspath(source), "columns": found}
+    return rows, settings | {"log_of_ratio": holds_ratios(estimates)}, warnings
+
+
+def _find_columns(
+    table: pd.DataFrame, given: Mapping[str, str | None], name: str
+) -> dict[str, str]:
+    found = {}
+    for role, usual in _USUAL.items():
+        if wanted := given.get(role):
+            column = find_name(wanted, dict.fromkeys(table))
+        else:
+            column = find_numbers(table, usual) if role in _NUMBERS else find_column(table, usual)
+        if column:
+            found[role] = column
+        elif wanted or role in _NUMBERS:
+            raise ValueError(
+                f"The {name} has no column {wanted or role!r}. Name one of "
+                f"{', '.join(map(repr, table.columns[:20]))} with --{role}-column."
+            )
+    return found
+
+
+def _ends_in_summary(table: pd.DataFrame, estimates: pd.Series) -> tuple[bool, list[str]]:
+    """Tell a spreadsheet's last row of totals from a unit that only has such a name."""
+    label = next((cell for cell in table.iloc[-1] if str(cell).lower() in SUMMARY_ROWS), None)
+    if label is None or (table == label).sum().max() > 1:
+        return False, []
+    others = estimates.iloc[:-1]
+    if np.isclose(estimates.iloc[-1], [others.sum(), others.mean()], rtol=0.01, atol=0).any():
+        return True, [f"The last row, {label!r}, sums up the others, and was left out."]
+    return False, [f"The last row, {label!r}, was taken as data. If it is a summary, remove it."]

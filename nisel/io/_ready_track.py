@@ -1,20 +1,31 @@
 """Read a ready track of estimates and standard errors, and form its covariance."""
 
 import os
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from nisel.io._column_names import find_numbers
 from nisel.io._contrast import find_name
-from nisel.io._positions import as_numbers, find_column, read_located
-from nisel.io._tracks import Track
+from nisel.io._effects import ESTIMATE_NAMES, SE_NAMES, on_scale_of_errors
+from nisel.io._positions import as_numbers, read_located
+from nisel.io._tracks import Track, as_track
 
+# Beside an estimate, a track's beta is the level of methylation.
 _USUAL = {
-    "estimate": ("estimate", "effect", "coef", "beta", "deltabeta", "diff", "logfc"),
-    "se": ("se", "stderr", "stderror", "standarderror", "sebeta"),
+    "estimate": (
+        "estimate",
+        "effect",
+        "coef",
+        "beta",
+        "deltabeta",
+        "diff",
+        "logfc",
+        *ESTIMATE_NAMES,
+    ),
+    "se": SE_NAMES,
 }
 _LENGTHS_TO_ZERO = 16  # beyond this many lengths the correlation, 1e-7, is taken as 0
 _MOST_PAIRS = 30_000_000
@@ -33,7 +44,7 @@ def read_ready_track(
     columns = []
     for role, given in {"estimate": estimate, "se": se}.items():
         found = (
-            find_name(given, dict.fromkeys(table)) if given else find_column(table, _USUAL[role])
+            find_name(given, dict.fromkeys(table)) if given else find_numbers(table, _USUAL[role])
         )
         if found is None:
             raise ValueError(
@@ -42,23 +53,19 @@ def read_ready_track(
                 "matrix of samples give --design."
             )
         columns.append(as_numbers(table[found], name))
-    errors = columns[1]
+    estimates, errors = columns
     if (odd := (errors <= 0) | np.isinf(errors)).any():
         raise ValueError(
             f"Row {odd.idxmax() + 1} of the {name} has the standard error "
             f"{errors[odd.idxmax()]:g} in the column {errors.name!r}. Give one above 0, or NA."
         )
-    track = Track(pd.concat(columns, axis=1), located.sites, located.rule, located.warnings)
-    whole = track.values.notna().all(axis=1)
-    if whole.all():
-        return track
-    warning = f"{(~whole).sum():,} sites lack an estimate or a standard error, and were left out."
-    return replace(
-        track,
-        values=track.values[whole],
-        sites=track.sites[whole],
-        warnings=[*track.warnings, warning],
-    )
+    estimates, doubts = on_scale_of_errors(estimates, errors, name)
+    values = pd.concat([estimates, errors], axis=1).dropna()
+    if n_lacking := len(table) - len(values):
+        doubts.append(
+            f"{n_lacking:,} sites lack an estimate or a standard error, and were left out."
+        )
+    return as_track(values, located, *doubts)
 
 
 def exponential_covariance(

@@ -1,28 +1,74 @@
 """From a sample sheet to a design: one row a sample, and only the columns of the model."""
 
 import os
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from nisel.io._contrast import find_name
-from nisel.io._matching import NUMBER_LIKE, is_label, is_row_number, match_rows
+from nisel.io._matching import (
+    NUMBER_LIKE,
+    Matched,
+    NoRowError,
+    is_label,
+    is_mentioned,
+    is_row_number,
+    match_rows,
+    read_sheet,
+)
 from nisel.io._table_cells import as_numbers_if_all_are
-from nisel.io._table_reader import distinct_names, read_table
+from nisel.io._table_reader import distinct_names
 
 _SMALLEST_BARCODE = 10**8
 
 
 @dataclass(frozen=True, eq=False)
 class SampleSheet:
-    """The design in the samples' order, the column that matched them, and why others are out."""
+    """The design in the samples' order, the column that matched them, and why others are out.
+
+    The design's index counts the file's rows from 0.
+    """
 
     design: pd.DataFrame
     matched_by: str | None
     left_out: dict[str, str]
     warnings: list[str]
+
+
+def sample_names(values: pd.DataFrame) -> list[str]:
+    """Name a matrix's samples, by "" if its file has no header."""
+    return (
+        [""] * values.shape[1]
+        if values.columns.str.fullmatch(r"column_\d+").all()
+        else list(values)
+    )
+
+
+def match_samples(
+    values: pd.DataFrame,
+    source: str | os.PathLike[str],
+    *,
+    needed: Sequence[str],
+    covariates: Sequence[str] | None,
+    cure: str,
+) -> tuple[pd.DataFrame, SampleSheet]:
+    """Read the sheet of a matrix, and return the matrix less any empty annotation.
+
+    `cure` tells how to be rid of a numeric column that is no sample.
+    """
+    try:
+        return values, read_sample_sheet(
+            source, sample_names(values), needed=needed, covariates=covariates
+        )
+    except NoRowError as error:
+        filled = values.dropna(axis=1, how="all")
+        if not 0 < filled.shape[1] < values.shape[1]:
+            raise ValueError(f"{error} If a column of numbers is not a sample, {cure}.") from None
+    kept, sheet = match_samples(filled, source, needed=needed, covariates=covariates, cure=cure)
+    empty = ", ".join(map(repr, values.columns.drop(filled.columns)))
+    sheet.warnings.append(f"The matrix's empty columns were left out: {empty}.")
+    return kept, sheet
 
 
 def read_sample_sheet(
@@ -37,8 +83,11 @@ def read_sample_sheet(
     These are the columns that `needed`, such as a contrast, mentions, and the `covariates`. None
     means every column but identifiers and constants.
     """
-    sheet = read_table(source, role="design")
-    table, key, warnings = _match(sheet, samples)
+    sheet, codes = read_sheet(source)
+    matched = _match_exactly(sheet, codes, samples) or match_rows(
+        sheet, samples, noun="samples", codes=codes, needed=[*needed, *(covariates or ())]
+    )
+    table, key = matched.table.copy(), matched.column
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = as_numbers_if_all_are(table[name], None)  # a row of units may have gone
     reasons = {name: _why_left_out(name, table[name]) for name in table}
@@ -54,17 +103,16 @@ def read_sample_sheet(
         for name in sheet
         if name not in kept and name != key
     }
-    design = table[[name for name in table if name in kept]]
-    index = pd.Index(samples, name="sample") if all(samples) else pd.RangeIndex(len(samples))
-    return SampleSheet(design.set_axis(index), key, left_out, warnings)
+    warnings = matched.warnings + [doubt for name, doubt in matched.doubts.items() if name in kept]
+    return SampleSheet(table[[name for name in table if name in kept]], key, left_out, warnings)
 
 
-def _match(
-    sheet: pd.DataFrame, samples: Sequence[str]
-) -> tuple[pd.DataFrame, str | None, list[str]]:
-    """Match by the column that holds every name exactly, else by the rules for any design."""
-    for key, column in sheet.items():
-        if is_row_number(key, column):
+def _match_exactly(
+    sheet: pd.DataFrame, codes: Mapping[str, pd.Series], samples: Sequence[str]
+) -> Matched | None:
+    """Match by the column that holds every name exactly, if there is one."""
+    for key, column in [*sheet.items(), *codes.items()]:
+        if is_row_number(key, sheet[key]):
             continue
         # The k-th row of a repeated name goes with the matrix's k-th column of that name.
         cells = column.convert_dtypes().astype(str).fillna("")
@@ -84,9 +132,8 @@ def _match(
             "the samples and were left out."
             for label in labels[spare][:1]
         ]
-        return table.iloc[labels.get_indexer(samples)].copy(), key, warnings
-    matched = match_rows(sheet, samples, noun="samples")
-    return matched.table.copy(), matched.column, matched.warnings
+        return Matched(table.iloc[labels.get_indexer(samples)], key, warnings)
+    return None
 
 
 def _why_left_out(name: str, column: pd.Series) -> str:
@@ -112,7 +159,7 @@ def _mentioned(table: pd.DataFrame, texts: Sequence[str], reasons: dict[str, str
         for name in table:
             is_factor = not (reasons[name] or pd.api.types.is_numeric_dtype(table[name]))
             words = [name, *(table[name].dropna().astype(str).unique() if is_factor else [])]
-            if re.search(rf"(?<!\w)({'|'.join(map(re.escape, words))})(?!\w)", text, re.IGNORECASE):
+            if is_mentioned(words, [text]):
                 found.add(name)
     return found
 

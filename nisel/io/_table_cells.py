@@ -40,6 +40,28 @@ def find_decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
+def has_decimal_commas(column: Iterable[str]) -> bool:
+    """Tell a column of mostly such cells as 25,962, in which no cell suggests thousands."""
+    numbers = [cell for cell in column if is_number(cell)]
+    commas = [cell for cell in numbers if "," in cell]
+    if any(cell.count(",") > 1 or "." in cell for cell in commas):
+        return False
+    n_points = sum("." in cell for cell in numbers)
+    # Beside 1,200 a whole number such as 950 suggests thousands, unless 0,5 proves otherwise.
+    is_likely = len(commas) + n_points == len(numbers) or find_decimal_mark(commas) == ","
+    return is_likely and len(commas) > n_points
+
+
+def is_whole(column: pd.Series) -> bool:
+    return bool(pd.api.types.is_numeric_dtype(column) and (column.dropna() % 1 == 0).all())
+
+
+def as_names(column: pd.Series) -> pd.Series:
+    """Return a column as clean text, in which a whole number has no decimal point."""
+    fits = is_whole(column) and not (column.abs() >= 2.0**63).any()
+    return clean_text(column.astype("Int64") if fits else column)
+
+
 def clean_text(column: pd.Series) -> pd.Series:
     """Trim a column of text, and mark its missing cells."""
     text = column.astype(str).str.strip(_PADDING)

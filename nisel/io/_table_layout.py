@@ -6,22 +6,27 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from nisel.io._table_cells import MISSING, find_decimal_mark, is_number, trim
+from nisel.io._column_names import LABEL_NAMES, find_column
+from nisel.io._table_cells import MISSING, find_decimal_mark, has_decimal_commas, is_number, trim
 
 SPACES = " "
 # Where several split the lines equally well, the first of them wins.
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
-_COMMENT = re.compile(r"#(?!N/?A\b)|(track|browser) \w+[= ]")
+_COMMENT = re.compile(r"#(?!N/?A\b)|(track|browser) \w+[= ]|browser (hide|dense|pack|squish|full)$")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The separator, the decimal mark if it is known, the names, and the lines above the data."""
+    """The separator, the decimal mark if it is known, the names, and the lines above the data.
+
+    `comma_columns` are the places of the columns with decimal commas, where others have points.
+    """
 
     separator: str
     decimal: str | None
     names: list[str]
     n_lines_above: int
+    comma_columns: frozenset[int]
 
 
 @dataclass(frozen=True)
@@ -69,8 +74,10 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout:
     if decimal is None and separator == ";":
         has_comma = any("," in cell and is_number(cell) for row in body for cell in row.cells)
         decimal = "," if has_comma else None
+    columns = _columns(body) if (separator, decimal) == (";", ".") else []
+    commas = frozenset(k for k, column in enumerate(columns) if has_decimal_commas(column))
     n_columns = max((row.width for row in body), default=0)
-    return Layout(separator, decimal, _name_columns(header, n_columns), n_above)
+    return Layout(separator, decimal, _name_columns(header, n_columns), n_above, commas)
 
 
 def most_cells(line: str) -> int:
@@ -90,16 +97,23 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
     return rows
 
 
+def _columns(rows: list[_Row]) -> list[tuple[str, ...]]:
+    return list(zip_longest(*(row.cells for row in rows), fillvalue=""))
+
+
 def _find_separator(lines: list[str]) -> str:
     """Choose the separator that splits the most rows alike; a tab if there is one column."""
-    best, most = "\t", 0.0
+    best, most, tabbed = "\t", 0.0, 0
     for separator in _SEPARATORS:
         rows = [row for row in _split(lines, separator) if not row.is_comment]
         split = [row for row in rows if len(row.cells) > 1]
         if len(split) <= len(rows) / 2:
             continue
         width, count = Counter(len(row.cells) for row in split).most_common(1)[0]
-        if _is_one_column(rows, split, separator):
+        if separator == "\t" and _is_header(split):
+            tabbed = width
+        # A title above tabs may have as many words as they have columns.
+        if _is_one_column(rows, split, separator) or (separator, width) == (SPACES, tabbed):
             continue
         if separator != SPACES and split[0].is_text and len(split[0].cells) >= width:
             # Rows may lack their last empty cells, so a header vouches for those it covers.
@@ -123,10 +137,17 @@ def _is_one_column(rows: list[_Row], split: list[_Row], separator: str) -> bool:
 def _count_titles(rows: list[_Row]) -> int:
     """Count the rows above the header, or above the data where there is no header."""
     usual = Counter(row.n_filled for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
+
+    def names_columns(row: _Row, n_least: int) -> bool:
+        is_complete = row.n_filled >= n_least and MISSING.isdisjoint(filter(None, row.cells))
+        return row.is_text and is_complete
+
+    n_narrow = next(k for k, row in enumerate(rows) if row.width >= usual)
+    if n_narrow > 1 and names_columns(rows[n_narrow], usual) and _is_header(rows[n_narrow:]):
+        return n_narrow + _count_titles(rows[n_narrow:])
     for count, (row, below) in enumerate(pairwise(rows)):
         wordy = row.n_filled < usual - 1 and row.is_text
-        names_all = below.is_text and below.n_filled >= max(usual, row.n_filled)
-        names_all &= MISSING.isdisjoint(filter(None, below.cells))
+        names_all = names_columns(below, max(usual, row.n_filled))
         header_follows = names_all and not all(later.is_text for later in rows[count + 2 :])
         set_apart = below.start > row.stop or row.n_filled != below.n_filled
         narrow = row.width < usual and names_all
@@ -139,7 +160,7 @@ def _is_header(rows: list[_Row]) -> bool:
     """Tell whether the first row differs in kind from those under it."""
     if len(rows) == 1:
         return rows[0].is_text
-    columns = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
+    columns = _columns(rows)
     numeric = []
     for top, *cells in columns:
         present = [cell for cell in cells if cell not in MISSING]
@@ -149,6 +170,9 @@ def _is_header(rows: list[_Row]) -> bool:
         return not any(top and top in cells for top, *cells in columns)
     if any(top not in MISSING and not is_number(top) for top, _ in numeric):
         return True
+    corner, *labels = columns[0]
+    if find_column([corner], LABEL_NAMES) and corner not in labels:
+        return True  # the other columns are named by numbers, such as doses
     # Samples are often named by whole numbers, above values that are not.
     tops = {top for top, cells in numeric if top.isdecimal() and not any(map(str.isdecimal, cells))}
     return len(tops) == len(numeric) > 1
@@ -170,8 +194,9 @@ def _has_row_names(header: list[str], body: list[_Row]) -> bool:
     if not (header and body and all(row.width == len(header) + 1 for row in body)):
         return False
     labels = [row.cells[0] for row in body]
-    counted = labels == [str(k + 1) for k in range(len(labels))]
-    return counted or (len(set(labels)) == len(labels) and not any(map(is_number, labels)))
+    # A subset of a table keeps the numbers that its rows had there.
+    is_alike = all(map(str.isdecimal, labels)) or not any(map(is_number, labels))
+    return is_alike and len(set(labels)) == len(labels)
 
 
 def _name_columns(header: list[str], n_columns: int) -> list[str]:

@@ -1,6 +1,7 @@
 """The one table reader: delimited text, xlsx or Parquet in, a DataFrame out."""
 
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -77,7 +78,7 @@ def read_chunks(
     The arguments are those of `read_table`. Each piece settles its own dtypes. `whole` says that
     all the pieces will be kept, which limits their size together.
     """
-    name, path = f"{role} {os.fspath(source)!r}", Path(source).expanduser()
+    name, path = table_name(source, role), Path(source).expanduser()
     if path.is_dir():
         raise IsADirectoryError(f"The {name} is a folder. Give a table's file.")
     if not path.is_file():
@@ -102,6 +103,16 @@ def read_chunks(
             f"Cannot read the {name}: {cause.rstrip('.')}. Give one whole table, with one name "
             "for each column, as TSV, CSV, xlsx or Parquet."
         ) from error
+
+
+def table_name(source: object, role: str) -> str:
+    """Name a file for messages, as in "design 'a.csv'", refusing what is not a path."""
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(
+            f"The {role} must be the path of a file; got {type(source).__name__}. Save it, as "
+            "with to_csv, or use the function that takes arrays."
+        )
+    return f"{role} {os.fspath(source)!r}"
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -131,11 +142,13 @@ def _read_any(
 
 def distinct_names(names: list[str], *, number_repeats: bool) -> list[str]:
     """Refuse a repeated name, or number it as "name (2)"."""
-    seen, distinct = Counter[str](), []
+    seen, taken, distinct = Counter[str](), set(names), []
     for name in names:
-        seen[name] += 1
-        if seen[name] > 1 and not number_repeats:
+        if seen[name] and not number_repeats:
             raise ValueError(f"it has several columns named {name!r}")
+        seen[name] += 1
+        while seen[name] > 1 and f"{name} ({seen[name]})" in taken:
+            seen[name] += 1
         distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return distinct
 
@@ -150,7 +163,18 @@ def _read_parquet(
         for batch in file.iter_batches(max(_CELLS_A_CHUNK // len(file.schema_arrow), 1)):
             chunk = batch.to_pandas(ignore_metadata=True)
             chunk = chunk.rename(columns={"__index_level_0__": "unnamed_1"})
-            yield chunk.assign(**{name: clean_text(chunk[name]) for name in filter(is_text, chunk)})
+            for name, column in chunk.items():
+                if is_text(name):
+                    chunk[name] = clean_text(column)
+                elif _starts_with_numbers_as_text(column):
+                    chunk[name] = as_numbers_if_all_are(clean_text(column), None)
+            yield chunk
+
+
+def _starts_with_numbers_as_text(column: pd.Series) -> bool:
+    head = column.head(_LINES_TO_JUDGE)
+    is_text = pd.api.types.infer_dtype(head) == "string"
+    return is_text and _is_numeric(as_numbers_if_all_are(clean_text(head), None))
 
 
 def _first_lines(text: IO[str]) -> list[str]:
@@ -198,6 +222,7 @@ def _read_text(
 
 def _tidy(chunk: pd.DataFrame, layout: Layout, is_text: Callable[[str], bool]) -> pd.DataFrame:
     """Drop comments, empty rows and repeats of the header; then trim text and find numbers."""
+    _refuse_swallowed_rows(chunk, layout)
     first = chunk[layout.names[0]]
     if not _is_numeric(first):
         first = clean_text(first)
@@ -213,7 +238,24 @@ def _tidy(chunk: pd.DataFrame, layout: Layout, is_text: Callable[[str], bool]) -
             f"row {ragged.idxmax() + 1} of its data does not have one cell for each of the "
             f"{len(layout.names)} columns"
         )
+    commas = {name for k, name in enumerate(layout.names) if k in layout.comma_columns}
     for name in chunk.select_dtypes(exclude=["number", "bool"]):
         text = clean_text(chunk[name])
-        chunk[name] = text if is_text(name) else as_numbers_if_all_are(text, layout.decimal)
+        decimal = "," if name in commas else layout.decimal
+        chunk[name] = text if is_text(name) else as_numbers_if_all_are(text, decimal)
     return chunk.dropna(how="all") if len(layout.names) > 1 else chunk
+
+
+def _refuse_swallowed_rows(chunk: pd.DataFrame, layout: Layout) -> None:
+    """Refuse a cell that runs between stray quotes in two rows. A note of several lines may pass:
+    it lacks a row's separators, and its last line does not reach its own column."""
+    mark = r"[ \t]+" if layout.separator == SPACES else re.escape(layout.separator)
+    for name in chunk.select_dtypes(exclude=["number", "bool"]):
+        cells = chunk[name].astype(str)
+        for row, cell in cells[cells.str.contains("\n", regex=False, na=False)].items():
+            counts = [len(re.findall(mark, line)) for line in cell.split("\n")]
+            if sum(counts) >= len(layout.names) - 1 and counts[-1] >= chunk.columns.get_loc(name):
+                raise ValueError(
+                    f'row {row + 1} of its data opens a quote (") in the column {name!r} that '
+                    f"takes in the next {len(counts) - 1:,} lines. Remove the stray quotes"
+                )

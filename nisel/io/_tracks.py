@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nisel.io._positions import Located, as_numbers, read_located
+from nisel.io._table_reader import table_name
 
 _Path = str | os.PathLike[str]
 _ENDINGS = re.compile(
@@ -58,17 +59,28 @@ def read_track(source: _Path | Sequence[_Path], *, manifest: _Path | None = None
     track : Track
         Pass its ``values`` and ``sites`` to :func:`nisel.tracks.estimate_regions`.
     """
-    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+    paths = as_paths(source)
     if not paths:
         raise ValueError("'source' is empty. Give a matrix, or one file a sample.")
     if len(paths) > 1:
         return _read_samples(paths, manifest)
     located = read_located(paths[0], role="matrix", manifest=manifest)
-    values = _numeric_columns(located, f"matrix {os.fspath(paths[0])!r}")
-    return Track(values, located.sites, located.rule, located.warnings)
+    return as_track(numeric_columns(located, table_name(paths[0], "matrix")), located)
 
 
-def _numeric_columns(located: Located, name: str) -> pd.DataFrame:
+def as_paths(source: _Path | Sequence[_Path]) -> list[_Path]:
+    """List one path or several. A DataFrame counts as one, so that the reader refuses it."""
+    return [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
+
+
+def as_track(values: pd.DataFrame, located: Located, *doubts: str) -> Track:
+    """Join `values`, some or all of the rows of `located`, to their sites."""
+    sites = located.sites if len(values) == len(located.sites) else located.sites.loc[values.index]
+    values, sites = values.reset_index(drop=True), sites.reset_index(drop=True)
+    return Track(values, sites, located.rule, [*located.warnings, *doubts])
+
+
+def numeric_columns(located: Located, name: str) -> pd.DataFrame:
     """Leave out annotation, such as genes, but refuse a sample with a slip in it."""
     columns = {}
     for label, column in located.rest.items():
@@ -93,7 +105,7 @@ def _read_samples(paths: Sequence[_Path], manifest: _Path | None) -> Track:
     columns, rules, warnings = [], dict[str, None](), []
     for path in paths:
         located = read_located(path, role="sample", manifest=manifest)
-        values = _numeric_columns(located, f"sample {os.fspath(path)!r}")
+        values = numeric_columns(located, f"sample {os.fspath(path)!r}")
         if values.shape[1] > 1 and list(values) != _BISMARK_COLUMNS:
             raise ValueError(
                 f"The sample {os.fspath(path)!r} has {values.shape[1]} columns of values. Give "

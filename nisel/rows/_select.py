@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nisel.core._floats import as_floats
+from nisel.core._labels import warn_of_other_order
 from nisel.rows._options import Floats, Function, Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
@@ -78,16 +80,14 @@ def select_rows(
                 f"{len(values):,} rows."
             )
         labels["group"] = pd.Series(groups).array
-    return screen([Block(values, columns, labels)], options, {})
+    result = screen([Block(values, columns, labels)], options, {})
+    result.warnings.extend(warn_of_other_order(pvalues=pvalues, groups=groups))
+    return result
 
 
 def _as_matrix(pvalues: ArrayLike | pd.DataFrame) -> Floats:
     try:
-        if isinstance(pvalues, pd.DataFrame):
-            pvalues = pvalues.to_numpy(np.float64, na_value=np.nan)
-        elif isinstance(pvalues, np.ma.MaskedArray):
-            pvalues = np.ma.filled(pvalues.astype(np.float64), np.nan)
-        values = np.asarray(pvalues, np.float64, order="C")
+        values = np.asarray(as_floats(pvalues), order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"'pvalues' must be a matrix of numbers ({error}). Move names to a DataFrame's index, "

@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from nisel.core._floats import as_floats
+
 
 def as_numbers(name: str, given: Any, layout: str, ndim: int) -> NDArray[np.float64]:
     """Read an array of floats, in which anything missing or masked is NaN."""
     try:
-        if isinstance(given, pd.DataFrame | pd.Series):
-            given = given.to_numpy(np.float64, na_value=np.nan)
-        numbers = np.ma.asarray(given, np.float64).filled(np.nan)
+        numbers = as_floats(given)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"'{name}' must hold only numbers ({error}). Give names and positions in 'sites'."

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from nisel.core._checks import RandomState, as_seed
+from nisel.core._labels import warn_of_other_order
 from nisel.core._linear_model import ContrastFit
 from nisel.io._design import DesignLike, read_design
 from nisel.tracks._arrays import as_covariance, as_numbers, doubt_samples, doubt_track
@@ -101,6 +102,10 @@ def estimate_regions(
     design = read_design(
         design_matrix, contrast, names=names, noun="samples", variance_groups=variance_groups
     )
+    reordered = warn_of_other_order(values=values, sites=sites)
+    if design.settings["rows_matched_by"] is None:
+        columns = getattr(values, "columns", None)
+        reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
     matrix = layout.gather @ matrix
     fit = design.model.fit(layout.smoother(smoothing) @ matrix if smoothing > 1 else matrix)
     track = Track(fit.effect, fit.se, partial(_estimated_blocks, fit), fit.df)
@@ -113,7 +118,7 @@ def estimate_regions(
         values=matrix,
         design=pd.DataFrame(design.model.matrix, names, design.settings["design_columns"]),
         settings=design.settings | {"df": fit.df} | options.settings(),
-        warnings=design.warnings + layout.warnings + doubts,
+        warnings=reordered + design.warnings + layout.warnings + doubts,
     )
 
 
@@ -169,7 +174,8 @@ def estimate_track_regions(
         raise ValueError("'covariance' is missing or infinite between sites. Give 0 for none.")
     track = Track(mixing @ effect, np.sqrt(cov.diagonal()), partial(_known_blocks, cov), np.inf)
     table, site_table = infer(layout, track, options)
-    warnings = layout.warnings + doubt_track(site_table, table)
+    warnings = warn_of_other_order(estimates=estimates, sites=sites, covariance=covariance)
+    warnings += layout.warnings + doubt_track(site_table, table)
     return RegionResult(table, site_table, None, None, options.settings(), warnings)
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nisel.io._design import check_cells
 from nisel.io._ready_track import exponential_covariance, read_ready_track
-from nisel.io._sample_sheet import read_sample_sheet
+from nisel.io._sample_sheet import match_samples, sample_names
 from nisel.io._tracks import Track, read_track
 from nisel.tracks._estimate import estimate_regions, estimate_track_regions
 from nisel.tracks._result import RegionResult
@@ -64,17 +65,19 @@ def _from_samples(
             f"Cannot exclude {unknown[0]!r}, which is not a sample. Spell it as in the matrix, "
             f"such as {values.columns[0]!r}."
         )
-    is_named = not values.columns.str.fullmatch(r"column_\d+").all()
-    values = values.drop(columns=list(exclude))
-    sheet = read_sample_sheet(
+    values, sheet = match_samples(
+        values.drop(columns=list(exclude)),
         design,
-        list(values) if is_named else [""] * values.shape[1],
         needed=[text for text in (contrast, options.get("variance_groups")) if text],
         covariates=covariates,
+        cure="leave it out with --exclude",
     )
-    result = estimate_regions(
-        values if is_named else values.to_numpy(), track.sites, sheet.design, contrast, **options
-    )
+    check_cells(sheet.design)
+    if all(names := sample_names(values)):
+        samples, table = values, sheet.design.set_axis(names).rename_axis("sample")
+    else:
+        samples, table = values.to_numpy(), sheet.design.reset_index(drop=True)
+    result = estimate_regions(samples, track.sites, table, contrast, **options)
     settings = {
         "design": os.fspath(design),
         "rows_matched_by": sheet.matched_by,

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.io._spans import chromosome_key
+from nisel.io._chromosomes import chromosome_ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +35,7 @@ class Layout:
 def lay_out(sites: pd.DataFrame, finite: NDArray[np.bool_], max_gap: float) -> Layout:
     """Order the sites that have a place and `finite` data."""
     chrom, pos = _places(sites, len(finite))
-    codes, names = pd.factorize(chrom)
-    keys = [chromosome_key(name) for name in names]
-    ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
-    rank = np.array([*(ranks[key] for key in keys), -1])[codes]
+    rank = chromosome_ranks(chrom)
     placed = (rank >= 0) & np.isfinite(pos)
     warnings = [
         f"{bad.sum()} of {len(bad)} sites, first in row {bad.argmax() + 1}, {why} and were "
