@@ -54,7 +54,6 @@ def from_scores(
         with np.errstate(divide="ignore", under="ignore"):
             p, neglog10 = (given, -np.log10(given)) if kind == "p" else (10**-given, given)
         sites = sites.assign(p=p, score=_finite_z(neglog10, p_threshold, doubts))
-        kind = "p"
     settings = {"kind": kind, "column": values.name, "positions": track.positions}
     return _in_order(sites, settings, doubts)
 

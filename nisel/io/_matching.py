@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from nisel.io._column_names import find_column
+from nisel.io._sample_names import find_rows, is_same_style, is_sorted_as_text_only, spaced
 from nisel.io._table_cells import as_names, is_whole
 from nisel.io._table_reader import read_table
 
@@ -27,7 +27,6 @@ _LIKELY_IDENTIFIER = re.compile(
 )
 _BARCODES = (("sentrixid", "sentrixposition"), ("slide", "array"))  # minfi joins them with _
 _UNNAMED = re.compile(r"unnamed\W*\d*|index", re.IGNORECASE)
-_Words = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ def match_rows(
     keys = [name for name in labels if not is_row_number(name, table[name])]
     cells = {name: codes.get(name, table[name]) for name in keys}
     codes = _other_codes(table, codes, keys) if all(names) else {}
-    found = {key: _find_rows(cells[key], names) for key in keys} if all(names) else {}
+    found = {key: find_rows(cells[key], names) for key in keys} if all(names) else {}
     hits = {key: sum(map(bool, rows)) for key, rows in found.items()}
     best = max(hits, key=hits.__getitem__, default=None)
     warnings = [
@@ -90,16 +89,16 @@ def match_rows(
         for key in keys
         if not (_IDENTIFIER.fullmatch(key) or _UNNAMED.fullmatch(key) or hits.get(key))
     ]
-    is_named = best is not None and (hits[best] or _is_same_style(table[best], names))
+    is_named = best is not None and (hits[best] or is_same_style(table[best], names))
     if not (best and _is_one_each(found[best])):
         for key, column in codes.items():
             is_covariate = key in table and is_mentioned([key], needed)
             if _is_count(column) and (is_covariate or not _names_rows(key, column)):
                 continue  # 1 to n occur in any numbered names
-            if _is_one_each(rows := _find_rows(column, names)):
+            if _is_one_each(rows := find_rows(column, names)):
                 best, is_named, cells[key], found[key] = key, True, column, rows
                 if key in table and key not in labels and not is_covariate:
-                    if _names_rows(key, column) or not is_mentioned([key], _spaced(names)):
+                    if _names_rows(key, column) or not is_mentioned([key], spaced(names)):
                         labels.append(key)
                     warnings += _doubt_key(key, column, noun, is_kept=key not in labels)
                 break
@@ -128,9 +127,9 @@ def match_rows(
         for key, column in codes.items()
         if key in table
         and not is_mentioned([key], needed)
-        and (_names_rows(key, column) or all(_find_rows(column, names)))
+        and (_names_rows(key, column) or all(find_rows(column, names)))
     ]
-    if len(table.drop_duplicates()) > 1 and _is_sorted_as_text_only(names):
+    if len(table.drop_duplicates()) > 1 and is_sorted_as_text_only(names):
         warnings.append(
             f"The {noun} are in the order of text (10 before 2), and rows were matched by order. "
             "Check that the design has the same order, or add a column 'subject'."
@@ -172,10 +171,6 @@ def _names_rows(name: str, cells: pd.Series) -> bool:
     return bool(is_headed or cells.dropna().str.fullmatch(r"0\d+").any())
 
 
-def _spaced(names: Sequence[str]) -> list[str]:
-    return [" ".join(_words(name)) for name in names]
-
-
 def _doubt_key(key: str, cells: pd.Series, noun: str, *, is_kept: bool) -> list[str]:
     if _names_rows(key, cells):
         return []
@@ -191,12 +186,6 @@ def _doubt_slope(key: str, noun: str) -> str:
         f"Rows were matched by order, and the design's column {key!r} enters the model as a "
         f"slope. If it names the {noun}, call it 'subject'."
     )
-
-
-def _is_sorted_as_text_only(names: Sequence[str]) -> bool:
-    """Tell the order in which a shell lists s1, s10, s2."""
-    padded = [[word.zfill(20) if word.isdecimal() else word for word in _words(n)] for n in names]
-    return list(names) == sorted(names) and padded != sorted(padded)
 
 
 def is_label(name: str, column: pd.Series) -> bool:
@@ -218,43 +207,6 @@ def is_label(name: str, column: pd.Series) -> bool:
 def is_row_number(name: str, column: pd.Series) -> bool:
     """Tell the index that pandas and R write beside a table."""
     return bool(_UNNAMED.fullmatch(name)) and pd.api.types.is_integer_dtype(column)
-
-
-def _words(text: object) -> _Words:
-    """Split into runs of letters and of digits, so that sub-01, Sub_1 and sub01 are the same."""
-    if isinstance(text, float):
-        text = "" if pd.isna(text) else int(text)
-    return tuple(
-        word.lstrip("0") or "0" for word in re.findall(r"[^\W\d_]+|\d+", str(text).casefold())
-    )
-
-
-def _find_rows(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
-    """List, for each sample, the rows whose label is its name or is the longest one within it."""
-    rows_of: dict[_Words, list[int]] = {}
-    for row, label in enumerate(column):
-        rows_of.setdefault(_words(label), []).append(row)
-    lengths = {len(label) for label in rows_of} - {0}
-    counts = []
-    for words in map(_words, names):
-        runs = (words[i : i + n] for n in lengths for i in range(len(words) - n + 1))
-        counts.append(Counter(run for run in runs if run in rows_of))
-    # What every name holds, such as the 1 of con_0001.nii, tells none of them apart.
-    common = counts[0].copy()
-    for count in counts:
-        common &= count
-    found = []
-    for count in counts:
-        own = count - common
-        longest = max(map(len, own), default=0)
-        found.append([row for label in own if len(label) == longest for row in rows_of[label]])
-    return found
-
-
-def _is_same_style(column: pd.Series, names: Sequence[str]) -> bool:
-    """Tell whether labels and names differ in their numbers alone, as sub-01 and sub-31 do."""
-    letters = {word for label in column for word in _words(label) if not word.isdecimal()}
-    return bool(letters) and all(letters <= set(_words(name)) for name in names)
 
 
 def _one_row_each(

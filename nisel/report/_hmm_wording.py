@@ -15,7 +15,12 @@ REFERENCE = (
     "Perrot-Dockès M, Blanchard G, Neuvial P, Roquain E (2023). Selective inference for false "
     "discovery proportion in a hidden Markov model. TEST."
 )
-_KINDS = {"z": "z scores", "p": "p-values, as one-sided z scores", "score": "scores"}
+_KINDS = {
+    "z": "z scores",
+    "p": "p-values, as one-sided z scores",
+    "neglog10": "-log10 p-values, as one-sided z scores",
+    "score": "scores",
+}
 _POLICIES = {
     "p_value": "the sites with p < {p_threshold:g}",
     "sun_cai": "the largest set with a posterior FDR of at most {fdr:g}",
