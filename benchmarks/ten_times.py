@@ -137,15 +137,13 @@ def main() -> None:
     parser.add_argument("--only", choices=cases, action="append", help="may be repeated")
     parser.add_argument("--times", type=int, nargs="+", default=(1, 10), help="the usual size")
     args = parser.parse_args()
-    unit = yardstick()
-    print(f"yardstick: {unit:.2f} s")
     for name in args.only or cases:
         for times in args.times:
             with tempfile.TemporaryDirectory() as folder:
                 size, arguments = cases[name](Path(folder), times)
                 arguments += [] if name == "bids" else ["-o", Path(folder, "out")]
                 usage = run_python("-m", "nisel", name, *map(str, arguments), "-q")
-            seconds = usage.cpu_seconds
+            seconds, unit = usage.cpu_seconds, yardstick()
             print(
                 f"{name}, {size}: {seconds:.0f} s, {seconds / unit:.0f} yardsticks, "
                 f"{usage.peak_gib:.2f} GiB",

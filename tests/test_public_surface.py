@@ -34,7 +34,9 @@ def public_objects():
 def arguments(name, function):
     yield name
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
-        where = "" if argument.kind == argument.KEYWORD_ONLY else f" at {place}"
+        where = (
+            "" if argument.kind in (argument.KEYWORD_ONLY, argument.VAR_KEYWORD) else f" at {place}"
+        )
         plain = isinstance(argument.default, str | int | float | None)
         yield f"{name}({argument.name}{f'={argument.default!r}' * plain}){where}"
 

@@ -208,7 +208,8 @@ def bound_sets(
     settings = levels | {
         "method": method,
         "n_boot": int(n_boot) if method in BOOTSTRAPS else 0,
-        "random_state": seed,
+        "seed": seed,
+        "random_state": seed,  # a released name for the same
         "null": "estimated" if isinstance(model.null, KernelDensity) else "known",
         "bandwidth": getattr(model.alternative, "bandwidth", None),
         "transition": model.transition.tolist(),

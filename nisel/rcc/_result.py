@@ -114,6 +114,7 @@ def pivot(
         "n_estimates": len(values),
         "ranked_by": "|estimate / se|" if options.use_abs else "estimate / se",
         **{name: np.asarray(value).item() for name, value in vars(options).items()},
+        "seed": options.random_state,  # as every module names it
         "pooling": "standardized" if options.standardized else "raw",
     }
     return RankResult(table, settings)

@@ -26,7 +26,7 @@ def select_file_rows(
     group_column: str | None = None,
     **options: Any,
 ) -> RowResult:
-    """Do as `select_rows` on a file, reading it once, in chunks.
+    """Do as `select_rows` on a file, reading it in chunks.
 
     Parameters
     ----------
