@@ -1,6 +1,7 @@
 """Run independent tasks so that their results do not depend on the number of workers."""
 
 import pickle
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -28,9 +29,22 @@ def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterato
         else:
             if isinstance(backend, LokyBackend):  # more would only use up memory
                 n_jobs = min(n_jobs, cpu_count())
-            # Processes by default, since small tasks hold the GIL. joblib maps large arrays.
-            parallel = Parallel(n_jobs, return_as="generator")
-            yield from parallel(delayed(_on_one_thread)(task) for task in tasks)
+            yield from _run_on_joblib(tasks, n_jobs)
+
+
+def _run_on_joblib(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterator[_Result]:
+    # Processes by default, since small tasks hold the GIL. joblib maps large arrays.
+    parallel = Parallel(n_jobs, return_as="generator")
+    try:
+        yield from parallel(delayed(_on_one_thread)(task) for task in tasks)
+    except pickle.PicklingError as error:
+        # joblib keeps only the text of the cause.
+        if not (cause := re.search(r"^OSError: (.*)", str(error.__cause__), re.MULTILINE)):
+            raise
+        raise OSError(
+            f"Cannot write the arrays that the workers share: {cause[1]}. Set JOBLIB_TEMP_FOLDER "
+            "to a folder with room, or use one worker."
+        ) from error
 
 
 @dataclass(frozen=True)

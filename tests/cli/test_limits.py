@@ -5,6 +5,7 @@ import importlib
 import os
 import shutil
 import zipfile
+from functools import partial
 
 import nibabel as nib
 import numpy as np
@@ -14,6 +15,7 @@ import pyarrow as pa
 import pytest
 from doc_examples import PROJECT
 from fields import blob, image
+from joblib.externals.loky import get_reusable_executor
 from pyarrow import parquet
 from scarcity import little_memory, little_room
 
@@ -187,3 +189,10 @@ def test_a_killed_worker_gets_one_line(tmp_path, monkeypatch, capsys):
     assert main(["hmm", scores, "-o", str(tmp_path / "out"), "--n-jobs", "2"]) == 1
     (message,) = capsys.readouterr().err.splitlines()
     assert "a worker was killed" in message
+
+
+def test_a_full_temporary_folder_is_named(monkeypatch):
+    monkeypatch.setattr("nisel.core._parallel.cpu_count", lambda: 2)
+    with little_room(2**20), pytest.raises(OSError, match="JOBLIB_TEMP_FOLDER"):
+        list(run_in_order([partial(np.sum, np.ones(2**18))] * 2, n_jobs=2))
+    get_reusable_executor().shutdown()  # its workers have inherited the limit
