@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from nisel.io._tables import Column
+from nisel.io._tables import Column, inference_columns
 
 # Stands for the units of the estimates, which depend on the input.
 _EFFECT = "effect"
@@ -21,15 +21,7 @@ COLUMNS = {
     "estimate": Column(
         "float64", "Mean effect over the cluster, corrected for selection.", _EFFECT
     ),
-    "ci_lower": Column("float64", "Lower confidence limit of the mean effect.", _EFFECT),
-    "ci_upper": Column("float64", "Upper confidence limit of the mean effect.", _EFFECT),
-    "p_value": Column("float64", "P-value for no effect, valid given selection."),
-    "p_adjusted": Column(
-        "float64", "p_value adjusted across rows, by the correction in the settings."
-    ),
-    "fcr_lower": Column("float64", "Lower limit for reporting significant rows only.", _EFFECT),
-    "fcr_upper": Column("float64", "Upper limit for reporting significant rows only.", _EFFECT),
-    "p_min_effect": Column("float64", "P-value for an effect no larger than min_effect."),
+    **inference_columns(_EFFECT),
     "active_share": Column("float64", "Lower confidence bound on the share of active voxels."),
     "mle": Column(
         "float64", "Cluster mean of the voxelwise conditional MLE; at most naive.", _EFFECT

@@ -25,6 +25,21 @@ class Column:
     units: str | None = None
 
 
+def inference_columns(units: str) -> dict[str, Column]:
+    """Describe the limits and p-values of a selected mean, which clusters and regions share."""
+    return {
+        "ci_lower": Column("float64", "Lower confidence limit of the mean effect.", units),
+        "ci_upper": Column("float64", "Upper confidence limit of the mean effect.", units),
+        "p_value": Column("float64", "P-value for no effect, valid given selection."),
+        "p_adjusted": Column(
+            "float64", "p_value adjusted across rows, by the correction in the settings."
+        ),
+        "fcr_lower": Column("float64", "Lower limit for reporting significant rows only.", units),
+        "fcr_upper": Column("float64", "Upper limit for reporting significant rows only.", units),
+        "p_min_effect": Column("float64", "P-value for an effect no larger than min_effect."),
+    }
+
+
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """Write a TSV in which missing values are n/a and no text can act as a formula."""
     safe = table.rename(columns=_as_plain_text)

@@ -1,6 +1,6 @@
 """The columns of the region table, in order."""
 
-from nisel.io._tables import Column
+from nisel.io._tables import Column, inference_columns
 
 _EFFECT = "those of the values"
 _AREA = "those of the values, times sites"
@@ -13,15 +13,7 @@ COLUMNS = {
     "n_sites": Column("int64", "Size of the region.", "sites"),
     "naive": Column("float64", "Mean over the region, not corrected for selection.", _EFFECT),
     "estimate": Column("float64", "Mean effect over the region, corrected for selection.", _EFFECT),
-    "ci_lower": Column("float64", "Lower confidence limit of the mean effect.", _EFFECT),
-    "ci_upper": Column("float64", "Upper confidence limit of the mean effect.", _EFFECT),
-    "p_value": Column("float64", "P-value for no effect, valid given selection."),
-    "p_adjusted": Column(
-        "float64", "p_value adjusted across rows, by the correction in the settings."
-    ),
-    "fcr_lower": Column("float64", "Lower limit for reporting significant rows only.", _EFFECT),
-    "fcr_upper": Column("float64", "Upper limit for reporting significant rows only.", _EFFECT),
-    "p_min_effect": Column("float64", "P-value for an effect no larger than min_effect."),
+    **inference_columns(_EFFECT),
     "area": Column("float64", "Area under the curve: estimate times n_sites.", _AREA),
     "area_lower": Column("float64", "Lower confidence limit of the area.", _AREA),
     "area_upper": Column("float64", "Upper confidence limit of the area.", _AREA),
