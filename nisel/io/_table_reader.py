@@ -229,7 +229,7 @@ def _tidy(chunk: pd.DataFrame, layout: Layout, is_text: Callable[[str], bool]) -
         is_comment = first.str.match("#( |#|$)", na=False)
         is_header = first.isin(layout.names[:1]) & chunk[layout.names[-1]].isin(layout.names[-1:])
         if (unwanted := is_comment | is_header).any():
-            chunk = chunk[~unwanted]
+            chunk = chunk[~unwanted].copy()
     ragged = chunk.pop("").notna()
     if layout.separator == SPACES:
         ragged |= chunk[layout.names[-1]].isin([""])
