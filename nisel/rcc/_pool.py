@@ -3,46 +3,67 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_SPARE_CELLS = 2**25
+from nisel.core._jit import kernel
+
 _MOST_CELLS = 2**29
+_FEWEST_SPARE = 8
 
 
 class ErrorPool:
-    """Collects replicates. When full it keeps only the tails, so its quantiles stay exact."""
+    """Collects replicates, keeping only those that may be in a tail, so quantiles stay exact."""
 
     def __init__(self, n_ranks: int, n_boot: int, level: float) -> None:
-        self._n_boot, self._filled = n_boot, 0
+        self._n_boot = n_boot
         self._place = (n_boot - 1) * (1 - level) / 2
         self._tail = int(self._place) + 2
-        width = min(n_boot, 2 * self._tail + max(_SPARE_CELLS // n_ranks, 16))
-        if n_ranks * width > _MOST_CELLS:
+        least = n_ranks * min(n_boot, 2 * self._tail + 2 * _FEWEST_SPARE)
+        if least > _MOST_CELLS:
             raise ValueError(
                 f"{n_ranks:,} ranks with {n_boot:,} replicates are above the limit of "
                 f"{_MOST_CELLS:,} stored errors. Give top, such as 1000, for the best ranks only."
             )
-        self._kept = np.empty((n_ranks, width), np.float32)
+        spare = max(min(self._tail * 3 // 2, 2**24 // n_ranks), _FEWEST_SPARE)
+        # By rank and side. The high tail is kept negated, as a second low one.
+        self._kept = np.full((n_ranks, 2, self._tail + spare), np.inf, np.float32)
+        self._counts = np.zeros((n_ranks, 2), np.uint32)
+        self._cuts = np.full((n_ranks, 2), np.inf, np.float32)
         self._sum = np.zeros(n_ranks)
 
     def add(self, errors: NDArray) -> None:
         """Take replicates by ranks."""
-        kept, tail = self._kept, self._tail
+        errors = np.ascontiguousarray(errors, np.float32)
         while len(errors):
-            if self._filled == kept.shape[1]:
-                kept.sort()
-                self._sum += kept[:, tail:-tail].sum(axis=1, dtype=float)
-                kept[:, tail : 2 * tail] = kept[:, -tail:]
-                self._filled = 2 * tail
-            now, errors = np.split(errors, [kept.shape[1] - self._filled])
-            kept[:, self._filled : self._filled + len(now)] = now.T
-            self._filled += len(now)
+            n_taken, is_full = _take(errors, self._kept, self._counts, self._cuts, self._sum)
+            errors = errors[n_taken:]
+            if is_full:
+                self._kept.sort()
+                self._kept[..., self._tail :] = np.inf
+                self._counts[:] = self._tail
+                self._cuts[:] = self._kept[..., self._tail - 1]
 
     def summary(self) -> NDArray:
         """Return three rows: the mean, the lower quantile and the upper, interpolated linearly."""
-        kept = self._kept[:, : self._filled]
-        kept.sort()
+        self._kept.sort()
         index, share = int(self._place), self._place % 1
-        low, high = (
-            (1 - share) * side[:, index] + share * side[:, index + 1]
-            for side in (kept, kept[:, ::-1])
-        )
-        return np.array([(self._sum + kept.sum(axis=1, dtype=float)) / self._n_boot, low, high])
+        low, high = ((1 - share) * self._kept[..., index] + share * self._kept[..., index + 1]).T
+        return np.array([self._sum / self._n_boot, low, -high])
+
+
+@kernel
+def _take(
+    errors: NDArray, kept: NDArray, counts: NDArray, cuts: NDArray, sums: NDArray
+) -> tuple[int, bool]:
+    """Keep the errors below their cuts. Return the rows taken, and whether room has run out."""
+    most = 0
+    for row in range(len(errors)):
+        for rank in range(len(sums)):
+            error = errors[row, rank]
+            sums[rank] += error
+            for side, value in ((0, error), (1, -error)):
+                if value < cuts[rank, side]:
+                    kept[rank, side, counts[rank, side]] = value
+                    counts[rank, side] += 1
+                    most = max(most, counts[rank, side])
+        if most == kept.shape[2]:
+            return row + 1, True
+    return len(errors), False

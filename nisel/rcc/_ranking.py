@@ -1,6 +1,5 @@
 """Ways to rank statistics, and the errors that they put at each rank."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -9,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from nisel.rcc._sorting import sorted_errors
+
 Rule: TypeAlias = Callable[[NDArray], ArrayLike]
-_HIGH = int(sys.byteorder == "little")  # which float32 of a pair leads, read as one float64
 
 
 def best_first(statistics: NDArray, use_abs: bool) -> NDArray:
@@ -58,18 +58,7 @@ class Ranking:
                 order = self.order(own).take(np.arange(n_ranks), mode="clip")
                 rows.append(error[order] * self.signs(own[order]))
             return np.array(rows, np.float32)
-        # Sorting each error inside the low bits of its key is twice as fast as an argsort.
-        pairs = np.empty((*statistics.shape, 2), np.float32)
-        if self.use_abs:
-            np.abs(statistics, out=pairs[..., _HIGH])
-            np.multiply(errors, np.sign(statistics), out=pairs[..., 1 - _HIGH])
-        else:
-            pairs[..., _HIGH], pairs[..., 1 - _HIGH] = statistics, errors
-        packed = pairs.view(np.float64)[..., 0]
-        if n_ranks < packed.shape[1]:
-            packed.partition(-n_ranks)
-        packed[:, -n_ranks:].sort()
-        return pairs[:, : -n_ranks - 1 : -1, 1 - _HIGH]
+        return sorted_errors(statistics, errors, n_ranks, bool(self.use_abs))
 
 
 def choose_ranking(use_abs: bool, rule: Rule | None, blocks: ArrayLike | None, n: int) -> Ranking:

@@ -7,7 +7,7 @@ from fields import smooth_noise
 from scipy import ndimage, stats
 
 from nisel.core._checks import ResultWarning
-from nisel.rcc import _pool, gwas_intervals, image_intervals, rank_intervals, resampled_intervals
+from nisel.rcc import gwas_intervals, image_intervals, rank_intervals, resampled_intervals
 
 LIMITS = ["ci_lower", "ci_upper"]
 
@@ -53,11 +53,10 @@ def test_copies_of_one_estimate_pay_nothing():
 
 
 @pytest.mark.parametrize("debias", ["envelope", True, False])
-def test_shortcuts_change_nothing(rng, monkeypatch, debias):
+def test_shortcuts_change_nothing(rng, debias):
     # Few enough that single precision leaves no ties, which the two sorts break differently.
     z = rng.normal(size=20) * 2
     full = rank_intervals(z, 1, debias=debias).table
-    monkeypatch.setattr(_pool, "_SPARE_CELLS", 1)
     for options in ({"top": 7}, {"blocks": range(20)}, {"ranking": lambda s: np.argsort(-abs(s))}):
         table = rank_intervals(z, 1, debias=debias, **options).table
         pd.testing.assert_frame_equal(table, full[full["rank"] <= len(table)], atol=1e-5)

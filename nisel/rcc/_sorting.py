@@ -1,0 +1,83 @@
+"""Put each replicate's errors in the order of its statistics: most of the bootstrap's work.
+
+Each error travels in the low bits of its statistic: two float32 values, read as one float64.
+"""
+
+import sys
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.core._jit import kernel
+
+_HIGH = int(sys.byteorder == "little")  # which float32 of a pair leads
+_BUCKETS_A_VALUE = 4
+_MOST_BUCKETS = 2**22  # float32 tells no more apart
+_MOST_CROWDING = 16  # others in a value's bucket, on average
+
+
+def sorted_errors(statistics: NDArray, errors: NDArray, n_ranks: int, use_abs: bool) -> NDArray:
+    """Return the errors at the best ranks of each row, positive where they favour the estimate."""
+    pairs = np.empty((*statistics.shape, 2), np.float32)
+    _pair_up(statistics, errors, use_abs, pairs)
+    packed = pairs.view(np.float64)[..., 0]
+    if n_ranks < packed.shape[1]:
+        packed.partition(-n_ranks)
+        packed[:, -n_ranks:].sort()
+    else:
+        packed[_bucket_sort(packed, pairs, use_abs) :].sort()
+    return pairs[:, : -n_ranks - 1 : -1, 1 - _HIGH]
+
+
+@kernel
+def _pair_up(statistics: NDArray, errors: NDArray, use_abs: bool, pairs: NDArray) -> None:
+    for row in range(len(pairs)):
+        flat = pairs[row].ravel()
+        for i in range(pairs.shape[1]):
+            sign = np.sign(statistics[row, i]) if use_abs else np.float32(1)
+            flat[2 * i + _HIGH] = sign * statistics[row, i]
+            flat[2 * i + 1 - _HIGH] = sign * errors[row, i]
+
+
+@kernel
+def _bucket_sort(packed: NDArray, pairs: NDArray, use_abs: bool) -> int:
+    """Sort rows until one is too crowded for buckets, and return how many were sorted.
+
+    Noise spreads z scores out, so this takes linear time, and beats a general sort.
+    """
+    n = packed.shape[1]
+    n_buckets = min(_BUCKETS_A_VALUE * n, _MOST_BUCKETS)
+    reach = np.float32(n_buckets - 1 if use_abs else (n_buckets - 1) // 2)
+    origin, two = np.float32(0) if use_abs else reach, np.float32(2)
+    buckets, starts = np.empty(n, np.uint32), np.empty(n_buckets, np.uint32)
+    dealt = np.full(n + 1, -np.inf)  # the first stops every insertion
+    one = np.uint64(1)  # unsigned indices need no check for wrapping
+    for row in range(len(packed)):
+        values, flat = packed[row], pairs[row].ravel()
+        for i in range(n):
+            z = flat[2 * i + _HIGH]
+            # Unlike /, np.divide does not check for 0, so the loop is vectorised.
+            buckets[i] = np.int32(origin + reach * np.divide(z, two + abs(z)))
+        starts[:] = 0
+        crowding = 0
+        for bucket in buckets:
+            crowding += starts[bucket]
+            starts[bucket] += 1
+        if crowding > _MOST_CROWDING * n:
+            return row
+        total = np.uint32(1)
+        for k in range(n_buckets):
+            starts[k], total = total, np.uint32(total + starts[k])
+        for i in range(n):
+            place = starts[buckets[i]]
+            dealt[place], starts[buckets[i]] = values[i], place + 1
+        # Insertion finishes the sort, whatever rounding did to the buckets.
+        for i in range(n):
+            j, value = np.uint64(i), dealt[i + 1]
+            while dealt[j] > value:
+                dealt[j + one] = dealt[j]
+                j -= one
+            dealt[j + one] = value
+        for i in range(n):
+            values[i] = dealt[i + 1]
+    return len(packed)
