@@ -54,16 +54,24 @@ def _take(
     errors: NDArray, kept: NDArray, counts: NDArray, cuts: NDArray, sums: NDArray
 ) -> tuple[int, bool]:
     """Keep the errors below their cuts. Return the rows taken, and whether room has run out."""
+    n_tails = cuts.size
+    tails, counts, cuts = kept.reshape(n_tails, -1), counts.ravel(), cuts.ravel()
+    values, below = np.empty(n_tails, np.float32), np.empty(n_tails, np.uint32)
     most = 0
     for row in range(len(errors)):
         for rank in range(len(sums)):
             error = errors[row, rank]
             sums[rank] += error
-            for side, value in ((0, error), (1, -error)):
-                if value < cuts[rank, side]:
-                    kept[rank, side, counts[rank, side]] = value
-                    counts[rank, side] += 1
-                    most = max(most, counts[rank, side])
+            values[2 * rank], values[2 * rank + 1] = error, -error
+        # Listed without a branch, which would be mispredicted at every error kept.
+        n_below = np.uint64(0)
+        for tail in range(n_tails):
+            below[n_below] = tail
+            n_below += np.uint64(values[tail] < cuts[tail])
+        for tail in below[:n_below]:
+            tails[tail, counts[tail]] = values[tail]
+            counts[tail] += 1
+            most = max(most, counts[tail])
         if most == kept.shape[2]:
             return row + 1, True
     return len(errors), False

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nisel.core._jit import kernel
 
 _HIGH = int(sys.byteorder == "little")  # which float32 of a pair leads
-_BUCKETS_A_VALUE = 4
+_BUCKETS_A_VALUE = 2
 _MOST_BUCKETS = 2**22  # float32 tells no more apart
 _MOST_CROWDING = 16  # others in a value's bucket, on average
 
@@ -71,6 +71,11 @@ def _bucket_sort(packed: NDArray, pairs: NDArray, use_abs: bool) -> int:
         for i in range(n):
             place = starts[buckets[i]]
             dealt[place], starts[buckets[i]] = values[i], place + 1
+        # One pass without branches orders most buckets, so that insertion seldom mispredicts.
+        largest = dealt[1]
+        for i in range(1, n):
+            dealt[i], largest = min(largest, dealt[i + 1]), max(largest, dealt[i + 1])
+        dealt[n] = largest
         # Insertion finishes the sort, whatever rounding did to the buckets.
         for i in range(n):
             j, value = np.uint64(i), dealt[i + 1]

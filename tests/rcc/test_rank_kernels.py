@@ -8,7 +8,9 @@ from nisel.rcc._sorting import sorted_errors
 
 
 @pytest.mark.parametrize("use_abs", [True, False])
-@pytest.mark.parametrize(("shift", "scale"), [(0, 1), (0, 1e29), (0, 1e-20), (300, 1), (-300, 1)])
+@pytest.mark.parametrize(
+    ("shift", "scale"), [(0, 1), (0, 0.1), (0, 1e29), (0, 1e-20), (300, 1), (-300, 1)]
+)
 @pytest.mark.parametrize(("n", "n_ranks"), [(1, 1), (200, 200), (200, 7)])
 def test_errors_come_in_the_order_of_an_argsort(rng, use_abs, shift, scale, n, n_ranks):
     spread = rng.permuted(np.tile(np.linspace(-3, 3.01, n), (6, 1)), axis=1)  # without ties
