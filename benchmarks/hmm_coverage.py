@@ -1,7 +1,7 @@
 """How often the HMM bounds fail, and their power: sections 4.2 and 4.3 of Perrot-Dockes et al.
 
 python benchmarks/hmm_coverage.py typical --runs 300
-python benchmarks/hmm_coverage.py harder --runs 30 --n-boot 40
+python benchmarks/hmm_coverage.py harder --runs 200 --n-boot 39
 python benchmarks/hmm_coverage.py noise --runs 100
 """
 
@@ -35,7 +35,7 @@ class Case:
 HARDER = {
     "insider": Case(insider=True),
     "determinant 0": Case(determinant=0),
-    "determinant 0.2": Case(determinant=0.2),
+    **{f"determinant {d}": Case(determinant=d) for d in (0.2, 0.3, 0.4, 0.5, 0.6)},
     "unknown null": Case(null_known=False),
     "100 sites": Case(n_sites=100),
     "500 sites": Case(n_sites=500),

@@ -20,7 +20,7 @@ from nisel.core._checks import (
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bootstrap import BOOTSTRAPS, Problem, bootstrap_bounds
 from nisel.hmm._densities import STANDARD_NORMAL, KernelDensity, two_sided_p
-from nisel.hmm._em import doubts_about, estimate
+from nisel.hmm._em import doubts_about, estimate, weak_runs_cautions
 from nisel.hmm._model import Model, Posterior, as_sequence
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
@@ -198,6 +198,8 @@ def bound_sets(
     )
     n_sites = int(np.count_nonzero(~np.isnan(x)))
     is_trusted = not doubts
+    if method != "oracle" and is_trusted:
+        doubts += weak_runs_cautions(model)
     if method != "oracle" and n_sites < 500:
         doubts.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
     for doubt in doubts:

@@ -23,6 +23,7 @@ from nisel.hmm._model import Model, Posterior, as_sequence
 
 _TOLERANCE = 1e-4
 _LEAST_DETERMINANT = 0.1
+_WEAK_DETERMINANT = 0.5  # fits overstate weak runs: a true 0.2 reads as up to 0.46
 
 
 def fit(
@@ -122,6 +123,18 @@ def doubts_about(posterior: Posterior) -> list[str]:
     if not posterior.model.converged:
         doubts.append("EM did not converge. Raise 'max_iter', or use the Simes bound.")
     return doubts
+
+
+def weak_runs_cautions(model: Model) -> list[str]:
+    """Say so if an estimated model supports bounds, but ones that are too small too often."""
+    determinant = np.linalg.det(model.transition)
+    if abs(determinant) >= _WEAK_DETERMINANT:
+        return []
+    return [
+        f"The runs of signal are weak (the transition matrix has determinant {determinant:.2f}), "
+        "so the upper bounds may fail too often. For a policy, boot1 holds best; simes_upper and "
+        "kr_upper need no runs."
+    ]
 
 
 def shows_runs(posterior: Posterior) -> bool:
