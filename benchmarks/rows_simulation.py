@@ -6,8 +6,6 @@ gamma, shared among the columns by a flat Dirichlet. BH's cut depends on every r
 each data set is drawn whole.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -96,7 +94,6 @@ if __name__ == "__main__":
         print(simulate(n, n1, None))
     for n, n1 in (21, 7), (10, 2):
         print(simulate(n, n1, 0.7))
-    warnings.simplefilter("ignore")
     for rho, q in (None, 0.2), (0.7, 0.05), (0.7, 0.2):
         for n, n1 in (21, 7), (10, 2):
             print(simulate_bh(n, n1, rho, q), flush=True)
