@@ -9,7 +9,7 @@ from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
 from nisel.core import effective_sample_size, sample_tmn
-from nisel.core._sampling import Chain
+from nisel.core.samplers._chain import Chain
 
 # Dimension: sweeps, and the updates a second of tmvtnorm 1.5's Gibbs sampler, set-up included.
 TMVTNORM = {5: (1_000_000, 7.4e6), 100: (20_000, 2.6e6), 500: (2000, 0.70e6)}

@@ -85,7 +85,7 @@ class _ClusterInterface(FunctionInterface):
     output_spec = _ClusterOutputSpec
 
     def _save(self, result: nisel.ClusterResult, runtime: Any) -> Any:
-        from nisel.report._clusters import save_with_report  # slow to load
+        from nisel.clusters.report._page import save_with_report  # slow to load
 
         prefix = self.inputs.prefix
         (paths,) = save_with_report([result], runtime.cwd, prefix=prefix, overwrite=True)

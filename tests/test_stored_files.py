@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from nisel.bids import run_bids
-from nisel.io._spans import read_spans
+from nisel.io.genome._spans import read_spans
 
 RELEASES = sorted(Path(__file__).with_name("stored").iterdir())
 

@@ -12,15 +12,15 @@ from typing import Any
 from nisel._version import __version__
 from nisel.clusters._analysis import analyse
 from nisel.clusters._map_study import study_map
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._result import ClusterResult, all_warnings
 from nisel.core._checks import ResultWarning
-from nisel.io._bids_derivative import checksum, read_json, write_json
-from nisel.io._bids_maps import BidsMap
-from nisel.io._bids_model import design_df, model_residuals
-from nisel.io._bids_names import printable
+from nisel.io.packages._bids_derivative import checksum, read_json, write_json
+from nisel.io.packages._bids_maps import BidsMap
+from nisel.io.packages._bids_model import design_df, model_residuals
+from nisel.io.packages._bids_names import printable
 from nisel.io._outputs import report_name, staged_outputs
-from nisel.report._clusters import make_cluster_report
+from nisel.clusters.report._page import make_cluster_report
 
 # These options leave the results as they are.
 _HOW_TO_RUN = ("n_jobs", "verbose")

@@ -16,15 +16,15 @@ from nisel.bids._job import Job, Plan, empty_record
 from nisel.bids._selection import Labels, select_maps
 from nisel.bids._summary import BidsSummary, Outcome, summary_names, write_summary
 from nisel.clusters._estimate import estimate_clusters
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.core._checks import as_seed, check_choice
 from nisel.core._parallel import run_in_order
 from nisel.core._smoothness import check_fwhm
-from nisel.io._bids_derivative import checksum, start_derivative
-from nisel.io._bids_maps import find_maps
-from nisel.io._images import open_image
+from nisel.io.packages._bids_derivative import checksum, start_derivative
+from nisel.io.packages._bids_maps import find_maps
+from nisel.io.images._reader import open_image
 from nisel.io._outputs import check_outputs, name_with_prefix
-from nisel.io._stat_map import check_df
+from nisel.io.images._stat_map import check_df
 
 _PathLike = str | os.PathLike[str]
 _OPTION_FIELDS = {field.name for field in fields(ClusterOptions)} | {"random_state"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from nisel.io._bids_maps import BidsMap
+from nisel.io.packages._bids_maps import BidsMap
 
 Labels = str | Iterable[str] | None
 

@@ -12,9 +12,9 @@ import pandas as pd
 from nisel.bids._job import Job, Record
 from nisel.clusters._columns import COLUMNS, describe_columns
 from nisel.core._checks import ResultWarning
-from nisel.io._bids_names import printable
+from nisel.io.packages._bids_names import printable
 from nisel.io._outputs import name_with_prefix, staged_outputs
-from nisel.io._tables import Column, write_sidecar, write_table
+from nisel.io._table_writer import Column, write_sidecar, write_table
 
 _ENTITIES = {
     "participant": "sub",
@@ -99,7 +99,7 @@ def write_summary(
         f"{row.source}: {row.message}" for row in maps.itertuples() if row.status == "failed"
     ]
     settings = {name: value for name, value in request.items() if name != "Version"}
-    doubts = []
+    cautions = []
     if unlike := [
         _identity(job)["source"]
         for job, _, record in others
@@ -111,20 +111,20 @@ def write_summary(
             "with a prefix."
         )
         warnings.warn(mixed, ResultWarning, stacklevel=3)
-        doubts.append(mixed)
+        cautions.append(mixed)
 
     names = summary_names(prefix)
     with staged_outputs(out, list(names.values()), overwrite=True) as staging:
         for key, rows, described in (("table", table, columns), ("maps", maps, _OF_MAPS)):
             write_table(rows, staging / names[key])
             sidecar = staging / names[f"{key}_sidecar"]
-            write_sidecar(sidecar, columns=described, settings=settings, warnings=failures + doubts)
+            write_sidecar(sidecar, columns=described, settings=settings, warnings=failures + cautions)
     sources = [_identity(outcome.job)["source"] for outcome in chosen]
     return BidsSummary(
         table=table[table["source"].isin(sources)].reset_index(drop=True),
         maps=maps[maps["source"].isin(sources)].reset_index(drop=True),
         paths={key: out / name for key, name in names.items()},
-        warnings=doubts,
+        warnings=cautions,
     )
 
 

@@ -71,8 +71,8 @@ def run(args: argparse.Namespace) -> None:
         label = row.status.capitalize() if row.status in ("failed", "skipped") else "Warning"
         stream = sys.stderr if row.status == "failed" else sys.stdout
         print(f"{label}: {row.source!r}: {row.message}", file=stream)
-    for doubt in summary.warnings:
-        print(f"Warning: {doubt}")
+    for caution in summary.warnings:
+        print(f"Warning: {caution}")
     counts = maps["status"].value_counts()
     if not args.quiet:
         tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))

@@ -13,8 +13,8 @@ from nisel.cli._options import (
     given_options,
 )
 from nisel.cli._running import compute_and_save, show
-from nisel.cli._terminal import format_facts, format_rows, printable
-from nisel.report._hmm_wording import key_facts, leading_rows, tally
+from nisel.page._terminal import format_facts, format_rows, printable
+from nisel.hmm._wording import key_facts, leading_rows, tally
 
 if TYPE_CHECKING:
     from nisel.hmm import TrackBounds

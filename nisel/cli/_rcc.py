@@ -5,8 +5,8 @@ from functools import partial
 
 from nisel.cli._options import add_level_option, add_out_option, add_output_options, given_options
 from nisel.cli._running import compute_and_save, show
-from nisel.cli._terminal import ESTIMATES, format_facts, format_rows
-from nisel.report._rank_wording import key_facts
+from nisel.page._terminal import ESTIMATES, format_facts, format_rows
+from nisel.rcc._wording import key_facts
 
 SUMMARY = "intervals for the top-ranked SNPs, voxels, peaks or parcels"
 DESCRIPTION = """\
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.io._source_reader import is_image_source
+    from nisel.io.packages._reader import is_image_source
     from nisel.rcc._from_files import IMAGE_OPTIONS, TABLE_OPTIONS, intervals_from_file
     from nisel.rcc._result import output_names
 

@@ -5,8 +5,8 @@ from functools import partial
 
 from nisel.cli._options import add_out_option, add_output_options, given_options
 from nisel.cli._running import compute_and_save, show
-from nisel.cli._terminal import format_facts, format_rows
-from nisel.report._row_wording import key_facts, strongest, tally
+from nisel.page._terminal import format_facts, format_rows
+from nisel.rows._wording import key_facts, strongest, tally
 
 SUMMARY = "which tissues or studies hold the signal, in SNPs or voxels selected across all of them"
 DESCRIPTION = """\

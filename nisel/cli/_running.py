@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from nisel.cli._scheduler import use_scheduler
-from nisel.cli._terminal import printable
+from nisel.page._terminal import printable
 from nisel.io._outputs import check_outputs, report_name
 
 if TYPE_CHECKING:
@@ -24,9 +24,9 @@ def compute_and_save(
 ) -> tuple[_Result, dict[str, Path]]:
     """Take all the steps but the last, for a command whose one result has these `names`."""
     folder = output_folder(args, names)
-    with computing(args) as doubts:
+    with computing(args) as cautions:
         result = compute()
-    result.warnings.extend(doubts)
+    result.warnings.extend(cautions)
     return result, result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
 
 
@@ -45,7 +45,7 @@ def computing(args: argparse.Namespace) -> Iterator[list[str]]:
     """
     from nisel.core._checks import ResultWarning
 
-    doubts: list[str] = []
+    cautions: list[str] = []
     with use_scheduler(getattr(args, "scheduler", None)), warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         warnings.simplefilter("always", UnicodeWarning)
@@ -54,16 +54,16 @@ def computing(args: argparse.Namespace) -> Iterator[list[str]]:
         def gather(message: Warning | str, category: type[Warning], *place: Any) -> None:
             if category is not UnicodeWarning:
                 usual(message, category, *place)
-            elif str(message) not in doubts:
-                doubts.append(str(message))
+            elif str(message) not in cautions:
+                cautions.append(str(message))
 
         warnings.showwarning = gather  # type: ignore[assignment]
-        yield doubts
+        yield cautions
 
 
-def show(args: argparse.Namespace, summary: str, report: Path, doubts: Iterable[str]) -> None:
+def show(args: argparse.Namespace, summary: str, report: Path, cautions: Iterable[str]) -> None:
     if not args.quiet:
         print(summary)
         print(f"Open {report} for the figures and a methods paragraph.")
-    for doubt in doubts:
-        print(f"Warning: {printable(doubt)}")
+    for caution in cautions:
+        print(f"Warning: {printable(caution)}")

@@ -15,8 +15,8 @@ from nisel.cli._options import (
     given_options,
 )
 from nisel.cli._running import compute_and_save, show
-from nisel.cli._terminal import ESTIMATES, P_VALUES, format_facts, format_rows
-from nisel.report._region_wording import key_facts, strongest, tally
+from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows
+from nisel.tracks._wording import key_facts, strongest, tally
 
 if TYPE_CHECKING:
     from nisel.tracks import RegionResult

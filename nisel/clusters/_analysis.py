@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from nisel.clusters._assembly import assemble_result
 from nisel.clusters._inference import infer
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._result import ClusterResult
 from nisel.clusters._study import Study
 from nisel.core._checks import ResultWarning
@@ -22,20 +22,20 @@ _ALL_BEYOND = (
 def analyse(study: Study, options: ClusterOptions) -> ClusterResult:
     """Correct the study's clusters. Warnings point at the caller of this function's caller."""
     options = replace(options, **study.recorded_options)
-    doubts = options.doubts() + study.warnings
+    cautions = options.cautions() + study.warnings
     if study.mask.sum() > 1 and np.all(np.abs(study.z[study.mask]) > study.settings["threshold_z"]):
-        doubts.append(_ALL_BEYOND)
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=3)
-    study = replace(study, warnings=doubts)
-    if not study.clusters or study.scene is None:
+        cautions.append(_ALL_BEYOND)
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=3)
+    study = replace(study, warnings=cautions)
+    if not study.clusters or study.thresholded is None:
         return assemble_result(study, None, options)
     n_voxels = sum(len(cluster.voxels) for cluster in study.clusters)
     with tqdm(
         total=n_voxels, desc=options.method, unit=" voxels", disable=not options.verbose
     ) as bar:
         inference = infer(
-            study.scene,
+            study.thresholded,
             study.clusters,
             method=options.method,
             sampler=options.sampler,
@@ -52,5 +52,5 @@ def analyse(study: Study, options: ClusterOptions) -> ClusterResult:
             f"{len(study.clusters):,} clusters. Their notes say why."
         )
         warnings.warn(failure, ResultWarning, stacklevel=3)
-        study = replace(study, warnings=[*doubts, failure])
+        study = replace(study, warnings=[*cautions, failure])
     return assemble_result(study, inference, options)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from nisel.clusters._columns import COLUMNS
 from nisel.clusters._inference import Inference
-from nisel.clusters._labelling import Cluster
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._result import ClusterResult
 from nisel.clusters._study import Study
 from nisel.core._multiplicity import hommel_value, simes_lower_bound
 from nisel.core._scores import z_to_p
-from nisel.io._extremes import Flag, count_voxels
-from nisel.io._grid import Grid
+from nisel.io.images._extremes import Flag, count_voxels
+from nisel.io.images._grid import Grid
 
 
 def assemble_result(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from nisel.io._tables import Column, inference_columns
+from nisel.io._table_writer import Column, inference_columns
 
 # Stands for the units of the estimates, which depend on the input.
 _EFFECT = "effect"

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from nisel.clusters._analysis import analyse
 from nisel.clusters._map_study import study_map
-from nisel.clusters._options import DEFAULT_CLUSTER_THRESHOLD, DEFAULT_CONNECTIVITY, ClusterOptions
+from nisel.clusters._checked_options import DEFAULT_CLUSTER_THRESHOLD, DEFAULT_CONNECTIVITY, ClusterOptions
 from nisel.clusters._result import ClusterResult
 from nisel.core._checks import RandomState
-from nisel.io._images import ImageLike
-from nisel.io._source import Source
-from nisel.io._stacks import ImagesLike
+from nisel.io.images._reader import ImageLike
+from nisel.io.packages._source import Source
+from nisel.io.images._stacks import ImagesLike
 
 if TYPE_CHECKING:
     from nilearn.glm.first_level import FirstLevelModel

@@ -13,10 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from nisel.clusters._estimate import estimate_clusters
 from nisel.clusters._estimate_group import estimate_group_clusters
-from nisel.clusters._options import DEFAULT_CLUSTER_THRESHOLD, DEFAULT_CONNECTIVITY
+from nisel.clusters._checked_options import DEFAULT_CLUSTER_THRESHOLD, DEFAULT_CONNECTIVITY
 from nisel.core._checks import RandomState
-from nisel.io._design import DesignLike
-from nisel.io._images import ImageLike
+from nisel.io.designs._reader import DesignLike
+from nisel.io.images._reader import ImageLike
 
 if TYPE_CHECKING:
     from nisel.report import HTMLReport

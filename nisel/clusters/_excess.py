@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.clusters._residual_noise import variance_inflation
+from nisel.clusters.noise._residuals import variance_inflation
 from nisel.core._closed_form import conditional_mle
 
 _HALF_WEIGHT_SIZE = 30

@@ -7,14 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.clusters._cohens_d import cohens_d
-from nisel.clusters._noise_choice import NoiseOptions, noise_of_residuals
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._study import Study, cluster_means
 from nisel.core._scores import t_to_z
-from nisel.io._design import Design, DesignLike, read_design
-from nisel.io._images import ImageLike
-from nisel.io._stacks import open_stack
-from nisel.io._subjects import (
+from nisel.io.designs._reader import Design, DesignLike, read_design
+from nisel.io.images._reader import ImageLike
+from nisel.io.images._stacks import open_stack
+from nisel.io.images._subjects import (
     Subjects,
     is_second_level_model,
     read_model_subjects,
@@ -105,12 +105,12 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
     if noise := given.stationary(grid):
         # Stationary noise is that of z scores; this standard error turns them back into effects.
         se_of_z = se * np.divide(t, z, out=np.ones_like(t), where=z != 0)
-        scene = options.scene(z, mask, height.z, noise.model, se_of_z)
+        thresholded = options.thresholded(z, mask, height.z, noise.model, se_of_z)
     else:
         noise = noise_of_residuals(
             fit.factors if varies.all() else fit.factors[varies], mask, fit.df
         )
-        scene = options.scene(t, mask, height.own, noise.model, se)
+        thresholded = options.thresholded(t, mask, height.own, noise.model, se)
     multiple = design.model.mean_multiple() or np.nan
 
     def add_cohens_d(table: pd.DataFrame) -> pd.DataFrame:
@@ -133,8 +133,8 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         mask=mask,
         grid=grid,
         clusters=clusters,
-        scene=scene,
+        thresholded=thresholded,
         add_columns=add_cohens_d,
         settings=subjects.provenance | settings | height.settings() | noise.settings(grid),
-        warnings=subjects.warnings + design.warnings + noise.doubts(z, mask, grid),
+        warnings=subjects.warnings + design.warnings + noise.cautions(z, mask, grid),
     )

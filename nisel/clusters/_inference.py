@@ -1,4 +1,4 @@
-"""Run a method over every cluster of a scene, and gather the table."""
+"""Run a method over every cluster of a thresholded, and gather the table."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.clusters._evidence import Findings
-from nisel.clusters._extent import extent_cluster
-from nisel.clusters._extent_simulation import Stage
-from nisel.clusters._labelling import Cluster
-from nisel.clusters._noise_bound import noise_bounds
-from nisel.clusters._profile import profile_cluster
-from nisel.clusters._scene import Measurement, Scene
+from nisel.clusters.extent._method import extent_cluster
+from nisel.clusters.extent._simulation import SimulationInputs
+from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters.noise._bound import noise_bounds
+from nisel.clusters.profile._method import profile_cluster
+from nisel.clusters._thresholded import Measurement, ThresholdedMap
 from nisel.core._multiplicity import adjust, fcr_level
 from nisel.core._parallel import run_in_order
 
@@ -31,7 +31,7 @@ class Inference:
 
 
 def infer(
-    scene: Scene,
+    thresholded: ThresholdedMap,
     clusters: Sequence[Cluster],
     *,
     method: str,
@@ -44,8 +44,8 @@ def infer(
     progress: Callable[[int], None] | None = None,
 ) -> Inference:
     """Analyse at least one cluster; ``progress`` is told the size of each as it is finished."""
-    measurements = [scene.measure(cluster) for cluster in clusters]
-    tasks = _tasks(scene, clusters, measurements, method, sampler, seed)
+    measurements = [thresholded.measure(cluster) for cluster in clusters]
+    tasks = _tasks(thresholded, clusters, measurements, method, sampler, seed)
     findings = []
     for cluster, found in zip(clusters, run_in_order(map(_guarded, tasks), n_jobs), strict=True):
         findings.append(found)
@@ -53,14 +53,14 @@ def infer(
             progress(len(cluster.voxels))
 
     rows = list(zip(clusters, measurements, findings, strict=True))
-    table = pd.DataFrame([_row(*row, level, min_effect, 1 + scene.two_sided) for row in rows])
+    table = pd.DataFrame([_row(*row, level, min_effect, 1 + thresholded.two_sided) for row in rows])
     # A cluster that failed still counts as a test.
     p_adjusted = adjust(table["p_value"].fillna(1).to_numpy(), correction)
     table["p_adjusted"] = np.where(table["p_value"].isna(), np.nan, p_adjusted)
 
     reported = np.flatnonzero(p_adjusted <= 1 - level)
     widened = np.full((len(rows), 2), np.nan)
-    mle = np.zeros(scene.stat.shape) if method == "profile" else None
+    mle = np.zeros(thresholded.stat.shape) if method == "profile" else None
     for k, (cluster, measured, found) in enumerate(rows):
         if isinstance(found, str):
             continue
@@ -76,7 +76,7 @@ def infer(
 
 
 def _tasks(
-    scene: Scene,
+    thresholded: ThresholdedMap,
     clusters: Sequence[Cluster],
     measurements: Sequence[Measurement],
     method: str,
@@ -86,12 +86,12 @@ def _tasks(
     """One task a cluster. Each starts from the same seed, so none depends on another."""
     pairs = list(zip(clusters, measurements, strict=True))
     if method == "extent":
-        stage = Stage(scene, seed)
-        return [partial(extent_cluster, stage, *pair, seed) for pair in pairs]
-    errors = scene.noise.errors(scene.mask, np.random.default_rng(seed))
+        shared = SimulationInputs(thresholded, seed)
+        return [partial(extent_cluster, shared, *pair, seed) for pair in pairs]
+    errors = thresholded.noise.errors(thresholded.mask, np.random.default_rng(seed))
     bounds = noise_bounds(errors, [measured.weights for measured in measurements])
     return [
-        partial(profile_cluster, scene, *pair, bound, sampler, seed)
+        partial(profile_cluster, thresholded, *pair, bound, sampler, seed)
         for pair, bound in zip(pairs, bounds, strict=True)
     ]
 

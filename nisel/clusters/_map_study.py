@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.clusters._conventions import recorded_options
-from nisel.clusters._extremes import flag_infinite, replace_infinite
-from nisel.clusters._labelling import Cluster
-from nisel.clusters._noise_choice import NoiseOptions, noise_of_map, noise_of_residuals
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters.selection._conventions import recorded_options
+from nisel.clusters.selection._extremes import flag_infinite, replace_infinite
+from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters.noise._choice import NoiseOptions, noise_of_map, noise_of_residuals
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._study import Study, cluster_means
 from nisel.core._scores import t_to_z
-from nisel.io._extremes import flag_clipped
-from nisel.io._images import ImageLike
-from nisel.io._source import Source
-from nisel.io._source_reader import as_source, source_settings
-from nisel.io._stacks import ImagesLike
-from nisel.io._stat_map import TAKEN_AS_Z, check_df, read_stat_map
+from nisel.io.images._extremes import flag_clipped
+from nisel.io.images._reader import ImageLike
+from nisel.io.packages._source import Source
+from nisel.io.packages._reader import as_source, source_settings
+from nisel.io.images._stacks import ImagesLike
+from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, read_stat_map
 
 
 def study_map(
@@ -80,8 +80,8 @@ def study_map(
         noise = given.stationary(grid, source.fwhm) or noise_of_map(z, mask, needed=bool(clusters))
 
     flags = flag_infinite(stat.values, z, grid) + flag_clipped(stat.values, height.own)
-    doubts = source.warnings + stat.warnings + [flag.warning for flag in flags]
-    doubts += noise.doubts(z, mask, grid)
+    cautions = source.warnings + stat.warnings + [flag.warning for flag in flags]
+    cautions += noise.cautions(z, mask, grid)
     settings: dict[str, object] = {
         "statistic": "z" if stat.df is None else "t",
         "statistic_source": stat.statistic_source,
@@ -96,12 +96,12 @@ def study_map(
         mask=mask,
         grid=grid,
         clusters=clusters,
-        scene=None if noise.model is None else options.scene(z, mask, height.z, noise.model),
+        thresholded=None if noise.model is None else options.thresholded(z, mask, height.z, noise.model),
         add_columns=None
         if stat.effect is None
         else partial(_in_effect_units, stat.effect, clusters),
         settings=stat.provenance | settings | height.settings() | noise.settings(grid),
-        warnings=doubts,
+        warnings=cautions,
         assumptions=[TAKEN_AS_Z] if stat.statistic_source == "assumed" else [],
         flags=flags,
         recorded_options=recorded,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from nisel.clusters._columns import describe_columns
 from nisel.io._results import Result, Writers, image_writers, result_names
-from nisel.io._tables import write_table
+from nisel.io._table_writer import write_table
 
 if TYPE_CHECKING:
     from nisel.report import HTMLReport
@@ -83,7 +83,7 @@ class ClusterResult(Result):
         )
 
     def _make_report(self, title: str | None) -> "HTMLReport":
-        from nisel.report._clusters import make_cluster_report
+        from nisel.clusters.report._page import make_cluster_report
 
         return make_cluster_report(self, title=title)
 

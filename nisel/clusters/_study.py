@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.clusters._labelling import Cluster
-from nisel.clusters._scene import Scene
-from nisel.io._extremes import Flag
-from nisel.io._grid import Grid
+from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters._thresholded import ThresholdedMap
+from nisel.io.images._extremes import Flag
+from nisel.io.images._grid import Grid
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
     """Clusters, and all that any method needs to correct them. Arrays are in canonical order.
 
-    `stat` is the map in its own units, and `z` the same as finite z scores. `scene` may be None
+    `stat` is the map in its own units, and `z` the same as finite z scores. `thresholded` may be None
     if there is no cluster. `add_columns` derives further columns from a method's table.
     `assumptions` are kept with the result's warnings, but are too usual to be issued.
     `recorded_options` are the source's own, which replace those that the user left open.
@@ -29,7 +29,7 @@ class Study:
     mask: NDArray[np.bool_]
     grid: Grid
     clusters: Sequence[Cluster]
-    scene: Scene | None
+    thresholded: ThresholdedMap | None
     add_columns: Callable[[pd.DataFrame], pd.DataFrame] | None
     settings: dict[str, object]
     warnings: list[str]

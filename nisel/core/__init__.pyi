@@ -1,2 +1,2 @@
-from ._autocorrelation import effective_sample_size as effective_sample_size
-from ._sampling import sample_tmn as sample_tmn
+from .samplers._autocorrelation import effective_sample_size as effective_sample_size
+from .samplers._chain import sample_tmn as sample_tmn

@@ -63,4 +63,4 @@ def as_seed(random_state: RandomState) -> int:
 
 
 class ResultWarning(UserWarning):
-    """A doubt about the input, which the result also keeps in its `warnings`."""
+    """A caution about the input, which the result also keeps in its `warnings`."""

@@ -18,15 +18,15 @@ def warn_of_other_order(**arguments: object) -> list[str]:
         for name, given in arguments.items()
         if isinstance(given, pd.Index | pd.Series | pd.DataFrame)
     ]
-    doubts = []
+    cautions = []
     for k, (name, labels) in enumerate(labelled):
         if first := next((n for n, own in labelled[:k] if _is_reordered(own, labels)), None):
-            doubts.append(
+            cautions.append(
                 f"'{name}' has the labels of '{first}' in another order. They were paired by "
                 f"position, not by label. If the labels are right, reorder '{name}' with .loc."
             )
-            warnings.warn(doubts[-1], ResultWarning, stacklevel=3)
-    return doubts
+            warnings.warn(cautions[-1], ResultWarning, stacklevel=3)
+    return cautions
 
 
 def _is_reordered(first: pd.Index, second: pd.Index) -> bool:

@@ -20,7 +20,7 @@ from nisel.core._checks import (
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bootstrap import BOOTSTRAPS, Problem, bootstrap_bounds
 from nisel.hmm._densities import STANDARD_NORMAL, KernelDensity, two_sided_p
-from nisel.hmm._em import doubts_about, estimate, weak_runs_cautions
+from nisel.hmm._em import model_faults, estimate, weak_runs_cautions
 from nisel.hmm._model import Model, Posterior, as_sequence
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
@@ -166,10 +166,10 @@ def bound_sets(
     posterior = Posterior.of(model, x, starts)
     chosen = selector.select(posterior)
     sizes = np.array([sites.size for sites in chosen], dtype=np.int64)
-    doubts = [] if method == "oracle" else doubts_about(posterior)
+    cautions = [] if method == "oracle" else model_faults(posterior)
     plugin, null_chance = posterior.bounds(chosen, beta), posterior.null
     bounds = plugin.copy()
-    if doubts:
+    if cautions:
         bounds[sizes > 0] = 0, 1
         plugin, null_chance = np.full_like(plugin, np.nan), np.full_like(x, np.nan)
     elif method in BOOTSTRAPS and sizes.any():
@@ -180,7 +180,7 @@ def bound_sets(
     bounds[unstable] = 0, 1
 
     simes, katsevich_ramdas = agnostic_bounds(two_sided_p(model.null, x), chosen, beta).T
-    notes = [_note(size, bool(doubts), rare) for size, rare in zip(sizes, unstable, strict=True)]
+    notes = [_note(size, bool(cautions), rare) for size, rare in zip(sizes, unstable, strict=True)]
     table = pd.DataFrame(
         {
             "set": pd.Series(list(sets), dtype=str),
@@ -197,16 +197,16 @@ def bound_sets(
         }
     )
     n_sites = int(np.count_nonzero(~np.isnan(x)))
-    is_trusted = not doubts
+    is_trusted = not cautions
     if method != "oracle" and is_trusted:
-        doubts += weak_runs_cautions(model)
+        cautions += weak_runs_cautions(model)
     if method != "oracle" and n_sites < 500:
-        doubts.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+        cautions.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=2)
     if is_trusted and "boot3" in methods and isinstance(model.null, KernelDensity):
         # Too usual to be issued, but the result and its report must say it.
-        doubts.append("With an estimated null, boot3's lower bounds fail too often: use boot2.")
+        cautions.append("With an estimated null, boot3's lower bounds fail too often: use boot2.")
     settings = levels | {
         "method": method,
         "n_boot": int(n_boot) if method in BOOTSTRAPS else 0,
@@ -219,7 +219,7 @@ def bound_sets(
         "n_sites": n_sites,
     }
     named = dict(zip(sets, chosen, strict=True))
-    return BoundsResult(table, named, null_chance, model, settings, doubts)
+    return BoundsResult(table, named, null_chance, model, settings, cautions)
 
 
 def _check_n_boot(n_boot: int, methods: list[str], beta: float, delta: float) -> None:
@@ -239,9 +239,9 @@ def _check_n_boot(n_boot: int, methods: list[str], beta: float, delta: float) ->
         )
 
 
-def _note(size: int, doubted: bool, unstable: bool) -> str:
+def _note(size: int, is_faulty: bool, unstable: bool) -> str:
     if size == 0:
         return "the set is empty, so there is nothing to bound"
-    if doubted:
+    if is_faulty:
         return "no bound from the model, which cannot be trusted: see the warnings"
     return "no bound: most simulated sequences show no runs, or give no set" if unstable else ""

@@ -60,8 +60,8 @@ def fit(
     x, starts = as_sequence(x, chrom)
     rng = np.random.default_rng(as_seed(random_state))
     model = estimate(x, starts, null, bandwidth, max_iter, rng)
-    for doubt in doubts_about(Posterior.of(model, x, starts)):
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    for caution in model_faults(Posterior.of(model, x, starts)):
+        warnings.warn(caution, ResultWarning, stacklevel=2)
     return model
 
 
@@ -105,24 +105,24 @@ def estimate(
     return Model(a, null_density, alternative, converged=converged)
 
 
-def doubts_about(posterior: Posterior) -> list[str]:
+def model_faults(posterior: Posterior) -> list[str]:
     """Say why an estimated model cannot support bounds, if it cannot."""
-    doubts = []
+    cautions = []
     determinant = np.linalg.det(posterior.model.transition)
     if not shows_runs(posterior):
-        doubts.append(
+        cautions.append(
             "The data show no clear runs of signal: they may be pure noise, or independent from "
             "site to site (a nearly singular transition matrix). The model is then not "
             "identifiable; use the Simes bound."
         )
     if abs(determinant) < _LEAST_DETERMINANT:
-        doubts.append(
+        cautions.append(
             f"The transition matrix is nearly singular (determinant {determinant:.2g}), so the "
             "model is not identifiable; use the Simes bound."
         )
     if not posterior.model.converged:
-        doubts.append("EM did not converge. Raise 'max_iter', or use the Simes bound.")
-    return doubts
+        cautions.append("EM did not converge. Raise 'max_iter', or use the Simes bound.")
+    return cautions
 
 
 def weak_runs_cautions(model: Model) -> list[str]:

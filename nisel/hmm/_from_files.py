@@ -19,10 +19,10 @@ from nisel.hmm._input import from_groups, from_scores, upper_z
 from nisel.hmm._result import BoundsResult
 from nisel.hmm._saving import COLUMNS, TrackBounds
 from nisel.hmm._selection import POLICIES
-from nisel.io._chromosomes import chromosome_key
-from nisel.io._spans import read_spans
-from nisel.io._table_reader import distinct_names
-from nisel.io._tracks import as_paths
+from nisel.io.genome._chromosomes import chromosome_key
+from nisel.io.genome._spans import read_spans
+from nisel.io.tables._reader import distinct_names
+from nisel.io.genome._tracks import as_paths
 
 _Path = str | os.PathLike[str]
 _Indices = NDArray[np.intp]
@@ -100,7 +100,7 @@ def bound_track(
         )
     else:
         read = from_groups(paths, design, contrast, manifest=manifest)
-    sites, doubts = read.sites, list(read.warnings)
+    sites, cautions = read.sites, list(read.warnings)
     x, chrom = sites["score"].to_numpy(), sites["rank"].to_numpy()
     is_estimated = null == "estimate" if null else read.settings["kind"] == "score"
     options["random_state"] = as_seed(options.get("random_state", 0))
@@ -121,7 +121,7 @@ def bound_track(
         if spans is None:
             spans, members = _runs(sites, np.asarray(model.viterbi(x, chrom=chrom), bool))
         else:
-            members = _members(sites, spans, doubts)
+            members = _members(sites, spans, cautions)
             sets[_UNION] = np.unique(np.concatenate([np.empty(0, np.intp), *members]))
         names = distinct_names([*sets, *spans["name"]], number_repeats=True)[len(sets) :]
         sets |= dict(zip(names, members, strict=True))
@@ -136,16 +136,16 @@ def bound_track(
         "regions": regions and os.fspath(regions),
         "region_positions": counted,
     }
-    doubts = [*result.warnings, *doubts]
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    cautions = [*result.warnings, *cautions]
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=2)
     return TrackBounds(
         table,
         {name: result.sets[name] for name in table["set"]},
         result.posterior_null,
         model,
         result.settings | read.settings | settings,
-        doubts,
+        cautions,
         sites[["chrom", "pos", "score"]],
     )
 
@@ -160,15 +160,15 @@ def _runs(sites: pd.DataFrame, is_signal: NDArray[np.bool_]) -> tuple[pd.DataFra
     return spans, [np.asarray(rows, np.intp) for rows in runs.groups.values()]
 
 
-def _members(sites: pd.DataFrame, spans: pd.DataFrame, doubts: list[str]) -> list[_Indices]:
-    """Find each region's sites, and add to `doubts` if regions lie on unknown chromosomes."""
+def _members(sites: pd.DataFrame, spans: pd.DataFrame, cautions: list[str]) -> list[_Indices]:
+    """Find each region's sites, and add to `cautions` if regions lie on unknown chromosomes."""
     chromosomes = {
         chromosome_key(own["chrom"].iloc[0]): (own.index[0], own["pos"].to_numpy())
         for _, own in sites.groupby("rank")
     }
     keys = [chromosome_key(name) for name in spans["chrom"]]
     if strangers := [name for name in spans["chrom"] if chromosome_key(name) not in chromosomes]:
-        doubts.append(
+        cautions.append(
             f"{len(strangers):,} of {len(spans):,} regions lie on chromosomes that the track "
             f"lacks, such as {strangers[0]!r}. Check that both files name them alike."
         )

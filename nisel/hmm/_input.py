@@ -12,8 +12,8 @@ from scipy import special
 
 from nisel.core._checks import check_choice
 from nisel.hmm._wilcoxon import wilcoxon_scores
-from nisel.io._chromosomes import chromosome_ranks
-from nisel.io._scores import KINDS, read_groups, read_scores
+from nisel.io.genome._chromosomes import chromosome_ranks
+from nisel.io.genome._scores import KINDS, read_groups, read_scores
 
 _Path = str | os.PathLike[str]
 _SMALLEST_GROUP = 8
@@ -47,19 +47,19 @@ def from_scores(
     if kind is not None:
         check_choice("kind", kind, KINDS)
     track, kind = read_scores(paths[0], column=column, kind=kind, manifest=manifest)
-    values, doubts = track.values.iloc[:, 0], list(track.warnings)
+    values, cautions = track.values.iloc[:, 0], list(track.warnings)
     sites = track.sites.assign(score=values)
     if kind in ("p", "neglog10"):
         given = values.to_numpy()
         with np.errstate(divide="ignore", under="ignore"):
             p, neglog10 = (given, -np.log10(given)) if kind == "p" else (10**-given, given)
-        sites = sites.assign(p=p, score=_finite_z(neglog10, p_threshold, doubts))
+        sites = sites.assign(p=p, score=_finite_z(neglog10, p_threshold, cautions))
     settings = {"kind": kind, "column": values.name, "positions": track.positions}
-    return _in_order(sites, settings, doubts)
+    return _in_order(sites, settings, cautions)
 
 
 def _finite_z(
-    neglog10: NDArray[np.float64], p_threshold: float, doubts: list[str]
+    neglog10: NDArray[np.float64], p_threshold: float, cautions: list[str]
 ) -> NDArray[np.float64]:
     """Give p-values of 0 and 1, which have no finite z score, the most extreme ones."""
     zeros, ones = neglog10 == np.inf, neglog10 == 0
@@ -71,13 +71,13 @@ def _finite_z(
         )
     beyond = max(inner.max(), -np.log10(p_threshold)) + np.log10(2)
     if zeros.any():
-        doubts.append(
+        cautions.append(
             f"{zeros.sum():,} p-values are exactly 0, and were taken as half of the smallest "
             "other one, or of p_threshold if that is less. If they were rounded, give z scores "
             "or -log10 p instead."
         )
     if ones.sum() > _MOST_ONES * (inner.size + zeros.sum() + ones.sum()):
-        doubts.append(
+        cautions.append(
             f"{ones.sum():,} p-values are exactly 1, so null p-values are not uniform, as the "
             "bounds assume. Give unadjusted p-values, and NA for sites that were not tested."
         )
@@ -89,9 +89,9 @@ def from_groups(
 ) -> Input:
     groups = read_groups(paths, design, contrast, manifest=manifest)
     first, second = groups.values
-    sizes, doubts = [first.shape[1], second.shape[1]], list(groups.warnings)
+    sizes, cautions = [first.shape[1], second.shape[1]], list(groups.warnings)
     if min(sizes) < _SMALLEST_GROUP:
-        doubts.append(
+        cautions.append(
             f"With groups of {sizes[0]} and {sizes[1]} samples the Wilcoxon statistic takes few "
             "values and is not close to normal, so the bounds are rough."
         )
@@ -102,10 +102,10 @@ def from_groups(
         "positions": groups.track.positions,
     }
     sites = groups.track.sites.assign(score=wilcoxon_scores(first, second))
-    return _in_order(sites, settings, doubts)
+    return _in_order(sites, settings, cautions)
 
 
-def _in_order(sites: pd.DataFrame, settings: dict[str, Any], doubts: list[str]) -> Input:
+def _in_order(sites: pd.DataFrame, settings: dict[str, Any], cautions: list[str]) -> Input:
     """Sort by chromosome and position. Ties keep the order of the file."""
     rank = chromosome_ranks(sites["chrom"])
     sites = sites.assign(rank=rank).iloc[np.lexsort((sites["pos"], rank))].reset_index(drop=True)
@@ -113,12 +113,12 @@ def _in_order(sites: pd.DataFrame, settings: dict[str, Any], doubts: list[str]) 
     if missing.all():
         raise ValueError(f"None of the {len(sites):,} sites has a usable value. Check the column.")
     if missing.any():
-        doubts.append(
+        cautions.append(
             f"{missing.sum():,} of {len(sites):,} sites have no score, and are in no set."
         )
     if n_repeats := sites[~missing].duplicated(["rank", "pos"]).sum():
-        doubts.append(
+        cautions.append(
             f"{n_repeats:,} rows repeat another's position. Each counts as a site of its own, in "
             "the order of the file."
         )
-    return Input(sites, settings, doubts)
+    return Input(sites, settings, cautions)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from nisel.hmm._result import BoundsResult
-from nisel.io._browser_tracks import write_bedgraph
+from nisel.io.genome._browser_tracks import write_bedgraph
 from nisel.io._results import Result, Writers, result_names
-from nisel.io._tables import Column
+from nisel.io._table_writer import Column
 
 if TYPE_CHECKING:
     from nisel.report import HTMLReport
@@ -53,7 +53,7 @@ class TrackBounds(BoundsResult, Result):
     sites: pd.DataFrame
 
     def _make_report(self, title: str | None) -> "HTMLReport":
-        from nisel.report._hmm import make_bounds_report
+        from nisel.hmm._report import make_bounds_report
 
         return make_bounds_report(self, title=title)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from nisel.io._outputs import name_with_prefix, report_name, staged_outputs
-from nisel.io._tables import Column, write_sidecar, write_table
+from nisel.io._table_writer import Column, write_sidecar, write_table
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image

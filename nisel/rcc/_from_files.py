@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from nisel.io._source import existing_path
-from nisel.io._source_reader import is_image_source
+from nisel.io.packages._source import existing_path
+from nisel.io.packages._reader import is_image_source
 from nisel.rcc._gwas import gwas_intervals
 from nisel.rcc._images import image_intervals
 from nisel.rcc._result import RankResult

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nisel.core._checks import ResultWarning
-from nisel.io._estimates import read_estimates
+from nisel.io.tables._estimates import read_estimates
 from nisel.rcc._parametric import rank_intervals
 from nisel.rcc._result import RankResult
 
@@ -44,18 +44,18 @@ def gwas_intervals(
         Its table also has ``row``, and ``id``, ``chrom`` and ``pos`` if the file has them.
     """
     given = {"estimate": estimate_column, "se": se_column, "id": id_column, "block": block_column}
-    rows, settings, doubts = read_estimates(source, given)
+    rows, settings, cautions = read_estimates(source, given)
     if block_column:
         options["blocks"] = rows["block"]
     result = rank_intervals(rows["estimate"], rows["se"], **options)
     if len(rows) >= _ROWS_TO_JUDGE and np.abs(rows["estimate"] / rows["se"]).min() > 1.9:
-        doubts.append(
+        cautions.append(
             "Every estimate is beyond 1.9 standard errors. If rows were picked by significance, "
             "the intervals do not allow for it: give all rows, and use top."
         )
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=2)
     names = rows.loc[result.table.index].filter(["id", "chrom", "pos"])
     names.insert(0, "row", names.index + 1)
     table = pd.concat([names, result.table], axis=1)
-    return replace(result, table=table, settings=result.settings | settings, warnings=doubts)
+    return replace(result, table=table, settings=result.settings | settings, warnings=cautions)

@@ -14,11 +14,11 @@ from nisel.core._checks import RandomState, ResultWarning, as_seed, check_choice
 from nisel.core._noise import StationaryNoise
 from nisel.core._scores import t_to_z
 from nisel.core._smoothness import estimate_fwhm
-from nisel.io._extremes import count_voxels, flag_clipped
-from nisel.io._images import ImageLike
-from nisel.io._source_reader import as_source, source_settings
-from nisel.io._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
-from nisel.io._stated_noise import smoothness_doubts, stated_fwhm
+from nisel.io.images._extremes import count_voxels, flag_clipped
+from nisel.io.images._reader import ImageLike
+from nisel.io.packages._reader import as_source, source_settings
+from nisel.io.images._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
+from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
 from nisel.rcc._image_units import Units, parcel_units, peak_rule, voxel_units
 from nisel.rcc._options import Options
 from nisel.rcc._parametric import LARGEST_Z, bootstrap
@@ -107,11 +107,11 @@ def image_intervals(
 
     ranking = Ranking(use_abs, units.rule)
     result = bootstrap(estimates, units.se, draws, ranking, options)
-    doubts = source.warnings + stat.warnings
-    doubts += [flag.warning for flag in flag_clipped(stat.values * units.mask, _LOWEST_CLIP)]
-    doubts += smoothness_doubts(in_voxels, origin, z, stat.mask, grid)
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    cautions = source.warnings + stat.warnings
+    cautions += [flag.warning for flag in flag_clipped(stat.values * units.mask, _LOWEST_CLIP)]
+    cautions += smoothness_cautions(in_voxels, origin, z, stat.mask, grid)
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=2)
     measure = "mean z" if unit == "parcels" else "z"
     in_mm = np.round(grid.to_stored_axes(in_voxels) * grid.voxel_sizes, 12)
     given = {"mask_img": mask_img, "df": df, "fwhm": fwhm}
@@ -131,7 +131,7 @@ def image_intervals(
         result,
         table=pd.concat([units.names.loc[result.table.index], result.table], axis=1),
         settings=result.settings | stat.provenance | settings,
-        warnings=doubts + [TAKEN_AS_Z] * (stat.statistic_source == "assumed"),
+        warnings=cautions + [TAKEN_AS_Z] * (stat.statistic_source == "assumed"),
         **_paint(result.table, units, stat),
     )
 

@@ -100,12 +100,12 @@ def rank_intervals(
             f"Row {huge.argmax() + 1} has an estimate above {LARGEST_Z:g} standard errors. "
             "Check its standard error."
         )
-    doubts = warn_of_other_order(estimates=estimates, se=se, cov=cov, blocks=blocks, truth=truth)
+    cautions = warn_of_other_order(estimates=estimates, se=se, cov=cov, blocks=blocks, truth=truth)
     rule = choose_ranking(use_abs, ranking, blocks, n).after_reordering(rows)
     known = None if truth is None else as_vector("truth", truth, n)[rows]
     result = bootstrap(values[rows], errors[rows], noise, rule, options, known)
     result = replace(result, table=result.table.set_axis(rows[result.table.index]).sort_index())
-    result.warnings.extend(doubts)
+    result.warnings.extend(cautions)
     result.settings["noise"] = "independent" if cov is None else "a given covariance"
     if blocks is not None:
         result.settings["ranked_by"] += ", the best of each block"

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.io._results import Result, Writers, image_writers, result_names
-from nisel.io._tables import Column
+from nisel.io._table_writer import Column
 from nisel.rcc._options import Options
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class RankResult(Result):
         return f"<RankResult: ranks={len(self.table)}, warnings={len(self.warnings)}>"
 
     def _make_report(self, title: str | None) -> "HTMLReport":
-        from nisel.report._ranks import make_rank_report
+        from nisel.rcc._report import make_rank_report
 
         return make_rank_report(self, title=title)
 

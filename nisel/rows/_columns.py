@@ -1,7 +1,7 @@
 """The columns of the table of selected rows, and the names of its files."""
 
 from nisel.io._results import result_names
-from nisel.io._tables import Column
+from nisel.io._table_writer import Column
 
 COLUMNS = {
     "row": Column("int64", "The row's number in the input, from 1."),

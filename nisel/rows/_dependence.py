@@ -15,7 +15,7 @@ _MOST_COLUMNS = 500
 _MEAN_LIMIT, _PAIR_LIMIT, _ERRORS = 0.1, 0.5, 5
 
 
-def dependence_doubts(
+def dependence_cautions(
     sample: Floats, selected: NDArray[np.bool_], columns: Sequence[str], options: Options
 ) -> list[str]:
     """Judge by rows that were not selected, where signal matters least, unless most rows were."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nisel.io._matrix import read_matrix
-from nisel.io._source import existing_path
-from nisel.io._source_reader import is_image_source
+from nisel.io.tables._matrix import read_matrix
+from nisel.io.packages._source import existing_path
+from nisel.io.packages._reader import is_image_source
 from nisel.rows._from_images import select_voxels
 from nisel.rows._options import Options
 from nisel.rows._result import RowResult

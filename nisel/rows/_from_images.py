@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from nisel.core._checks import ResultWarning
 from nisel.core._scores import t_to_z
-from nisel.io._images import ImageFile, ImageLike, Volume, read_mask
-from nisel.io._p_maps import check_p_map, p_map_data
-from nisel.io._source_reader import as_source
-from nisel.io._stacks import ImagesLike, Stack, open_stack
-from nisel.io._stat_map import TAKEN_AS_Z, check_df, identify_statistic
-from nisel.io._subjects import subject_names
-from nisel.io._table_reader import distinct_names
+from nisel.io.images._reader import ImageFile, ImageLike, Volume, read_mask
+from nisel.io.images._p_maps import check_p_map, p_map_data
+from nisel.io.packages._reader import as_source
+from nisel.io.images._stacks import ImagesLike, Stack, open_stack
+from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, identify_statistic
+from nisel.io.images._subjects import subject_names
+from nisel.io.tables._reader import distinct_names
 from nisel.rows._options import Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
@@ -81,23 +81,23 @@ def select_voxels(
     if not voxels.any():
         raise ValueError("Every voxel of every map is 0 or NaN. Give unthresholded maps.")
     values = stack.allocate(first, voxels, np.float64)
-    doubted: dict[str, list[str]] = defaultdict(list)
+    maps_by_caution: dict[str, list[str]] = defaultdict(list)
     dfs, origins = [], []
     for k, study in enumerate(stack):
         data, holes = _with_data(study, scale)
         values[k] = np.where(data, study.values, np.nan)[voxels]
         if scale == "z":
             recorded = None if stack.is_one_image else _recorded_df(stack.files[k])
-            used, origin, doubts = identify_statistic(study, region, given_dfs[k], recorded)
+            used, origin, cautions = identify_statistic(study, region, given_dfs[k], recorded)
             if used is not None:
                 values[k] = t_to_z(values[k], used)
             dfs.append(used)
             origins.append(origin)
         else:
-            doubts = check_p_map(study, voxels if mask_img is None else region, scale)
-            doubts += study.doubts() + [_HOLES] * bool(holes[region].any())
-        for doubt in doubts + [_EMPTY] * (not data[voxels].any()):
-            doubted[doubt].append(names[k])
+            cautions = check_p_map(study, voxels if mask_img is None else region, scale)
+            cautions += study.cautions() + [_HOLES] * bool(holes[region].any())
+        for caution in cautions + [_EMPTY] * (not data[voxels].any()):
+            maps_by_caution[caution].append(names[k])
     settings |= {"source": stack.paths, "volume": None if volume is None else first.index}
     settings |= {"df": dfs or None, "statistic_source": origins or None}
     block = Block(
@@ -106,12 +106,12 @@ def select_voxels(
         pd.DataFrame(first.grid.to_mm(np.argwhere(voxels)), columns=["x", "y", "z"]),
     )
     result = screen([block], checked, settings)
-    doubts = [_about(whose, doubt) for doubt, whose in doubted.items()]
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    cautions = [_about(whose, caution) for caution, whose in maps_by_caution.items()]
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=2)
     if assumed := [names[k] for k, origin in enumerate(origins) if origin == "assumed"]:
-        doubts.append(_about(assumed, TAKEN_AS_Z))  # too usual to be issued
-    return replace(result, warnings=doubts + result.warnings, _space=(first.grid, voxels))
+        cautions.append(_about(assumed, TAKEN_AS_Z))  # too usual to be issued
+    return replace(result, warnings=cautions + result.warnings, _space=(first.grid, voxels))
 
 
 def _with_data(study: Volume, scale: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -155,6 +155,6 @@ def _study_names(imgs: ImagesLike, stack: Stack) -> list[str]:
     return distinct_names([short.get(name, name) for name in names], number_repeats=True)
 
 
-def _about(names: list[str], doubt: str) -> str:
+def _about(names: list[str], caution: str) -> str:
     more = f" and {len(names) - _MAPS_NAMED:,} more" if len(names) > _MAPS_NAMED else ""
-    return f"Map{'s' * (len(names) > 1)} {', '.join(map(repr, names[:_MAPS_NAMED]))}{more}: {doubt}"
+    return f"Map{'s' * (len(names) > 1)} {', '.join(map(repr, names[:_MAPS_NAMED]))}{more}: {caution}"

@@ -18,7 +18,7 @@ from nisel.rows._scales import naive_p
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
-    from nisel.io._grid import Grid
+    from nisel.io.images._grid import Grid
     from nisel.report import HTMLReport
 
 
@@ -139,7 +139,7 @@ class RowResult(Result):
         return counts
 
     def _make_report(self, title: str | None) -> "HTMLReport":
-        from nisel.report._rows import make_row_report
+        from nisel.rows._report import make_row_report
 
         return make_row_report(self, title=title)
 

@@ -12,7 +12,7 @@ from scipy import special
 from nisel.core._checks import ResultWarning
 from nisel.rows import _combiners, _kernels
 from nisel.rows._cuts import select
-from nisel.rows._dependence import dependence_doubts
+from nisel.rows._dependence import dependence_cautions
 from nisel.rows._options import Floats, Options
 from nisel.rows._result import RowResult
 from nisel.rows._scales import RANGES, out_of_range
@@ -57,9 +57,9 @@ def screen(blocks: Iterable[Block], options: Options, settings: dict[str, Any]) 
     selected = np.zeros(tally.n_rows, bool)
     selected[rows] = True
     sampled, sample = map(_join, zip(*samples, strict=True))
-    doubts = tally.doubts() + dependence_doubts(sample, selected[sampled], block.columns, options)
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=3)
+    cautions = tally.cautions() + dependence_cautions(sample, selected[sampled], block.columns, options)
+    for caution in cautions:
+        warnings.warn(caution, ResultWarning, stacklevel=3)
     counts = {"n_tested": tally.n_tested, "n_selected": len(rows), "n_missing": tally.n_missing}
     return RowResult(
         global_p=global_p,
@@ -67,7 +67,7 @@ def screen(blocks: Iterable[Block], options: Options, settings: dict[str, Any]) 
         conditional_p=_conditional_p(values, cuts, options),
         columns=list(block.columns),
         settings=settings | options.as_settings() | counts | {"columns": list(block.columns)},
-        warnings=doubts,
+        warnings=cautions,
         _values=values,
         _labels=named,
         _options=options,
@@ -81,7 +81,7 @@ class _Tally:
     n_missing: int = 0
     n_saturated: int = 0
 
-    def doubts(self) -> list[str]:
+    def cautions(self) -> list[str]:
         saturated = (
             f"{self.n_saturated:,} p-values are exactly 0, or 1 where that counts as evidence. "
             "They were taken as 5e-324 and 1 - 1e-16. If they were rounded, give z scores or log "

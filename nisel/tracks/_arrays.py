@@ -48,7 +48,7 @@ def _scale(cov: sparse.csr_array) -> float:
     return float(cov.data.max(initial=0, where=np.isfinite(cov.data)))
 
 
-def doubt_samples(values: NDArray[np.float64], names: list[str]) -> list[str]:
+def samples_cautions(values: NDArray[np.float64], names: list[str]) -> list[str]:
     """Point out samples that are copies of each other."""
     alike = defaultdict(list)
     for k, name in enumerate(names):
@@ -61,7 +61,7 @@ def doubt_samples(values: NDArray[np.float64], names: list[str]) -> list[str]:
     ]
 
 
-def doubt_track(sites: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+def track_cautions(sites: pd.DataFrame, table: pd.DataFrame) -> list[str]:
     """Point out sites without noise, and regions without an estimate."""
     counts = {
         "sites are constant, or have no error variance, and so cannot be part of a region.": (

@@ -1,6 +1,6 @@
 """The columns of the region table, in order."""
 
-from nisel.io._tables import Column, inference_columns
+from nisel.io._table_writer import Column, inference_columns
 
 _EFFECT = "those of the values"
 _AREA = "those of the values, times sites"

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_expit, ndtri_exp
 
-from nisel.core._tilted_ladder import ladder_log_odds
+from nisel.core.samplers._tilted_ladder import ladder_log_odds
 
 _Array = NDArray[np.float64]
 

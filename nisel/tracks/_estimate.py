@@ -11,9 +11,9 @@ from scipy import sparse
 from nisel.core._checks import RandomState, as_seed
 from nisel.core._labels import warn_of_other_order
 from nisel.core._linear_model import ContrastFit
-from nisel.io._design import DesignLike, read_design
-from nisel.tracks._arrays import as_covariance, as_numbers, doubt_samples, doubt_track
-from nisel.tracks._inference import Track, infer
+from nisel.io.designs._reader import DesignLike, read_design
+from nisel.tracks._arrays import as_covariance, as_numbers, samples_cautions, track_cautions
+from nisel.tracks._inference import SiteEffects, infer
 from nisel.tracks._options import RegionOptions
 from nisel.tracks._result import RegionResult
 from nisel.tracks._sites import lay_out
@@ -108,17 +108,17 @@ def estimate_regions(
         reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
     matrix = layout.gather @ matrix
     fit = design.model.fit(layout.smoother(smoothing) @ matrix if smoothing > 1 else matrix)
-    track = Track(fit.effect, fit.se, partial(_estimated_blocks, fit), fit.df)
+    track = SiteEffects(fit.effect, fit.se, partial(_estimated_blocks, fit), fit.df)
     table, site_table = infer(layout, track, options)
     names = [name or f"sample {k}" for k, name in enumerate(names, start=1)]
-    doubts = doubt_samples(matrix, names) + doubt_track(site_table, table)
+    cautions = samples_cautions(matrix, names) + track_cautions(site_table, table)
     return RegionResult(
         table=table,
         sites=site_table,
         values=matrix,
         design=pd.DataFrame(design.model.matrix, names, design.settings["design_columns"]),
         settings=design.settings | {"df": fit.df} | options.settings(),
-        warnings=reordered + design.warnings + layout.warnings + doubts,
+        warnings=reordered + design.warnings + layout.warnings + cautions,
     )
 
 
@@ -172,10 +172,10 @@ def estimate_track_regions(
     cov = sparse.csr_array(mixing @ cov @ mixing.T)
     if not np.isfinite(cov.data).all():
         raise ValueError("'covariance' is missing or infinite between sites. Give 0 for none.")
-    track = Track(mixing @ effect, np.sqrt(cov.diagonal()), partial(_known_blocks, cov), np.inf)
+    track = SiteEffects(mixing @ effect, np.sqrt(cov.diagonal()), partial(_known_blocks, cov), np.inf)
     table, site_table = infer(layout, track, options)
     warnings = warn_of_other_order(estimates=estimates, sites=sites, covariance=covariance)
-    warnings += layout.warnings + doubt_track(site_table, table)
+    warnings += layout.warnings + track_cautions(site_table, table)
     return RegionResult(table, site_table, None, None, options.settings(), warnings)
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from nisel.io._design import check_cells
-from nisel.io._ready_track import exponential_covariance, read_ready_track
-from nisel.io._sample_sheet import match_samples, sample_names
-from nisel.io._tracks import Track, read_track
+from nisel.io.designs._reader import check_cells
+from nisel.io.genome._ready_track import exponential_covariance, read_ready_track
+from nisel.io.designs._sample_sheet import match_samples, sample_names
+from nisel.io.genome._tracks import Track, read_track
 from nisel.tracks._estimate import estimate_regions, estimate_track_regions
 from nisel.tracks._result import RegionResult
 
@@ -84,11 +84,11 @@ def _from_samples(
         "columns_left_out": sheet.left_out,
         "excluded": list(exclude),
     }
-    warnings = sheet.warnings + _doubt_scale(track, options) + result.warnings
+    warnings = sheet.warnings + _scale_cautions(track, options) + result.warnings
     return track, replace(result, settings=result.settings | settings, warnings=warnings)
 
 
-def _doubt_scale(track: Track, options: dict[str, Any]) -> list[str]:
+def _scale_cautions(track: Track, options: dict[str, Any]) -> list[str]:
     lowest, highest = track.values.min().min(), track.values.max().max()
     if "threshold" in options or not (lowest >= 0 and 20 < highest <= 100):
         return []

@@ -25,7 +25,7 @@ _LARGE_MC_ERROR = 0.1  # of the interval's width
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class SiteEffects:
     """An estimate at each site. `blocks` gives the covariance matrix of each row of sites."""
 
     effect: _Array
@@ -65,7 +65,7 @@ class _Batch:
 
 
 def infer(
-    layout: Layout, track: Track, options: RegionOptions
+    layout: Layout, track: SiteEffects, options: RegionOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the table of regions and that of sites."""
     signs = (track.effect > options.threshold).astype(np.int64)
@@ -104,7 +104,7 @@ def infer(
 
 
 def _tasks(
-    layout: Layout, track: Track, firsts: _Indices, sizes: _Indices, options: RegionOptions
+    layout: Layout, track: SiteEffects, firsts: _Indices, sizes: _Indices, options: RegionOptions
 ) -> Iterator[Callable[[], _Batch]]:
     """Batch regions of one size and number of flanks, in a way that `n_jobs` does not affect."""
     ends, joined = firsts + sizes, np.append(layout.joined, False)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io._browser_tracks import write_bed, write_bedgraph
+from nisel.io.genome._browser_tracks import write_bed, write_bedgraph
 from nisel.io._results import Result, Writers, result_names
 from nisel.tracks._columns import COLUMNS
 
@@ -57,7 +57,7 @@ class RegionResult(Result):
         )
 
     def _make_report(self, title: str | None) -> "HTMLReport":
-        from nisel.report._regions import make_region_report
+        from nisel.tracks._report import make_region_report
 
         return make_region_report(self, title=title)
 

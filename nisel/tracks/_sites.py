@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.io._chromosomes import chromosome_ranks
+from nisel.io.genome._chromosomes import chromosome_ranks
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from scipy import ndimage
 
 from nisel.bids import run_bids
 from nisel.cli import main
-from nisel.io._bids_maps import find_maps
-from nisel.io._bids_model import model_residuals
+from nisel.io.packages._bids_maps import find_maps
+from nisel.io.packages._bids_model import model_residuals
 
 SHAPE = (12, 12, 12)
 N_SCANS, N_SUBJECTS = 60, 14

@@ -24,7 +24,7 @@ from nisel.cli import main
 from nisel.core._jit import kernel
 from nisel.core._parallel import run_in_order
 from nisel.io import _table_limits
-from nisel.io._table_reader import read_chunks, read_table
+from nisel.io.tables._reader import read_chunks, read_table
 
 CAP = 2**29
 MAP = "bids/sub-01/sub-01_task-x_contrast-a_stat-z_statmap.nii"
@@ -140,7 +140,7 @@ def test_stray_cells_of_a_workbook_count(tmp_path, monkeypatch):
     for row in range(1, 8):
         book.active.cell(row, 16_000, row)
     book.save(tmp_path / "t.xlsx")
-    monkeypatch.setattr("nisel.io._table_files.MAX_WORKBOOK_CELLS", 100_000)
+    monkeypatch.setattr("nisel.io.tables._files.MAX_WORKBOOK_CELLS", 100_000)
     with pytest.raises(ValueError, match="100,000 cells in a sheet"):
         read_table(tmp_path / "t.xlsx", role="table")
 
@@ -154,9 +154,9 @@ def test_a_cluster_that_is_too_large_is_a_flagged_row(cause, rng, monkeypatch):
         raise MemoryError
 
     if cause == "limit":
-        monkeypatch.setattr("nisel.clusters._profile.MAX_CLUSTER_VOXELS", 1)
+        monkeypatch.setattr("nisel.clusters.profile._method.MAX_CLUSTER_VOXELS", 1)
     else:  # a lone voxel does not need it
-        monkeypatch.setattr("nisel.clusters._profile.OutlineLikelihood", exhaust)
+        monkeypatch.setattr("nisel.clusters.profile._method.OutlineLikelihood", exhaust)
     with pytest.warns(UserWarning, match="no estimate for 1 of 2 clusters"):
         table = nisel.estimate_clusters(image(z), threshold=4, fwhm=0).table
     assert cause in table["note"][0]

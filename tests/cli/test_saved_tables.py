@@ -8,7 +8,7 @@ from doc_examples import PROJECT, run_examples
 
 from nisel.cli import main
 from nisel.hmm._from_files import bound_track
-from nisel.io._spans import read_spans
+from nisel.io.genome._spans import read_spans
 from nisel.rcc._from_files import intervals_from_file
 from nisel.rows._from_files import select_file_rows
 from nisel.tracks._from_files import estimate_from_files

@@ -9,7 +9,7 @@ from scipy import stats
 from nisel import estimate_group_clusters
 from nisel.clusters._cohens_d import cohens_d
 from nisel.clusters._group_study import study_group
-from nisel.clusters._options import ClusterOptions
+from nisel.clusters._checked_options import ClusterOptions
 
 EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]
 D = ["cohens_d", "cohens_d_lower", "cohens_d_upper"]

@@ -85,10 +85,10 @@ def test_one_sided_selection_gives_finite_limits(method):
 def test_one_failed_cluster_is_a_flagged_row(monkeypatch):
     working = _inference.profile_cluster
 
-    def failing(scene, cluster, *rest):
+    def failing(thresholded, cluster, *rest):
         if len(cluster.voxels) > 20:
             raise np.linalg.LinAlgError("singular")
-        return working(scene, cluster, *rest)
+        return working(thresholded, cluster, *rest)
 
     monkeypatch.setattr(_inference, "profile_cluster", failing)
     table = analyse("profile").table

@@ -6,8 +6,8 @@ from nilearn.glm import cluster_level_inference
 from nisel import estimate_clusters
 from nisel.clusters._assembly import _active_shares
 from nisel.clusters._map_study import study_map
-from nisel.clusters._options import ClusterOptions
-from nisel.io._stat_map import read_stat_map
+from nisel.clusters._checked_options import ClusterOptions
+from nisel.io.images._stat_map import read_stat_map
 
 SHAPE = (12, 11, 10)
 EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]

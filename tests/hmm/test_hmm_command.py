@@ -8,7 +8,7 @@ from scipy import stats
 
 from nisel.cli import main
 from nisel.hmm import bound_track, fdp_bounds
-from nisel.io._spans import read_spans
+from nisel.io.genome._spans import read_spans
 
 pytestmark = pytest.mark.filterwarnings("ignore::nisel.core._checks.ResultWarning")
 DATA = PROJECT / "data"

@@ -20,9 +20,9 @@ from nipype_interfaces import (
 )
 from nisel.bids import run_bids
 from nisel.bids._run import CLUSTER_OPTIONS
-from nisel.clusters._height import HEIGHT_CONTROLS
+from nisel.clusters.selection._height import HEIGHT_CONTROLS
 from nisel.clusters._inference import METHODS, SAMPLERS
-from nisel.clusters._labelling import CONNECTIVITIES
+from nisel.clusters.selection._labelling import CONNECTIVITIES
 from nisel.core._multiplicity import CORRECTIONS
 
 ZMAP = PROJECT / "data" / "zmap.nii.gz"

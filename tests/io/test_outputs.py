@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nisel.io._outputs import check_outputs, name_with_prefix, staged_outputs
-from nisel.io._tables import write_table
+from nisel.io._table_writer import write_table
 
 NAMES = ["table", "image", "extra"]
 

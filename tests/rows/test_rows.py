@@ -137,7 +137,7 @@ def test_bad_input(p, options, message):
 
 @pytest.mark.parametrize("selection", ["bonferroni", "holm", "bh"])
 def test_chunks_change_nothing(monkeypatch, selection):
-    monkeypatch.setattr("nisel.io._table_reader._CELLS_A_CHUNK", 170)
+    monkeypatch.setattr("nisel.io.tables._reader._CELLS_A_CHUNK", 170)
     path = PROJECT / "data/eqtl.tsv"
     whole = pd.read_csv(path, sep="\t", index_col=0)
     pd.testing.assert_frame_equal(

@@ -1,0 +1,1 @@
+"""Inference by simulating the clusters that a signal would make."""

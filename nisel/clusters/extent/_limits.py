@@ -1,0 +1,102 @@
+"""The estimate, limits and p-values of the `extent` method, from its simulated curves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nisel.clusters._evidence import Curve, Limits
+from nisel.clusters._thresholded import Measurement, Spread
+from nisel.core._inversion import invert
+
+_DOUBT_POWER = 0.4
+_LEAST_SCALE = 0.7
+_GUARD_SHARE = 0.04
+
+
+def _median(curve: Curve, naive: float) -> float:
+    return invert(lambda mean: float(curve.tails(mean)[1]), 0.5, 0.0, bounds=(0.0, naive))
+
+
+@dataclass(frozen=True)
+class ExtentEvidence:
+    estimate: float
+    naive: float
+    spread: Spread
+    inner: Curve
+    outer: Curve
+    least_centre: float  # the outer limit is at least an uncorrected half-width above this
+    n_mask_voxels: int
+    replicates: tuple[ExtentEvidence, ...] = ()
+
+    @classmethod
+    def combine(
+        cls,
+        measured: Measurement,
+        inner: Curve,
+        outer: Curve,
+        error: float,
+        surroundings: float | None,
+        n_mask_voxels: int,
+    ) -> ExtentEvidence:
+        """Move both curves to where the simulated error of like clusters puts the true mean.
+
+        A template holds some of the cluster's own noise, so it is higher there than the signal
+        is, and a test of its strength overstates. The simulated error does not share that flaw.
+        """
+        naive = measured.naive
+        debiased = float(np.clip(naive - error, 0, naive))
+        broad = _median(inner, naive)
+        # Scaling leaves 0 in its place, and with it the p-value.
+        scale = np.clip(debiased / broad, _LEAST_SCALE, 1) if broad > 0 else 1.0
+        inner = replace(inner, means=np.where(inner.means > 0, scale, 1) * inner.means)
+        shift = min(debiased - _median(outer, naive), 0)
+        outer = replace(outer, means=outer.means + shift)
+        if surroundings is None:
+            # Noise shared over long distances makes size a poor witness, so hear height as well.
+            estimate = (debiased + broad + 2 * measured.estimate) / 4
+        else:
+            # The more a cluster looks like noise, the less it differs from what is around it.
+            doubt = min(2 * float(inner.tails(0.0)[1]), 1.0) ** _DOUBT_POWER
+            estimate = (1 - doubt) * debiased + doubt * float(np.clip(surroundings, 0, naive))
+        estimate = min(estimate, naive)  # rounding can lift a blend above all its parts
+        return cls(estimate, naive, measured.spread, inner, outer, measured.estimate, n_mask_voxels)
+
+    def tail(self, mean: float) -> float:
+        if mean > self.estimate:
+            return 1.0
+        tail = min(float(self.inner.tails(mean)[1]), self._guard_tail(mean))
+        return max(tail, self.spread.tail(self.naive - mean))
+
+    def _guard_tail(self, mean: float) -> float:
+        """Bonferroni's bound on the error of any voxel, for where a template fits badly."""
+        one_voxel = Spread(1.0, self.spread.df)
+        return self.n_mask_voxels * one_voxel.tail(self.naive - mean) / _GUARD_SHARE
+
+    def limits(self, level: float) -> Limits:
+        miss = (1 - level) / 2
+        _, inner, outer = self._figures(miss)
+        notes = []
+        if self._guard_tail(inner) < self.inner.tails(inner)[1]:
+            notes.append("inner limit set by the noise bound")
+        if outer >= self.naive + self.spread.half_width(miss):
+            notes.append("outer limit is the uncorrected one")
+        return Limits(inner, outer, max(self.mc_errors(miss)), tuple(notes))
+
+    def mc_errors(self, miss: float) -> list[float]:
+        """Monte Carlo standard errors of the estimate, the inner limit and the outer limit."""
+        runs = [replicate._figures(miss) for replicate in self.replicates]
+        return list(np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs)))
+
+    def _figures(self, miss: float) -> tuple[float, float, float]:
+        half_width = self.spread.half_width(miss)
+        inner = invert(self.tail, miss, 0.0, bounds=(-np.inf, self.estimate))
+        nearest = max(self.least_centre, self.estimate) + half_width
+        outer = invert(
+            lambda mean: -float(self.outer.tails(mean)[0]),
+            -miss,
+            nearest,
+            bounds=(nearest, self.naive + half_width),
+        )
+        return self.estimate, inner, outer

@@ -1,0 +1,1 @@
+"""The noise's model: from residuals, from a record, or from the map."""

@@ -1,0 +1,1 @@
+"""The conditional profile likelihood of Meir and Benjamini (2018)."""

@@ -1,0 +1,168 @@
+"""The `profile` method for one cluster: trace its likelihood over the true mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from nisel.clusters._evidence import Curve, Findings
+from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters.profile._likelihood import Fit, OutlineLikelihood
+from nisel.clusters.noise._bound import NoiseBound
+from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence
+from nisel.clusters._thresholded import Measurement, ThresholdedMap
+from nisel.clusters.profile._stochastic import SampledLikelihood
+from nisel.clusters.profile._tiles import LARGEST_DENSE
+
+MAX_CLUSTER_VOXELS = 1_000_000
+_SHARES_OF_NAIVE = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.75, 1])
+_WIDEST_STEP = 1.257  # not round, lest rounding decide the grid of a round mean
+_N_CHAINS = 4
+_FEW_EFFECTIVE_DRAWS = 400
+_FAR_BELOW = -1e3
+_IMPLAUSIBLE = 0.005  # chance of more noise than this bound allows
+
+
+@dataclass(frozen=True)
+class _Trace:
+    """Fits at the same rising means: constrained MLEs, and two families of fixed shape.
+
+    The fitted signal is flat across the boundary, which overstates a sharp peak; the map scaled
+    down is safe against that. It understates a broad signal, and the flat one is safe against
+    that. Each is followed only as far as it can matter.
+    """
+
+    fitted: list[Fit]
+    scaled: list[Fit]
+    flat: list[Fit]
+
+
+def profile_cluster(
+    thresholded: ThresholdedMap,
+    cluster: Cluster,
+    measured: Measurement,
+    bound: NoiseBound,
+    sampler: str,
+    seed: int,
+) -> Findings:
+    if len(cluster.voxels) > MAX_CLUSTER_VOXELS:
+        raise ValueError(f"above the limit of {MAX_CLUSTER_VOXELS:,} voxels; use the extent method")
+    naive = measured.naive
+    if len(cluster.voxels) == 1 and thresholded.two_sided and thresholded.noise.is_white:
+        lone = LoneVoxelEvidence(naive, thresholded.threshold)
+        return Findings(lone, "exact", mle=np.array([lone.estimate]))
+
+    model = OutlineLikelihood(thresholded, cluster, measured.weights)
+    least = max(naive - bound.quantile(_IMPLAUSIBLE), 0.0)
+    means = _means_to_try(naive, measured.spread.sd, few=not model.outline.covariance.is_dense)
+    notes = []
+    if model.covariance.shrink < 1:
+        notes.append("rougher than the noise model, whose smoothness was lowered here")
+    if sampler in ("gibbs", "hmc") and len(model.sides) > LARGEST_DENSE:
+        notes.append(f"too large to sample with {sampler}, so expectation propagation was used")
+        sampler = "ep"
+    if sampler in ("auto", "ep"):
+        sampler, ess = "ep", np.nan
+        traces = [_trace(model, model, means, lazy=True)]
+    else:
+        rngs = np.random.default_rng(seed).spawn(_N_CHAINS)
+        chains = [SampledLikelihood(model, sampler, rng) for rng in rngs]
+        traces = [_trace(model, chain, means, lazy=False) for chain in chains]
+        ess = sum(chain.fewest_effective for chain in chains)
+        if ess < _FEW_EFFECTIVE_DRAWS:
+            notes.append(f"the {sampler} sampler mixed poorly; use the default")
+    if not all(fit.converged for fit in traces[0].fitted + traces[0].scaled + traces[0].flat):
+        notes.append("the likelihood did not converge at every mean")
+
+    evidence = ProfileEvidence(
+        measured.estimate,
+        naive,
+        measured.spread,
+        bound,
+        *_curves(means, traces),
+        replicates=tuple(_curves(means, [trace]) for trace in traces if len(traces) > 1),
+    )
+    mle = _conditional_mle(model, means, traces, least)
+    return Findings(evidence, sampler, ess, tuple(notes), mle)
+
+
+def _means_to_try(naive: float, sd: float, few: bool) -> NDArray:
+    """Close together near 0, where the sign is decided, and nowhere far apart."""
+    if few:  # a large cluster's sign is never in doubt, and its curves are nearly straight
+        return np.r_[-1.0, naive * np.array([0, 0.2, 0.6, 1])]
+    means = [-1.0, 0.0]
+    for end in (*naive * _SHARES_OF_NAIVE[1:], naive + 3 * sd):
+        n_steps = (
+            int(np.clip(np.ceil((end - means[-1]) / _WIDEST_STEP), 1, 3)) if end <= naive else 1
+        )
+        means += list(np.linspace(means[-1], end, n_steps + 1)[1:])
+    return np.array(means)
+
+
+def _trace(
+    model: OutlineLikelihood,
+    engine: OutlineLikelihood | SampledLikelihood,
+    means: NDArray,
+    lazy: bool,
+) -> _Trace:
+    shapes = model.shapes
+    fitted = [engine.evaluate(mean * shapes.flat) for mean in means[:2]]
+    for previous, mean in pairwise(means[1:]):
+        # The roughness allowed grows with the mean, so the last shape, stretched, is a good start.
+        start = fitted[-1].coefficients * np.sqrt(mean / previous if previous else 0)
+        fitted.append(engine.fit(start + (mean - shapes.mean @ start) * shapes.flat))
+
+    flat, scaled = fitted[:2], fitted[:2]
+    if model.n > 1 and not (lazy and min(fit.deviate for fit in fitted[2:]) > -0.5):
+        flat = flat + [engine.evaluate(mean * shapes.flat) for mean in means[:1:-1]][::-1]
+    for mean, fit in zip(means[2:], fitted[1:], strict=False):
+        if lazy and min(fit.deviate, scaled[-1].deviate) < 0.5:
+            break
+        signal = mean / shapes.observed_mean * model.values
+        coefficients = signal[: model.n] @ shapes.inside
+        scaled.append(engine.evaluate(coefficients, signal - model.threshold))
+    return _Trace(fitted, scaled, flat)
+
+
+def _curves(means: NDArray, traces: list[_Trace]) -> tuple[tuple[Curve, ...], tuple[Curve, ...]]:
+    """The curves for the inner limit and for the outer one, averaged over chains."""
+
+    def curve(chains: list[list[Fit]]) -> Curve:
+        points = [[(fit.deviate, fit.log_odds) for fit in fits] for fits in chains]
+        deviates, log_odds = np.mean(points, axis=0).T
+        log_odds = np.minimum(log_odds, 1e6)
+        # Further below 0 only the odds of the sign go on changing.
+        far_odds = log_odds[1] + (log_odds[1] - log_odds[0]) * _FAR_BELOW / -means[0]
+        return Curve(
+            np.r_[_FAR_BELOW, means[: len(deviates)]],
+            np.r_[deviates[0], deviates],
+            np.r_[far_odds, log_odds],
+        )
+
+    def followed(chains: list[list[Fit]]) -> list[Curve]:
+        return [curve(chains)] if len(chains[0]) > 2 else []
+
+    fitted = curve([trace.fitted for trace in traces])
+    return (
+        (fitted, *followed([trace.scaled for trace in traces])),
+        (fitted, *followed([trace.flat for trace in traces])),
+    )
+
+
+def _conditional_mle(
+    model: OutlineLikelihood, means: NDArray, traces: list[_Trace], least: float
+) -> NDArray:
+    """The first peak of the profile likelihood between ``least`` and the naive mean."""
+    coefficients = np.mean([[fit.coefficients for fit in t.fitted] for t in traces], axis=0)
+    slopes = np.mean([[fit.slope for fit in trace.fitted] for trace in traces], axis=0)
+    fine = np.linspace(least, model.shapes.observed_mean, 1000)
+    slope = np.interp(fine, means, slopes)
+    if model.two_sided:
+        log_odds = np.interp(fine, means, coefficients @ model.odds_gradient)
+        slope += model.odds_gradient @ model.shapes.flat * expit(-log_odds)
+    peak = fine[slope < 0].min(initial=fine[-1])
+    return model.shapes.inside @ [np.interp(peak, means, column) for column in coefficients.T]

@@ -1,0 +1,83 @@
+"""Expectation propagation: the moments of a truncated normal, without sampling.
+
+Each voxel's condition (above the threshold, or below it) is replaced by a Gaussian factor, its
+site, which is refined until the voxel has the mean and variance that the true condition would
+give it. The sites persist when the signal changes, so a nearby signal needs only a few passes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfcx
+
+from nisel.clusters.profile._tiles import TiledCovariance
+
+_DAMPING = 0.7
+_LEAST_PRECISION = 1e-8
+_MOST_PASSES = 60
+_TOLERANCE = 2e-3
+
+
+def _truncated_moments(margin: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """For N(margin, 1) kept above 0: the mean's rise, the mean, and the variance."""
+    # Beyond this the variance would be lost to rounding, and the site is a hard wall anyway.
+    margin = np.maximum(margin, -1e3)
+    rise = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
+    mean = margin + rise
+    return rise, mean, np.maximum(1 - rise * mean, 1e-6)
+
+
+class Propagation:
+    """Approximates a normal given ``sides * (Z - threshold) > 0``.
+
+    Values are measured from the threshold throughout.
+    """
+
+    def __init__(self, covariance: TiledCovariance, sides: NDArray, start: NDArray) -> None:
+        self.covariance = covariance
+        self._sides = sides
+        # The data satisfy every condition, so sites around them are a safe start.
+        self._precision = 1 / (1 + 4 * start**2)
+        self._shift = self._precision * start
+        self.pull = np.zeros(len(sides))  # the conditional mean is signal + cov @ pull
+        self.mean = start
+
+    def refine(self, signal: NDArray) -> float:
+        """One pass over all sites; returns how far the mean moved."""
+        root = self._root = np.sqrt(self._precision)
+        kept = self.covariance.factorise(root, 1.0)
+        target = self._shift / root - root * signal
+        self.pull = root * self.covariance.solve(target, self.pull / root, rtol=0.1)
+        previous, self.mean = self.mean, signal + self.covariance.dot(self.pull)
+        self._variance = np.maximum((1 - kept) / self._precision, 1e-12)
+
+        # The cavity is a voxel's law given every condition but its own.
+        cavity_variance = self._variance / kept
+        self.cavity_mean = self.mean - cavity_variance * self.pull
+        self.cavity_sd = np.sqrt(cavity_variance)
+        rise, mean, variance = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
+        precision = np.maximum((1 / variance - 1) / cavity_variance, _LEAST_PRECISION)
+        centre = self.cavity_mean + self._sides * self.cavity_sd / mean
+        self._precision += _DAMPING * (precision - self._precision)
+        self._shift += _DAMPING * (precision * centre - self._shift)
+        self._skewness = self._sides * np.clip(rise * (mean**2 - variance) / variance**1.5, 0, 2)
+        return float(np.sqrt(np.mean((self.mean - previous) ** 2)))
+
+    def converge(self, signal: NDArray) -> bool:
+        self.refine(signal)
+        return any(self.refine(signal) < _TOLERANCE for _ in range(_MOST_PASSES))
+
+    def absorbed(self, vectors: NDArray, rtol: float = 1e-3) -> NDArray:
+        """When the signal moves by v, the mean moves by ``v - cov @ absorbed(v)``."""
+        root = self._root if vectors.ndim == 1 else self._root[:, None]
+        return root * self.covariance.solve(root * vectors, rtol=rtol)
+
+    def cumulants(self, weights: NDArray) -> tuple[float, float, float]:
+        """Mean, standard deviation and skewness of ``weights @ Z``."""
+        unconditional = self.covariance.dot(weights)
+        covariances = unconditional - self.covariance.dot(self.absorbed(unconditional, 3e-3))
+        sd = np.sqrt(weights @ covariances)
+        # To first order, each voxel's own skewness passes on through its correlation with the sum.
+        correlations = np.clip(covariances / (sd * np.sqrt(self._variance)), -1, 1)
+        return float(weights @ self.mean), float(sd), float(correlations**3 @ self._skewness)

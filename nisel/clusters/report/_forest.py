@@ -1,0 +1,66 @@
+"""The forest plot of one or more methods' results for the same clusters."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+from matplotlib.figure import Figure
+
+from nisel.clusters._result import ClusterResult
+from nisel.clusters.report._wording import UNITS, count
+from nisel.page._forest import draw_forest
+
+MOST_IN_FOREST = 20
+_MAY_DIFFER = {"method", "sampler", "seed", "n_jobs"}
+
+
+def plot_forest(
+    results: ClusterResult | Sequence[ClusterResult], *, max_clusters: int = MOST_IN_FOREST
+) -> Figure:
+    """Draw each cluster's naive mean against its corrected estimates and intervals.
+
+    Parameters
+    ----------
+    results : ClusterResult or sequence of ClusterResult
+        One result, or those of different methods for the same analysis.
+    max_clusters : int, default=20
+        Show this many of the largest clusters, in the table's order.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        Not registered with pyplot. Save it with its ``savefig``.
+    """
+    results = check_results(results)
+    if not (isinstance(max_clusters, Integral) and max_clusters > 0):
+        raise ValueError(f"'max_clusters' must be a whole number from 1 up; got {max_clusters!r}.")
+    settings = results[0].settings
+    shown = results[0].table.nlargest(max_clusters, "n_voxels").sort_index()
+    return draw_forest(
+        {result.settings["method"]: result.table.loc[shown.index] for result in results},
+        [f"{row.cluster_id}  ({count(row.n_voxels, 'voxel')})" for row in shown.itertuples()],
+        axis_label=f"Mean effect in the cluster ({UNITS[settings['units']]}), "
+        f"with {100 * settings['level']:g}% intervals",
+    )
+
+
+def check_results(results: ClusterResult | Sequence[ClusterResult]) -> list[ClusterResult]:
+    """Return the results as a list, if one description is true of them all."""
+    results = list(results) if isinstance(results, Sequence) else [results]
+    if not results or not all(isinstance(result, ClusterResult) for result in results):
+        raise ValueError("'results' must be a ClusterResult, or a list of at least one.")
+    methods = [result.settings["method"] for result in results]
+    if len(set(methods)) < len(methods):
+        raise ValueError(f"Give one result for each method; got {methods}.")
+    first, found = results[0], ["n_voxels", "x", "y", "z", "naive"]
+    for other in results[1:]:
+        differences = [
+            name
+            for name, value in first.settings.items()
+            if name not in _MAY_DIFFER and other.settings.get(name) != value
+        ]
+        if differences or not first.table[found].equals(other.table[found]):
+            raise ValueError(
+                "Results shown together must come from the same data and options, but these "
+                f"differ in {', '.join(differences) or 'their clusters'}. Show them one by one."
+            )
+    return results

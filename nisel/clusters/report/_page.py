@@ -1,0 +1,113 @@
+"""The report of a cluster analysis."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from nisel.clusters._result import ClusterResult, all_warnings
+from nisel.io._results import save_results
+from nisel.clusters.report._brain import plot_clusters
+from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
+from nisel.clusters.report._table import cluster_table
+from nisel.clusters.report._wording import count, key_facts, methods_paragraph, references
+from nisel.io._html_report import HTMLReport
+from nisel.page._frame import Picture, Section, Text, build_page
+
+_TITLE = "Cluster effects, corrected for selection"
+_MOST_ROWS = 500
+
+
+def make_cluster_report(
+    results: ClusterResult | Sequence[ClusterResult], *, title: str | None = None
+) -> HTMLReport:
+    """Make one report of the figures, tables, warnings and methods of an analysis.
+
+    Parameters
+    ----------
+    results : ClusterResult or sequence of ClusterResult
+        One result, or those of different methods for the same analysis. The brain is coloured by
+        the first.
+    title : str, optional
+        The page's heading.
+
+    Returns
+    -------
+    report : HTMLReport
+        Save it with ``save_as_html``, or display it in a notebook.
+    """
+    results = check_results(results)
+    first = results[0]
+    settings = first.settings | {
+        name: list(dict.fromkeys(result.settings[name] for result in results))
+        for name in ("method", "sampler", "seed")
+    }
+    return build_page(
+        title=title or _TITLE,
+        facts=key_facts(first),
+        warnings=all_warnings(results),
+        sections=_findings(results) if len(first.table) else [_nothing_found(first)],
+        methods=methods_paragraph(results),
+        references=references(results),
+        settings=settings,
+    )
+
+
+def save_with_report(
+    results: Sequence[ClusterResult],
+    folder: str | os.PathLike[str],
+    *,
+    prefix: str,
+    overwrite: bool,
+) -> list[dict[str, Path]]:
+    """Write the results and their one report, all or none; return the paths of each result."""
+    report = make_cluster_report(results, title=f"{_TITLE}: {prefix}" if prefix else None)
+    return save_results(results, folder, prefix=prefix, overwrite=overwrite, report=report)
+
+
+def _nothing_found(result: ClusterResult) -> Section:
+    mask = Picture(plot_clusters(result), "Three views of the mask.", "The voxels searched.")
+    return Section("Clusters", [Text("No cluster passes the threshold."), mask])
+
+
+def _findings(results: Sequence[ClusterResult]) -> list[Section]:
+    first = results[0]
+    clusters = count(len(first.table), "cluster")
+    brain = Picture(
+        plot_clusters(first),
+        f"{clusters} in three projections and in axial slices. The table lists their peaks.",
+        f"Clusters coloured by the {first.settings['method']} method's estimate, significant or "
+        "not; the largest are numbered. Above, projections through the mask. Below, slices of the "
+        "map through the largest clusters' peaks."
+        + " Yellow clusters have no estimate."
+        * bool(first.table["estimate"].isna().any()),
+    )
+    if len(first.table) > MOST_IN_FOREST:
+        clusters = f"the largest {MOST_IN_FOREST} of {clusters}"
+    forest = Picture(
+        plot_forest(results),
+        f"Forest plot of naive and corrected effects for {clusters}. The table has the values.",
+        f"Naive means, and corrected estimates with their intervals, for {clusters}. A naive mean "
+        "tends to overstate the effect, since the same noise helped to select the cluster.",
+    )
+    return [
+        Section("Clusters", [brain]),
+        Section("Naive and corrected effects", [forest]),
+        *map(_table_section, results),
+    ]
+
+
+def _table_section(result: ClusterResult) -> Section:
+    table, alpha = result.table, 1 - result.settings["level"]
+    n_significant = int((table["p_adjusted"] <= alpha).sum())
+    summary = (
+        f"Adjusted p is at most {alpha:g} in {n_significant:,} of {count(len(table), 'cluster')}"
+    )
+    if n_significant:
+        summary += (
+            " (in bold). If you report only those, give the limits in the full table's "
+            "fcr_lower and fcr_upper"
+        )
+    return Section(
+        f"Table: {result.settings['method']} method",
+        [Text(f"{summary}."), cluster_table(result, most_rows=_MOST_ROWS)],
+    )

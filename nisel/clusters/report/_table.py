@@ -1,0 +1,45 @@
+"""A cluster result as a table to read."""
+
+from nisel.clusters._columns import describe_columns
+from nisel.clusters._result import ClusterResult
+from nisel.clusters.report._wording import UNITS, count
+from nisel.page._formats import effect_format
+from nisel.page._frame import Table
+from nisel.page._table import format_table
+
+
+def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
+    """Format the largest clusters, in the table's order. Columns with no value are left out."""
+    settings = result.settings
+    table = result.table.nlargest(most_rows, "n_voxels").sort_index()
+    level = f"{100 * settings['level']:g}%"
+    effect = f"{{:{effect_format(table['naive'])}}}"
+    further = f"{{:{effect_format(table['effect_naive'])}}}" if "effect_naive" in table else ""
+    # Heading: the pattern of a cell, and the columns that fill it.
+    layout: dict[str, tuple[str, ...]] = {
+        "Cluster": ("{}", "cluster_id"),
+        "Voxels": ("{:,}", "n_voxels"),
+        "Peak x, y, z (mm)": ("{:z.0f}, {:z.0f}, {:z.0f}", "x", "y", "z"),
+        f"Peak {settings['statistic']}": ("{:.2f}", "peak_stat"),
+        "Naive": (effect, "naive"),
+        "Corrected": (effect, "estimate"),
+        f"{level} interval": (f"{effect} to {effect}", "ci_lower", "ci_upper"),
+        "Effect map": (
+            f"{further} ({further} to {further})",
+            *("effect_estimate", "effect_ci_lower", "effect_ci_upper"),
+        ),
+        "Cohen's d": (
+            "{:z.2f} ({:z.2f} to {:z.2f})",
+            "cohens_d",
+            "cohens_d_lower",
+            "cohens_d_upper",
+        ),
+        "p": ("", "p_value"),
+        "p adjusted": ("", "p_adjusted"),
+        "p min. effect": ("", "p_min_effect"),
+    }
+    meanings = describe_columns(table, settings["units"])
+    caption = f"Mean effects are in {UNITS[settings['units']]}."
+    if len(table) < len(result.table):
+        caption += f" The largest {len(table)} of {count(len(result.table), 'cluster')} are shown."
+    return format_table(table, layout, meanings, caption=caption, level=settings["level"])

@@ -1,0 +1,125 @@
+"""A cluster result as text for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows, printable
+
+if TYPE_CHECKING:
+    from nisel.clusters import ClusterResult
+
+_ROWS_OF_EACH_SIGN = 10
+# Column: its heading and format. A column that the table lacks, or that is empty, is not shown.
+_SHOWN = {
+    "cluster_id": ("id", "d"),
+    "n_voxels": ("voxels", "d"),
+    "x": ("x", "z.0f"),
+    "y": ("y", "z.0f"),
+    "z": ("z", "z.0f"),
+    "peak_stat": ("peak", ".2f"),
+    **ESTIMATES,
+    "effect_estimate": ("effect", "z.3g"),
+    "cohens_d": ("d", "z.2f"),
+    **P_VALUES,
+}
+_STATISTIC_SOURCES = {"header": ", from the header", "assumed": ", assumed"}
+_NOISE_SOURCES = {
+    "fwhm": "as given",
+    "acf": "from the given autocorrelation",
+    "residuals": "local covariance from the residuals",
+    "recorded": "as recorded",
+    "map": "estimated from the map",
+}
+_FOUND = {
+    "stat_img": "statistic",
+    "df": "df",
+    "mask_img": "mask",
+    "effect_img": "effect",
+    "residuals_img": "residuals",
+    "fwhm": "smoothness",
+    "connectivity": "connectivity",
+    "threshold": "threshold",
+    "alpha": "threshold",
+    "cluster_threshold": "smallest size",
+}
+_HEIGHT_CONTROLS = {"fdr": "FDR", "bonferroni": "Bonferroni"}
+_UNITS = {"z": "z units", "contrast": "the contrast's units"}
+
+
+def summarise(results: Sequence[ClusterResult], table_paths: Sequence[Path]) -> str:
+    """Describe the input once, then each method's largest clusters, and where the rest is."""
+    settings = results[0].settings
+    lines = _describe_source(settings) + format_facts(_describe_input(settings))
+    if results[0].table.empty:
+        lines += ["", "No cluster passes the threshold."]
+    else:
+        for result in results:
+            lines += ["", *_describe_result(result)]
+    return "\n".join(
+        [*lines, "", *(f"Wrote {path}, its sidecar and images." for path in table_paths)]
+    )
+
+
+def _describe_source(settings: dict[str, Any]) -> list[str]:
+    if not settings.get("source_package"):
+        return []
+    found = settings["source_found"]
+    lines = [f"Source:   {settings['source_package']}, {settings['source']}"]
+    if settings["contrast"]:
+        lines.append(f"Contrast: {settings['contrast']}")
+    lines += [f"  {label + ':':15}{found[name]}" for name, label in _FOUND.items() if name in found]
+    return list(map(printable, lines))
+
+
+def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
+    statistic = settings["statistic"]
+    df = f" with df {settings['df']:.4g}" if settings["df"] else ""
+    height = f"|{statistic}|" if settings["two_sided"] else statistic
+    size = settings["cluster_threshold"]
+    lines = _describe_group(settings) if "n_subjects" in settings else {}
+    lines["Map"] = (
+        f"{statistic}{df}{_STATISTIC_SOURCES.get(settings['statistic_source'], '')}; "
+        f"{settings['n_mask_voxels']:,} voxels in the mask"
+    )
+    control = _HEIGHT_CONTROLS.get(settings["height_control"])
+    rate = f" ({control} {settings['alpha']:g})" if control else ""
+    lines["Clusters"] = (
+        f"{height} > {settings['threshold']:.4g}{rate}, {settings['connectivity']}-connected"
+        + (f", at least {size} voxels" if size > 1 else "")
+    )
+    if settings["fwhm_mm"]:
+        widths = " x ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
+        lines["Noise"] = f"FWHM {widths} mm, {_NOISE_SOURCES[settings['noise_source']]}"
+    return lines
+
+
+def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
+    design = ", ".join(settings["design_columns"]) + " (added)" * settings["intercept_added"]
+    if len(settings["design_columns"]) > 1:
+        key = settings["rows_matched_by"]
+        design += f"; rows matched by {'name' if key else 'order'}"
+    if settings["variance_groups"]:
+        design += f"; unequal covariances by {settings['variance_groups']}"
+    return {
+        "Subjects": f"{settings['n_subjects']}; left out {settings['n_voxels_missing_in_some']:,} "
+        f"voxels missing in some and {settings['n_voxels_constant']:,} constant",
+        "Design": design,
+        "Contrast": settings["contrast"],
+    }
+
+
+def _describe_result(result: ClusterResult) -> list[str]:
+    table, settings = result.table, result.settings
+    shown = table.groupby(table["peak_stat"] > 0).head(_ROWS_OF_EACH_SIGN)
+    units = _UNITS[settings["units"]]
+    if "effect_estimate" in table:
+        units += " (effect: in the effect map's)"
+    remark = f"The largest {len(shown)} of {len(table)} clusters are shown."
+    return [
+        f"Method {settings['method']}: cluster means in {units}, "
+        f"{100 * settings['level']:g}% intervals",
+        *format_rows(shown, _SHOWN, remarks=[remark] if len(shown) < len(table) else []),
+    ]

@@ -1,0 +1,167 @@
+"""Say in words what a cluster analysis did, from its settings alone."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
+
+from nisel._version import __version__
+from nisel.clusters._result import ClusterResult
+from nisel.page._formats import CORRECTIONS
+
+UNITS = {"z": "z units", "contrast": "the contrast's units"}
+_PAPER = (
+    "Meir, A. and Benjamini, Y. (2018). Valid inference for selected regions of interest with "
+    "application to fMRI studies. Manuscript of 15 May 2018."
+)
+_SOFTWARE = f"The nisel developers. nisel, version {__version__} [computer software]."
+_COMPUTATIONS = {
+    "ep": "expectation propagation",
+    "gibbs": "Gibbs sampling",
+    "hmc": "Hamiltonian Monte Carlo sampling",
+    "exact": "a closed form for lone independent voxels",
+}
+_HEIGHT_CONTROLS = {
+    "fpr": "voxelwise p < {:g}",
+    "fdr": "a voxelwise false discovery rate of {:g}",
+    "bonferroni": "Bonferroni-corrected voxelwise p < {:g}",
+}
+_NOISE_SOURCES = {
+    "fwhm": "Gaussian, of given width",
+    "acf": "a given Gaussian plus exponential function",
+    "residuals": "estimated at each cluster from the residuals",
+    "recorded": "Gaussian, of the width recorded with the analysis",
+    "map": "Gaussian, of a width estimated from the map itself",
+}
+
+
+def count(number: int, noun: str) -> str:
+    """Write a number of things, such as '1,204 voxels'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def key_facts(result: ClusterResult) -> dict[str, str]:
+    """List what was analysed and what was found, for the head of the report."""
+    settings = result.settings
+    positive = int((result.table["peak_stat"] > 0).sum())
+    found = f"{positive:,} positive"
+    if settings["two_sided"]:
+        found += f" and {len(result.table) - positive:,} negative"
+    path = settings.get("source") or settings.get("stat_img") or settings.get("effect_img")
+    facts = {
+        "Input": path and (PurePath(path).name or path),
+        "Package": settings.get("source_package"),
+        "Subjects": settings.get("n_subjects"),
+        "Contrast": settings.get("contrast"),
+        "Map": f"{_statistic(settings)}, {count(settings['n_mask_voxels'], 'voxel')} in the mask",
+        "Clusters": f"{found}; {_rule(settings)}",
+        "Noise correlation": _noise(settings),
+    }
+    return {name: str(value) for name, value in facts.items() if value}
+
+
+def methods_paragraph(results: Sequence[ClusterResult]) -> str:
+    """Describe the analysis for a paper's methods section."""
+    settings, n_clusters = results[0].settings, len(results[0].table)
+    sentences = []
+    if "n_subjects" in settings:
+        sentences.append(_model(settings))
+    sentences.append(
+        f"Clusters were formed in a {_statistic(settings)}, within a mask of "
+        f"{count(settings['n_mask_voxels'], 'voxel')}, at {_rule(settings)}."
+    )
+    if not n_clusters:
+        return " ".join([*sentences, f"nisel {__version__} found no cluster."])
+    if settings["height_control"] == "fdr":
+        sentences.append("This threshold depends on the data, but was treated as fixed.")
+    if settings["statistic"] == "t" and settings["units"] == "z":
+        sentences.append("The t values were converted to z scores.")
+    sentences += [
+        f"The mean effect in each cluster ({count(n_clusters, 'cluster')}; in "
+        f"{UNITS[settings['units']]}), its {100 * settings['level']:g}% confidence interval and "
+        f"its p-value were corrected for the selection of the cluster with nisel {__version__}.",
+        f"The spatial correlation of the noise was {_noise(settings)}.",
+    ]
+    describe = {"profile": _profile, "extent": _extent}
+    sentences += [describe[result.settings["method"]](result) for result in results]
+    sentences.append(
+        f"P-values were adjusted across clusters by {CORRECTIONS[settings['correction']]}."
+    )
+    if settings["min_effect"] is not None:
+        sentences.append(
+            f"Each effect was also tested against a minimum size of {settings['min_effect']:g}, "
+            "without adjustment across clusters."
+        )
+    return " ".join(sentences)
+
+
+def references(results: Sequence[ClusterResult]) -> list[str]:
+    """List what the methods paragraph cites."""
+    cited = any(r.settings["method"] == "profile" and len(r.table) for r in results)
+    return [_PAPER, _SOFTWARE] if cited else [_SOFTWARE]
+
+
+def _model(settings: dict[str, Any]) -> str:
+    columns = ", ".join(settings["design_columns"])
+    groups = settings["variance_groups"]
+    return (
+        f"A linear model ({columns}) was fitted to {count(settings['n_subjects'], 'image')}"
+        + (f", with a separate covariance for each level of {groups}," if groups else "")
+        + f' to test the contrast "{settings["contrast"]}".'
+    )
+
+
+def _statistic(settings: dict[str, Any]) -> str:
+    df = f" with {round(settings['df'], 1):g} degrees of freedom" if settings["df"] else ""
+    return f"{settings['statistic']} map{df}"
+
+
+def _rule(settings: dict[str, Any]) -> str:
+    name, size = settings["statistic"], settings["cluster_threshold"]
+    rule = f"|{name}|" if settings["two_sided"] else name
+    rule += f" > {settings['threshold']:.4g}"
+    if settings["alpha"] is not None:
+        control = _HEIGHT_CONTROLS[settings["height_control"]]
+        sides = "two" if settings["two_sided"] else "one"
+        rule += f" ({control.format(settings['alpha'])}, {sides}-sided)"
+    rule += f" with {settings['connectivity']}-connectivity"
+    return f"{rule} and at least {size:,} voxels" if size > 1 else rule
+
+
+def _noise(settings: dict[str, Any]) -> str:
+    if not settings["fwhm_mm"]:
+        return ""
+    if settings["noise_source"] == "fwhm" and not any(settings["fwhm_mm"]):
+        return "taken as zero (independent voxels)"
+    widths = " \N{MULTIPLICATION SIGN} ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
+    return f"{_NOISE_SOURCES[settings['noise_source']]} (FWHM {widths} mm)"
+
+
+def _profile(result: ClusterResult) -> str:
+    # The table knows what was really used: large clusters fall back from sampling.
+    used = set(result.table["sampler"])
+    computations = [words for name, words in _COMPUTATIONS.items() if name in used]
+    how = f", computed by {' and '.join(computations)}" if computations else ""
+    if used & {"gibbs", "hmc"}:
+        how += f" (seed {result.settings['seed']})"
+    method = (
+        'The "profile" method is the conditional profile likelihood of Meir and Benjamini (2018), '
+        f"which conditions on the cluster's exact outline{how}."
+    )
+    if used == {"exact"}:
+        return f"{method} Its point estimate is the conditional maximum likelihood estimate."
+    scope = "Outside that closed form, its" if "exact" in used else "Its"
+    return (
+        f"{method} {scope} confidence limits were guarded by a bound on the noise and by the "
+        "uncorrected limit, and the noise's smoothness was lowered at any cluster plainly too "
+        f"rough for it. {scope} point estimate corrects the cluster's mean by the density of the "
+        "cluster's voxels at the threshold, and is not the conditional maximum likelihood estimate."
+    )
+
+
+def _extent(result: ClusterResult) -> str:
+    size = max(result.settings["cluster_threshold"], 1)
+    return (
+        'The "extent" method is nisel\'s own. It conditions only on a cluster of at least '
+        f"{count(size, 'voxel')} appearing at that place, and was computed by simulation "
+        f"(seed {result.settings['seed']})."
+    )

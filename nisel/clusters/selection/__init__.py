@@ -1,0 +1,1 @@
+"""How clusters are chosen: heights, labelling and size cuts."""

@@ -1,0 +1,230 @@
+"""Tails of a linear statistic T of a truncated normal, for a whole family of means.
+
+The mean is ``theta * shape``. Gibbs samples are drawn at a ladder of values of theta and
+tilted to any other. Each draw stands for the whole line through it along which T changes; on
+that line T is a truncated normal and is integrated exactly, so that tails far beyond every draw
+stay accurate. A line is four numbers: the ends of T, and two products that give its weight.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.core.samplers._gibbs import draw_between, gibbs_sweeps
+from nisel.core._jit import kernel
+
+_Array = NDArray[np.float64]
+
+_DRAWS_A_RUNG = 64
+_BURN_IN = 8
+_MOST_RUNGS = 60
+_FIRST_RUNG = 1.5
+_LEAST_OVERLAP = 0.3  # effective share of a rung's draws, once tilted to the next
+_LAST_RUNG_TAIL = 1e-3
+_REFINEMENTS = 4
+_BATCHES = 8
+_NEGLIGIBLE_LOG_TAIL = -50.0
+
+
+@kernel
+def ladder_log_odds(
+    observed: _Array,
+    shape: _Array,
+    direction: _Array,
+    weights: _Array,
+    precision: _Array,
+    lower: _Array,
+    upper: _Array,
+    sweeps: int,
+    reach: float,
+    thetas: _Array,
+    n_falling: int,
+    rng: np.random.Generator,
+    log_odds: _Array,
+    errors: _Array,
+) -> None:
+    """Fill in the log odds of ``T >= 0`` at each of `thetas`, and their Monte Carlo errors.
+
+    T is ``weights @ z``, scaled so that it is 0 at `observed` and has an SD of 1 before truncation;
+    ``weights @ direction`` is 1. The ladder goes down at least to `reach`. The first `n_falling`
+    thetas fall, and their log odds are extrapolated, on the safe side, once they are negligible.
+    """
+    d = observed.size
+    pull, push = np.zeros(d), np.zeros(d)
+    forms = np.zeros(2)
+    for i in range(d):
+        for j in range(d):
+            pull[i] += precision[i, j] * direction[j]
+            push[i] += precision[i, j] * shape[j]
+        forms[0] += pull[i] * direction[i]
+        forms[1] += pull[i] * shape[i]
+
+    lines = np.empty((_MOST_RUNGS * _DRAWS_A_RUNG, 4))
+    rungs, log_totals = np.empty(_MOST_RUNGS), np.zeros(_MOST_RUNGS)
+    state, gradient, scratch = observed.copy(), np.empty(d), np.empty((sweeps, d))
+    here, ratios = np.empty(_DRAWS_A_RUNG), np.empty(_DRAWS_A_RUNG)
+    theta, step, n_rungs = _FIRST_RUNG, 1.5, 0
+    while True:
+        own = lines[n_rungs * _DRAWS_A_RUNG : (n_rungs + 1) * _DRAWS_A_RUNG]
+        for i in range(d):
+            gradient[i] = -theta * push[i]
+            for j in range(d):
+                gradient[i] += precision[i, j] * state[j]
+        for draw in range(-_BURN_IN, _DRAWS_A_RUNG):
+            gibbs_sweeps(state, gradient, precision, lower, upper, rng, scratch)
+            line = own[max(draw, 0)]
+            now = _line_through(state, direction, weights, pull, push, lower, upper, line)
+            # A move along the line follows the strongest correlation, where Gibbs is slowest.
+            centre = (theta * forms[1] - line[2]) / forms[0]
+            change = draw_between(centre, forms[0] ** -0.5, line[0], line[1], rng) - now
+            for i in range(d):
+                state[i] += change * direction[i]
+                gradient[i] += change * pull[i]
+        rungs[n_rungs] = theta
+        n_rungs += 1
+        tail = 0.0
+        for k in range(_DRAWS_A_RUNG):
+            here[k] = _log_mass(own, k, theta, forms, -math.inf, math.inf)
+            tail += math.exp(_log_mass(own, k, theta, forms, 0.0, math.inf) - here[k])
+        deep = tail < _LAST_RUNG_TAIL * _DRAWS_A_RUNG
+        if n_rungs == _MOST_RUNGS or (deep and theta <= reach) or theta < thetas[n_falling - 1]:
+            break
+        step = min(2 * step, theta - reach + 1e-9) if deep else 2 * step
+        for _ in range(40):
+            for k in range(_DRAWS_A_RUNG):
+                ratios[k] = _log_mass(own, k, theta - step, forms, -math.inf, math.inf) - here[k]
+            log_sum, effective = _log_sum_and_size(ratios)
+            if effective >= _LEAST_OVERLAP * _DRAWS_A_RUNG:
+                break
+            step /= 1.5
+        theta -= step
+        log_totals[n_rungs] = log_totals[n_rungs - 1] + log_sum - math.log(_DRAWS_A_RUNG)
+
+    # Each theta is read from the two rungs around it, so the cost is linear in their number.
+    first, near, log_mixture = -1, lines, here
+    for g in range(thetas.size):
+        if 2 <= g < n_falling and log_odds[g - 1] < _NEGLIGIBLE_LOG_TAIL:
+            slope = (log_odds[g - 1] - log_odds[g - 2]) / (thetas[g - 1] - thetas[g - 2])
+            log_odds[g] = log_odds[g - 1] + slope * (thetas[g] - thetas[g - 1])
+            errors[g] = errors[g - 1]
+            continue
+        above = 0
+        while above + 2 < n_rungs and rungs[above + 1] > thetas[g]:
+            above += 1
+        if above != first:
+            first, last = above, min(above + 2, n_rungs)
+            near = lines[first * _DRAWS_A_RUNG : last * _DRAWS_A_RUNG]
+            log_mixture = _log_mixture(near, rungs[first:last], log_totals[first:last], forms)
+        log_odds[g], errors[g] = _tilted_log_odds(near, log_mixture, thetas[g], forms)
+
+
+@kernel
+def _line_through(
+    state: _Array,
+    direction: _Array,
+    weights: _Array,
+    pull: _Array,
+    push: _Array,
+    lower: _Array,
+    upper: _Array,
+    line: _Array,
+) -> float:
+    """Describe in `line` the line through `state`, and return T there."""
+    now = 0.0
+    for i in range(state.size):
+        now += weights[i] * state[i]
+    low, high, pulled, pushed = -math.inf, math.inf, 0.0, 0.0
+    for i in range(state.size):
+        rest = state[i] - now * direction[i]
+        pulled += pull[i] * rest
+        pushed += push[i] * rest
+        if direction[i] != 0.0:
+            one, other = (lower[i] - rest) / direction[i], (upper[i] - rest) / direction[i]
+            low, high = max(low, min(one, other)), min(high, max(one, other))
+    line[0], line[1], line[2], line[3] = low, max(high, low + 1e-12), pulled, pushed
+    return now
+
+
+@kernel
+def _log_mass(lines: _Array, k: int, theta: float, forms: _Array, low: float, high: float) -> float:
+    """Log probability of part of a line, but for terms free of theta or free of the line."""
+    low, high = max(low, lines[k, 0]), min(high, lines[k, 1])
+    if low >= high:
+        return -math.inf
+    centre, root = (theta * forms[1] - lines[k, 2]) / forms[0], math.sqrt(forms[0])
+    weight = theta * (lines[k, 3] - lines[k, 2] * forms[1] / forms[0])
+    low, high = (low - centre) * root, (high - centre) * root
+    if high < -low:
+        low, high = -high, -low
+    log_tail = _log_upper_tail(low)
+    if high < math.inf:
+        log_tail += math.log(max(-math.expm1(_log_upper_tail(high) - log_tail), 1e-300))
+    return weight + log_tail
+
+
+@kernel
+def _log_upper_tail(z: float) -> float:
+    if z < -8.0:
+        return 0.0
+    if z < 25.0:
+        return math.log(0.5 * math.erfc(z / math.sqrt(2.0)))
+    return -0.5 * z * z - math.log(math.sqrt(2 * math.pi) * (z + 1 / (z + 2 / (z + 3 / z))))
+
+
+@kernel
+def _log_sum_and_size(log_weights: _Array) -> tuple[float, float]:
+    """Give the log of the weights' sum and their effective size; overwrite them by their shares."""
+    top, total, squares = -math.inf, 0.0, 0.0
+    for value in log_weights:
+        top = max(top, value)
+    for k in range(log_weights.size):
+        log_weights[k] = math.exp(log_weights[k] - top) if top > -math.inf else 1.0
+        total += log_weights[k]
+        squares += log_weights[k] * log_weights[k]
+    for k in range(log_weights.size):
+        log_weights[k] /= total
+    return top + math.log(total), total * total / squares
+
+
+@kernel
+def _log_mixture(lines: _Array, rungs: _Array, log_totals: _Array, forms: _Array) -> _Array:
+    """Log density of each line among these rungs' draws, with their totals made consistent."""
+    shares, log_mixture = np.empty((len(lines), rungs.size)), np.empty(len(lines))
+    for k in range(len(lines)):
+        for r in range(rungs.size):
+            shares[k, r] = _log_mass(lines, k, rungs[r], forms, -math.inf, math.inf) - log_totals[r]
+        log_mixture[k] = _log_sum_and_size(shares[k])[0]
+    factors = np.ones(rungs.size)
+    for refinement in range(_REFINEMENTS + 1):
+        counts = np.zeros(rungs.size)
+        for k in range(len(lines)):
+            density = 0.0
+            for r in range(rungs.size):
+                density += shares[k, r] * factors[r]
+            for r in range(rungs.size):
+                counts[r] += shares[k, r] / density
+            if refinement == _REFINEMENTS:
+                log_mixture[k] += math.log(density)
+        for r in range(rungs.size):
+            factors[r] = _DRAWS_A_RUNG / max(counts[r], 1e-100)
+    return log_mixture
+
+
+@kernel
+def _tilted_log_odds(
+    lines: _Array, log_mixture: _Array, theta: float, forms: _Array
+) -> tuple[float, float]:
+    above, below = np.empty(len(lines)), np.empty(len(lines))
+    for k in range(len(lines)):
+        above[k] = _log_mass(lines, k, theta, forms, 0.0, math.inf) - log_mixture[k]
+        below[k] = _log_mass(lines, k, theta, forms, -math.inf, 0.0) - log_mixture[k]
+    log_odds = _log_sum_and_size(above)[0] - _log_sum_and_size(below)[0]
+    # Batches of successive draws from every rung allow for autocorrelation.
+    gaps = np.zeros(_BATCHES)
+    for k in range(len(lines)):
+        gaps[k % _DRAWS_A_RUNG * _BATCHES // _DRAWS_A_RUNG] += above[k] - below[k]
+    squares = 0.0
+    for gap in gaps:
+        squares += gap * gap
+    return min(max(log_odds, -1e15), 1e15), math.sqrt(squares * _BATCHES / (_BATCHES - 1))

@@ -1,0 +1,1 @@
+"""Designs, contrasts, and the matching of rows to samples."""

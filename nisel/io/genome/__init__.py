@@ -1,0 +1,1 @@
+"""Values and stretches along a genome."""

@@ -1,0 +1,1 @@
+"""Volumes, masks, and what a map is."""

@@ -1,0 +1,304 @@
+"""The one image reader: a path or an image in, volumes in canonical order out."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from nibabel.arrayproxy import ArrayProxy
+from nibabel.openers import ImageOpener
+from nibabel.spatialimages import SpatialImage
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from nisel.io.images._grid import Grid
+from nisel.io.images._headers import Declared, declared_statistic, volume_labels
+
+ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage
+
+MAX_VOXELS = 100_000_000
+_VOLUMES_LISTED = 30
+_FOOTER_BYTES = 2**20
+_ROLES_WITH_VOLUME_OPTION = ("map", "image")
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """One 3D volume, as a float64 array of its own in canonical order.
+
+    `name` is for messages. `rounded` says that the file stores integers, scaled or not.
+    """
+
+    values: NDArray[np.float64]
+    grid: Grid
+    name: str
+    path: str | None
+    index: int
+    declared: Declared
+    rounded: bool
+    oriented: bool
+
+    def has_data(self) -> NDArray[np.bool_]:
+        """Mark the voxels that are neither NaN nor a background of 0."""
+        empty = (self.values == 0) | np.isnan(self.values)
+        if self.rounded:
+            # A lone 0 amid data is a small value that rounding lost, not background.
+            faces = ndimage.generate_binary_structure(3, 1)
+            faces[1, 1, 1] = False
+            empty &= ndimage.binary_dilation(empty, faces)
+        return ~empty
+
+    def cautions(self) -> list[str]:
+        """List what the header leaves unsure."""
+        unoriented = (
+            "The header gives no orientation, so coordinates count from the image's centre, and "
+            "left and right may be swapped."
+        )
+        return [] if self.oriented else [unoriented]
+
+    def check_same_grid(self, other: "Volume | ImageFile") -> None:
+        """Refuse `other` unless it holds the same voxels as this volume."""
+        if not self.grid.matches(other.grid):
+            raise ValueError(
+                f"The grid of {other.name} ({other.grid}) is not that of {self.name} "
+                f"({self.grid}). Resample it first, for example with "
+                "nilearn.image.resample_to_img."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class ImageFile:
+    """An image whose header has been read and checked, but not its values."""
+
+    image: SpatialImage
+    grid: Grid
+    name: str
+    path: str | None
+    has_volume_option: bool
+
+    @property
+    def n_volumes(self) -> int:
+        return math.prod(map(int, self.image.shape[3:]))
+
+    def declared(self, index: int) -> Declared:
+        return declared_statistic(self.image.header, index)
+
+    def choose_volume(self, volume: int | str | None) -> int:
+        """Return the index of the only volume, or of the one that `volume` picks."""
+        return _choose_volume(self, volume)
+
+    def read(self, volume: int | str | None = None) -> Volume:
+        """Read the only volume, or the one that `volume` picks by index or label."""
+        index = self.choose_volume(volume)
+        with _naming_damage(self.name):
+            _check_complete(self.image)
+            if self.n_volumes == 1:
+                return self._as_volume(self.image.get_fdata(caching="unchanged"), index)
+            return self._as_volume(_read_values(self.image.dataobj, index), index)
+
+    def read_all(self) -> Iterator[Volume]:
+        """Read the volumes in turn, going through a compressed file once, not once for each."""
+        if self.n_volumes == 1:
+            yield self.read()
+            return
+        with _naming_damage(self.name), ExitStack() as stack:
+            _check_complete(self.image)
+            data = self.image.dataobj
+            if type(data) is ArrayProxy:
+                layout = data.shape, data.dtype, data.offset, data.slope, data.inter
+                file = stack.enter_context(ImageOpener(data.file_like))
+                data = ArrayProxy(file, layout, mmap=False, order=data.order)
+            for index in range(self.n_volumes):
+                yield self._as_volume(_read_values(data, index), index)
+
+    def _as_volume(self, stored: NDArray[Any], index: int) -> Volume:
+        canonical = self.grid.to_canonical(stored.reshape(self.grid.shape))
+        values = np.array(canonical, dtype=np.float64, order="C")
+        step = _rounding_step(self.image, index)
+        if step:
+            # Scaling with an intercept moves a background of 0 by up to half a step.
+            values[np.abs(values) <= 0.501 * step] = 0
+        declared, oriented = self.declared(index), _is_oriented(self.image)
+        return Volume(values, self.grid, self.name, self.path, index, declared, step > 0, oriented)
+
+
+def open_image(source: ImageLike, *, role: str) -> ImageFile:
+    """Open an image. `role`, such as "map" or "mask", names it in messages."""
+    image, path = _open(source, role)
+    name = f"the {role} {path!r}" if path else f"the {role}"
+    _check_header(image, name)
+    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
+    return ImageFile(image, _read_grid(image, name), name, path, has_option)
+
+
+def with_head_ending(path: Path) -> Path:
+    """Complete a name such as ``stats+tlrc``, as AFNI's own programs do."""
+    head = Path(f"{str(path).removesuffix('.')}.HEAD")
+    return head if not path.exists() and head.is_file() else path
+
+
+def read_volume(source: ImageLike, *, role: str, volume: int | str | None = None) -> Volume:
+    """Read a 3D image, or the volume of a longer one that `volume` picks by index or label."""
+    return open_image(source, role=role).read(volume)
+
+
+def read_mask(
+    source: ImageLike | None, like: Volume
+) -> tuple[NDArray[np.bool_], dict[str, object]]:
+    """Return the voxels of a mask on the grid of `like`, or all voxels, and its settings."""
+    if source is None:
+        return np.ones(like.values.shape, bool), {"mask_img": None, "mask_source": "data"}
+    mask = read_volume(source, role="mask")
+    like.check_same_grid(mask)
+    region = (mask.values != 0) & ~np.isnan(mask.values)
+    if not (region & like.has_data()).any():
+        raise ValueError(
+            f"None of the {region.sum():,} non-zero voxels of {mask.name} has data in "
+            f"{like.name}. Give a mask that overlaps it, or none."
+        )
+    return region, {"mask_img": mask.path, "mask_source": "given"}
+
+
+@contextmanager
+def _naming_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise type(error)(
+            f"Cannot read {name}: {error}. Check that it is readable, and that both files of "
+            "a pair (.hdr and .img, or .HEAD and .BRIK) are there."
+        ) from error
+    # Each format and decompressor has its own exceptions for bad bytes.
+    except Exception as error:
+        raise OSError(
+            f"Cannot read {name}: it is damaged, or is not an image "
+            f"({' '.join(str(error).split())}). Give a whole NIfTI, Analyze or AFNI file."
+        ) from error
+
+
+def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
+    if isinstance(source, list | tuple | pd.Series):
+        if len(source) != 1:
+            raise ValueError(f"The {role} must be one image, but {len(source)} were given.")
+        (source,) = source
+    path = None
+    if isinstance(source, str | os.PathLike):
+        path = os.fspath(source)
+        file = with_head_ending(Path(path).expanduser())
+        if file.is_dir():
+            raise IsADirectoryError(f"The {role} {path!r} is a folder. Give an image file in it.")
+        if not file.is_file():
+            raise FileNotFoundError(f"The {role} {path!r} does not exist. Check the path.")
+        with _naming_damage(f"the {role} {path!r}"):
+            source = nib.load(file, mmap=False)
+    if not isinstance(source, SpatialImage):
+        raise ValueError(
+            f"The {role} must be a volume image or the path of one, but it is of type "
+            f"{type(source).__name__}. Wrap an array as nibabel.Nifti1Image(array, affine); "
+            "surface data are not supported."
+        )
+    return source, path or source.get_filename()
+
+
+def _check_header(image: SpatialImage, name: str) -> None:
+    if len(image.shape) < 2 or min(image.shape) < 1:
+        raise ValueError(f"The shape of {name} is {image.shape}. Give a 3D image.")
+    if math.prod(map(int, image.shape[:3])) > MAX_VOXELS:
+        raise ValueError(
+            f"The shape of {name} is {image.shape}, above the limit of {MAX_VOXELS:,} voxels a "
+            "volume. Crop or resample it, or check that its header is not damaged."
+        )
+    dtype = np.dtype(getattr(image.dataobj, "dtype", float))
+    if dtype.kind not in "biuf":
+        raise ValueError(f"The values of {name} are of type {dtype}. Give real numbers.")
+
+
+def _space_code(header: nib.Nifti1Header) -> int:
+    return int(header["sform_code"]) or int(header["qform_code"])
+
+
+def _is_oriented(image: SpatialImage) -> bool:
+    header = image.header
+    if isinstance(header, nib.Nifti1Header):
+        return bool(_space_code(header))
+    if not isinstance(header, nib.AnalyzeHeader):
+        return True
+    # Analyze places an image only by SPM's additions: an origin in the header, or a .mat file.
+    mat = getattr(image.file_map.get("mat"), "filename", None)
+    is_centred = image.affine is None or np.allclose(image.affine, header.get_base_affine())
+    return not is_centred or bool(mat and Path(mat).is_file())
+
+
+def _read_grid(image: SpatialImage, name: str) -> Grid:
+    header = image.header
+    affine = np.array(header.get_best_affine() if image.affine is None else image.affine, float)
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
+        raise ValueError(
+            f"The affine of {name}, {affine[:3].tolist()}, gives its voxels no size or place. "
+            "Repair the header."
+        )
+    shape = tuple(map(int, (*image.shape, 1)[:3]))
+    if not isinstance(header, nib.Nifti1Header):
+        return Grid(shape, affine)
+    unit = {1: "meter", 3: "micron"}.get(int(header["xyzt_units"]) % 8, "mm")
+    return Grid(shape, affine, _space_code(header) or Grid.space_code, unit)
+
+
+def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
+    image, name, count = file.image, file.name, file.n_volumes
+    labels = volume_labels(image.header)[:count]
+    if volume is None and count == 1:
+        return 0
+    if isinstance(volume, str) and labels.count(volume) == 1:
+        return labels.index(volume)
+    index = int(volume) if isinstance(volume, str) and volume.isdecimal() else volume
+    if isinstance(index, Integral) and not isinstance(index, bool) and 0 <= int(index) < count:
+        return int(index)
+    listed = ", ".join(f"{i} {label!r}" for i, label in enumerate(labels[:_VOLUMES_LISTED]))
+    if len(labels) > _VOLUMES_LISTED:
+        listed += f", and so on to {count - 1}"
+    problem = (
+        f"Expected one 3D volume, but {name} is {len(image.shape)}D, with shape {image.shape}"
+        if volume is None
+        else f"volume={volume!r} does not pick one volume of {name}"
+    )
+    pick = ", or pick the map's volume by index or label with the volume option"
+    raise ValueError(
+        f"{problem}. Its volumes are {listed or f'0 to {count - 1}'}. Give a 3D image"
+        f"{pick if file.has_volume_option else ' of the one that you mean'}."
+    )
+
+
+def _check_complete(image: SpatialImage) -> None:
+    """Go to the end of the data: only there does a compressed file verify its checksum."""
+    proxy = image.dataobj
+    if image.in_memory or not isinstance(proxy, ArrayProxy):
+        return
+    with ImageOpener(proxy.file_like) as file:
+        file.seek(proxy.offset + math.prod(map(int, proxy.shape)) * proxy.dtype.itemsize - 1)
+        if not file.read(_FOOTER_BYTES):
+            raise EOFError("the file is shorter than its header says")
+
+
+def _read_values(data: Any, index: int) -> NDArray[Any]:
+    trailing = data.shape[3:]
+    position = map(int, np.unravel_index(index, trailing, order="F"))
+    return np.asarray(data[(slice(None),) * 3 + tuple(position)])
+
+
+def _rounding_step(image: SpatialImage, index: int) -> float:
+    """Return the gap between the values that integers on file can hold, or 0 for floats."""
+    proxy = image.dataobj
+    if not isinstance(proxy, ArrayProxy) or proxy.dtype.kind == "f":
+        return 0.0
+    by_volume = getattr(proxy, "scaling", None)  # AFNI scales each volume on its own
+    return abs(float(proxy.slope if by_volume is None else by_volume[index]))

@@ -1,0 +1,57 @@
+"""Read the residual images that accompany a statistic map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.io.images._reader import Volume
+from nisel.io.images._stacks import ImagesLike, open_stack
+
+_FEWEST_VOLUMES = 4
+# Residuals average to about 0; scans are far from it, in units of their root mean square.
+_MEAN_OF_SCANS = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Residuals of unit length, one row for each voxel of `mask`."""
+
+    values: NDArray[np.float32]
+    mask: NDArray[np.bool_]
+    paths: list[str | None]
+    warnings: list[str]
+
+
+def read_residuals(source: ImagesLike, stat: Volume, mask: NDArray[np.bool_]) -> Residuals:
+    """Read the residuals within `mask`, and narrow it to the voxels that have them."""
+    stack = open_stack(source, role="residual image")
+    name = stack.files[0].name
+    if len(stack) < _FEWEST_VOLUMES:
+        raise ValueError(
+            f"The residuals have {len(stack)} volumes ({name}), and at least {_FEWEST_VOLUMES} are "
+            "needed. Give one for each scan or subject (FSL's res4d, AFNI's errts, SPM's Res_*), "
+            "not their variance."
+        )
+    values = stack.allocate(stat, mask, np.float32)
+    for row, volume in zip(values, stack, strict=True):
+        row[:] = volume.values[mask]
+    lengths = np.sqrt(np.einsum("ij,ij->j", values, values, dtype=np.float64))
+    usable = np.isfinite(lengths) & (lengths > 0)
+    lacking = f"{np.count_nonzero(~usable):,} of the map's {usable.size:,} voxels"
+    if usable.mean() < 0.5:
+        raise ValueError(
+            f"Cannot use {name}: it is 0 or NaN in {lacking}. Give the residuals of the same fit, "
+            "or a mask of the voxels that they cover."
+        )
+    unit = values.T[usable].astype(np.float32, copy=False)
+    unit /= lengths[usable, None]
+    if np.median(np.abs(unit.sum(axis=1))) > _MEAN_OF_SCANS * np.sqrt(len(stack)):
+        raise ValueError(
+            f"Cannot use {name}: its volumes do not vary around 0, so they look like scans. Give "
+            "the residuals of the model."
+        )
+    narrowed = mask.copy()
+    narrowed[mask] = usable
+    warnings = [] if usable.all() else [f"{lacking} have no residuals, and were left out."]
+    return Residuals(unit, narrowed, stack.paths, warnings)

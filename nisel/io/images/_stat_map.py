@@ -1,0 +1,175 @@
+"""Read a z or t map with its mask, and settle which of the two it is."""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.io.images._effect_maps import check_effect_fits, check_variance, form_statistic, read_effect
+from nisel.io.images._grid import Grid
+from nisel.io.images._reader import ImageLike, Volume, read_mask, read_volume
+from nisel.io.images._recognition import check_statistic_map
+from nisel.io.images._residuals import read_residuals
+from nisel.io.images._stacks import ImagesLike
+
+_NAMED_LIKE_T = re.compile(r"(?<![a-z])(tstat|spmt|t_?map|stat-t(?![a-z]))", re.IGNORECASE)
+_NAMED_LIKE_EFFECT = re.compile(r"(con_|beta_|cope)\d+\.|.*stat-effect", re.IGNORECASE)
+_VOXELS_TO_JUDGE_SCALE = 1000
+TAKEN_AS_Z = "The map does not name its statistic and was taken as z. For a t map give df."
+
+
+@dataclass(frozen=True, eq=False)
+class StatMap:
+    """A z or t map in its own units and canonical order: 0 outside `mask`, perhaps infinite in it.
+
+    `df` is None for z. `statistic_source` is "given", "header", "source" or "assumed".
+    `effect` is the effect map, and `residuals` has a row for each voxel of the mask, if given.
+    """
+
+    values: NDArray[np.float64]
+    mask: NDArray[np.bool_]
+    grid: Grid
+    df: float | None
+    statistic_source: str
+    effect: NDArray[np.float64] | None
+    residuals: NDArray[np.float32] | None
+    provenance: dict[str, object]
+    warnings: list[str]
+
+
+def read_stat_map(
+    stat_img: ImageLike | None,
+    *,
+    mask_img: ImageLike | None = None,
+    df: float | None = None,
+    volume: int | str | None = None,
+    effect_img: ImageLike | None = None,
+    variance_img: ImageLike | None = None,
+    residuals_img: ImagesLike | None = None,
+    recorded_df: float | None = None,
+    effect_volume: int | None = None,
+) -> StatMap:
+    """Read a map and its companions. The mask is its voxels with data, within `mask_img`."""
+    effect, variance = read_effect(effect_img, variance_img, effect_volume)
+    if stat_img is not None:
+        stat = read_volume(stat_img, role="map", volume=volume)
+    elif effect is not None and variance is not None and volume is None:
+        stat = form_statistic(effect, variance)
+    else:
+        raise ValueError(
+            "There is no statistic map. Give a z or t map, or else both an effect map and its "
+            "variance, as 3D images and without the volume option."
+        )
+    mask = stat.has_data()
+    if not mask.any():
+        raise ValueError(
+            f"Cannot use {stat.name}: it is constant, with no data (every voxel is 0 or NaN). "
+            "Give an unthresholded z or t map."
+        )
+    region, mask_settings = read_mask(mask_img, stat)
+    mask &= region
+    if effect is not None and variance is not None:
+        stat.check_same_grid(effect)
+        check_variance(variance, region & (effect if stat_img is None else stat).has_data())
+    used_df, source, cautions = identify_statistic(stat, region, df, recorded_df)
+    if effect is not None and stat_img is not None:
+        check_effect_fits(stat, mask, effect, variance)
+    residuals, residual_paths = None, None
+    if residuals_img is not None:
+        read = read_residuals(residuals_img, stat, mask)
+        residuals, residual_paths, mask = read.values, read.paths, read.mask
+        cautions += read.warnings
+    provenance = {
+        "stat_img": stat.path,
+        "volume": None if volume is None else stat.index,
+        "effect_img": effect.path if effect else None,
+        "variance_img": variance.path if variance else None,
+        "residuals_img": residual_paths,
+        **mask_settings,
+        "n_mask_voxels": int(mask.sum()),
+        "n_mask_voxels_without_data": 0 if mask_img is None else int((region & ~mask).sum()),
+    }
+    return StatMap(
+        values=np.where(mask, stat.values, 0.0),
+        mask=mask,
+        grid=stat.grid,
+        df=used_df,
+        statistic_source=source,
+        effect=effect.values if effect else None,
+        residuals=residuals,
+        provenance=provenance,
+        warnings=cautions,
+    )
+
+
+def identify_statistic(
+    stat: Volume, region: NDArray[np.bool_], df: float | None, recorded_df: float | None
+) -> tuple[float | None, str, list[str]]:
+    """Refuse what is not a z or t map. Return its df (None for z), their source, and cautions."""
+    df, recorded_df = check_df(df), check_df(recorded_df)
+    cautions = check_statistic_map(stat, region)
+    used_df, source = _settle_df(stat, df, recorded_df)
+    cautions += _cautions(stat, stat.values[region & stat.has_data()], used_df, source) + stat.cautions()
+    if df and recorded_df and not stat.declared.df_or_infinity and abs(df - recorded_df) > 0.1:
+        named = "z" if recorded_df == math.inf else f"t with df {recorded_df:g}"
+        cautions.append(f"The source says {named}, but the given df={df:g} was used.")
+    return used_df, source, cautions
+
+
+def check_df(df: float | None) -> float | None:
+    """Return the degrees of freedom as a float, or None if none were given."""
+    if df is None:
+        return None
+    if not (isinstance(df, Real) and df >= 1):
+        raise ValueError(
+            f"'df' is a t map's degrees of freedom, one number of at least 1; got {df!r}. "
+            "Leave it out for a z map."
+        )
+    return float(df)
+
+
+def _settle_df(stat: Volume, df: float | None, recorded: float | None) -> tuple[float | None, str]:
+    if df is not None:
+        return (None if df == math.inf else df), "given"
+    if recorded not in (None, stat.declared.df_or_infinity):
+        return (None if recorded == math.inf else recorded), "source"
+    if stat.declared.kind == "t" and stat.declared.df is None:
+        raise ValueError(
+            f"The header of {stat.name} says that it is a t map, but not its degrees of "
+            "freedom. Give them as df, or df=inf if it is really a z map."
+        )
+    return stat.declared.df, "header" if stat.declared.kind in ("t", "z") else "assumed"
+
+
+def _cautions(stat: Volume, values: NDArray[np.float64], df: float | None, source: str) -> list[str]:
+    """List the signs, short of proof, that the map is not what it is being taken for."""
+    cautions = []
+    kind, header_df = stat.declared.kind, stat.declared.df
+    # SPM's description rounds df to one decimal.
+    if source in ("given", "source") and (
+        (kind == "z" and df) or (header_df and abs((df or math.inf) - header_df) > 0.1)
+    ):
+        named = f"t with df {header_df:g}" if header_df else "z"
+        whose = "given" if source == "given" else "source's"
+        cautions.append(f"The header says {named}, but the {whose} df={df or math.inf:g} was used.")
+    file_name = Path(stat.path or "").name if source == "assumed" else ""
+    if _NAMED_LIKE_T.search(file_name):
+        cautions.append("The file is named like a t map. If it is one, give its df.")
+    typical = float(np.median(np.abs(values))) if values.size >= _VOXELS_TO_JUDGE_SCALE else 1
+    if kind == "effect":
+        cautions.append(
+            "The header suggests an effect (beta or contrast) image. The results hold only for "
+            "a z or t map."
+        )
+    elif not 0.1 < typical < 10:
+        cautions.append(
+            f"The median absolute value is {typical:.3g}, where noise in a z map gives 0.67. "
+            "Check that this is a z or t map, not an effect image."
+        )
+    elif _NAMED_LIKE_EFFECT.match(file_name):
+        cautions.append("The file is named like an effect image. Check that it is a z or t map.")
+    return cautions

@@ -1,0 +1,1 @@
+"""What SPM, FSL, AFNI, NIDM, nilearn and FitLins record."""

@@ -1,0 +1,150 @@
+"""Find the statistic maps of FitLins and nilearn, each with the files that belong to it."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from nisel.io.packages._bids_derivative import is_nisel_derivative
+from nisel.io.packages._bids_names import BidsName, key_of, label_of, parse_name, result_prefix, safe_word
+
+# Best first. z has the model's df built in; "stat" is early FitLins's one, unnamed, statistic.
+_USABLE = ("z", "t", "stat")
+_STATISTICS = (*_USABLE, "F", "Meta", "FEMA")
+_VOLUMES = ("nii.gz", "nii")
+_NOT_RESULTS = ("code", "sourcedata")
+
+_Files = dict[Path, BidsName]
+
+
+@dataclass(frozen=True)
+class BidsMap:
+    """One contrast of one model.
+
+    `files` holds, by role, "stat" and whichever of "effect", "mask", "residuals", "design" and
+    "model" were found. `unsuitable` says why the map cannot be analysed, if names show that.
+    """
+
+    source: Path
+    words: tuple[str, ...]
+    statistic: str
+    files: dict[str, list[Path]]
+    unsuitable: str | None
+
+    def label(self, key: str) -> str | None:
+        """Return an entity's label, from the file's name or else from its folders."""
+        return label_of((*self.words, *reversed(self.source.parent.parts)), key)
+
+    @property
+    def result_folder(self) -> Path:
+        return Path(*map(safe_word, self.source.parent.parts))
+
+    @property
+    def result_prefix(self) -> str:
+        return result_prefix(self.words)
+
+    def file(self, role: str) -> Path | None:
+        """Return the one file of a role, if there is any."""
+        paths = self.files.get(role, [])
+        if len(paths) > 1:
+            raise ValueError(f"Both {str(paths[0])!r} and {str(paths[1])!r} fit. Remove one.")
+        return paths[0] if paths else None
+
+
+def find_maps(root: Path) -> list[BidsMap]:
+    """List every contrast under `root`, in the order of their paths."""
+    if not root.is_dir():
+        raise NotADirectoryError(
+            f"{str(root)!r} is not a folder. Give the folder that FitLins or nilearn's "
+            "save_glm_to_bids wrote."
+        )
+    maps = [found for files in _folders(root) for found in _maps_of_folder(root, files)]
+    return sorted(maps, key=lambda found: found.source)
+
+
+def _folders(root: Path) -> Iterator[_Files]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    seen = set()
+    for parent, children, names in os.walk(root, onerror=refuse, followlinks=True):
+        folder = Path(parent)
+        if folder.resolve() in seen or is_nisel_derivative(folder):
+            children.clear()
+            continue
+        seen.add(folder.resolve())
+        children[:] = sorted(c for c in children if c[0] != "." and c not in _NOT_RESULTS)
+        yield {folder / name: parsed for name in sorted(names) if (parsed := parse_name(name))}
+
+
+def _maps_of_folder(root: Path, files: _Files) -> Iterator[BidsMap]:
+    contrasts: dict[tuple[str, ...], dict[str, list[Path]]] = defaultdict(dict)
+    of_models: dict[str, _Files] = defaultdict(dict)
+    for path, name in files.items():
+        kind = name.stat or name.suffix
+        if label_of(name.words, "contrast") is None:
+            of_models[f"{kind}.{name.extension.removesuffix('.gz')}"][path] = name
+        elif name.suffix in ("statmap", "stat", "effect") and name.extension not in ("tsv", "json"):
+            contrasts[name.words].setdefault(kind, []).append(path)
+    models = {name.model for name in files.values() if name.words in contrasts}
+
+    for words, kinds in contrasts.items():
+        volumes = {
+            kind: own
+            for kind, paths in kinds.items()
+            if (own := [path for path in paths if files[path].extension in _VOLUMES])
+        }
+        statistic = next((kind for kind in _STATISTICS if kind in (volumes or kinds)), None)
+        if statistic is None and not kinds.keys() & {"effect", "variance"}:
+            continue
+        statistic = statistic or min(kinds)
+        paths = volumes.get(statistic) or kinds[statistic]
+        model = files[paths[0]].model
+        # nilearn leaves the session out of a mask's name when it names files after its inputs.
+        any_session = frozenset(word for word in model if key_of(word) != "ses")
+        found = {
+            "stat": paths,
+            "effect": volumes.get("effect", []),
+            "mask": _first_match(of_models["mask.nii"], model, any_session),
+            "residuals": _runs_of(model, models, of_models["errorts.nii"]),
+        }
+        # Only nilearn, which writes statmap.json, is known to fit the design just as it saves it.
+        if parameters := _first_match(of_models["statmap.json"], model, frozenset()):
+            found["model"] = parameters
+            found["design"] = _runs_of(model, models, of_models["design.tsv"])
+        yield BidsMap(
+            source=paths[0].relative_to(root),
+            words=words,
+            statistic=statistic,
+            files={role: own for role, own in found.items() if own},
+            unsuitable=_why_unsuitable(statistic, volumes),
+        )
+
+
+def _why_unsuitable(statistic: str, volumes: dict[str, list[Path]]) -> str | None:
+    if not volumes:
+        return "It is a surface map; only volumes are analysed."
+    if "F" in volumes:
+        return "It is an F contrast, which has no signed effect, even as a z map."
+    return None if statistic in _USABLE else "The contrast has no z or t map."
+
+
+def _first_match(files: _Files, *choices: frozenset[str]) -> list[Path]:
+    matches = ([path for path, name in files.items() if name.model == own] for own in choices)
+    return next(filter(None, matches), [])
+
+
+def _runs_of(model: frozenset[str], models: set[frozenset[str]], files: _Files) -> list[Path]:
+    """Find a model's file, or else one for each of its runs, but none of another model."""
+
+    def is_own_run(words: frozenset[str]) -> bool:
+        # A participant's runs may be named after the scans, with entities that the map lacks.
+        named_as_run = label_of(model, "sub") or all(key_of(w) == "run" for w in words - model)
+        return bool(model < words and named_as_run) and not any(
+            other <= words and not other <= model for other in models
+        )
+
+    return _first_match(files, model) or [
+        path for path, name in files.items() if is_own_run(name.model)
+    ]

@@ -1,0 +1,90 @@
+"""What a derivative tells of the model behind a map: its degrees of freedom and residuals."""
+
+import re
+import zlib
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import orth
+
+from nisel.io.packages._bids_derivative import read_json
+from nisel.io.packages._bids_maps import BidsMap
+from nisel.io.images._reader import open_image
+from nisel.io.tables._reader import read_table
+
+# Pooled runs are thinned to this many volumes, which gives a correlation to within about 0.04.
+_MOST_VOLUMES = 600
+
+
+def design_df(found: BidsMap) -> float | None:
+    """Return the residual degrees of freedom, if the model has one design and it is known."""
+    designs = found.files.get("design", [])
+    if len(designs) != 1:
+        return None
+    design = _read_design(designs[0])
+    return float(len(design) - np.linalg.matrix_rank(design))
+
+
+def model_residuals(found: BidsMap) -> Path | nib.Nifti1Image | None:
+    """Return the model's residuals as one 4D image, if it has any."""
+    paths, order = found.files.get("residuals", []), _autoregressive_order(found)
+    if not paths or (len(paths) == 1 and not order):
+        return found.file("residuals")
+    designs = found.files.get("design", []) if order else []
+    if order and len(designs) != len(paths):
+        raise ValueError(
+            f"There are {len(paths)} residual images but {len(designs)} design.tsv files beside "
+            f"{str(paths[0])!r}. Restore the missing ones, or give the smoothness as fwhm."
+        )
+    runs = [open_image(path, role="residual image") for path in paths]
+    step = -(-sum(run.n_volumes for run in runs) // _MOST_VOLUMES)
+    first = nib.Nifti1Image.from_filename(paths[0])
+    parts = [
+        _read_run(path, first, step, _read_design(designs[k]) if order else None, order)
+        for k, path in enumerate(paths)
+    ]
+    return nib.Nifti1Image(np.concatenate(parts, axis=-1), first.affine)
+
+
+def _autoregressive_order(found: BidsMap) -> int:
+    match read_json(path) if (path := found.file("model")) else {}:
+        case {"ModelParameters": {"noise_model": str(name)}} if re.fullmatch(r"ar\d{1,2}", name):
+            return int(name[2:])
+    return 0
+
+
+def _read_design(path: Path) -> NDArray[np.float64]:
+    table = read_table(path, role="design")
+    if table.isna().any(axis=None) or not table.select_dtypes(exclude=["number", "bool"]).empty:
+        raise ValueError(f"The design {str(path)!r} has empty cells or text. Save the model again.")
+    return table.to_numpy(dtype=np.float64)
+
+
+def _read_run(
+    path: Path, like: nib.Nifti1Image, step: int, design: NDArray[np.float64] | None, order: int
+) -> NDArray[np.float32]:
+    """Read every `step`th volume, free of the design and its first `order` lags."""
+    image = nib.Nifti1Image.from_filename(path)
+    if image.shape[:-1] != like.shape[:3] or not np.allclose(image.affine, like.affine, atol=1e-3):
+        raise ValueError(f"{str(path)!r} is not a 4D image on the grid of the model's first run.")
+    try:
+        values = np.asarray(image.dataobj, dtype=np.float32)
+    except (OSError, EOFError, zlib.error) as error:
+        raise OSError(f"{str(path)!r} is damaged ({error}). Save the model again.") from error
+    if design is None:
+        return values[..., ::step].copy()
+    # nilearn subtracts the whitened fit from the unwhitened scans, which leaves a lagged copy of
+    # the fitted signal in the residuals. It would pass for correlated noise.
+    n_scans = values.shape[-1]
+    lags = [np.pad(design, ((lag, 0), (0, 0)))[: len(design)] for lag in range(order + 1)]
+    signal = orth(np.hstack(lags)).astype(np.float32)
+    if len(design) != n_scans or signal.shape[1] >= n_scans:
+        raise ValueError(
+            f"The {n_scans} volumes of {str(path)!r} do not suit a design of {len(design)} rows "
+            f"and {design.shape[1]} columns. Give the smoothness as fwhm."
+        )
+    series = values.reshape(-1, n_scans, order="F")
+    noise = series[:, ::step] - (series @ signal) @ signal[::step].T
+    return noise.reshape((*values.shape[:3], -1), order="F")

@@ -1,0 +1,102 @@
+"""Build any command's report from plain parts. All text is escaped here, and nowhere else."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from io import BytesIO
+from typing import TYPE_CHECKING, ClassVar
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from nisel._version import __version__
+from nisel.io._html_report import HTMLReport
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DPI = 170
+
+
+@dataclass(frozen=True)
+class Text:
+    kind: ClassVar[str] = "text"
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: ClassVar[str] = "picture"
+    figure: Figure
+    alt: str
+    caption: str
+
+    def as_uri(self) -> str:
+        png = BytesIO()
+        self.figure.savefig(png, format="png", dpi=_DPI, facecolor="white")
+        return "data:image/png;base64," + b64encode(png.getvalue()).decode()
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells. `headings` maps each heading to its explanation."""
+
+    kind: ClassVar[str] = "table"
+    caption: str
+    headings: Mapping[str, str]
+    rows: Sequence[Sequence[str]]
+    emphasised: Sequence[bool]
+    footnotes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Text | Picture | Table]
+
+
+def build_page(
+    *,
+    title: str,
+    facts: Mapping[str, str],
+    warnings: Sequence[str],
+    sections: Sequence[Section],
+    methods: str,
+    references: Sequence[str],
+    settings: Mapping[str, object],
+) -> HTMLReport:
+    """Lay out a report. `facts` head it; the methods paragraph and `settings` close it."""
+    page = _templates().get_template("page.html.jinja")
+    html = page.render(
+        title=title,
+        facts=facts,
+        warnings=warnings,
+        sections=sections,
+        methods=methods,
+        references=references,
+        settings={name: _as_text(value) for name, value in settings.items() if value is not None},
+        version=__version__,
+    )
+    # A file name may hold bytes that are not UTF-8.
+    return HTMLReport(html.encode(errors="backslashreplace").decode())
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("nisel.page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}: {_as_text(item)}" for name, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_as_text, value))
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

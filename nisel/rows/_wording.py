@@ -1,0 +1,95 @@
+"""How a row test reads, alike in the report and in the terminal. Quick to load."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from nisel._version import __version__
+from nisel.page._formats import CORRECTIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nisel.rows import RowResult
+
+REFERENCE = (
+    "Heller R, Chatterjee N, Krieger A, Shi J. Post-selection inference following aggregate "
+    "level hypothesis testing in large scale genomic data."
+)
+_NAMES = {
+    "fisher": "Fisher's test",
+    "stouffer": "Stouffer's test",
+    "pearson": "Pearson's test",
+    "minp": "the minimum p-value",
+    "custom": "a custom combining function",
+    **CORRECTIONS,
+}
+
+
+def key_facts(result: RowResult) -> dict[str, str]:
+    settings = result.settings
+    if settings["selection"] == "fixed":
+        rule = f"a global p-value of at most {settings['threshold']:g}"
+    else:
+        rule = f"{_NAMES[settings['selection']]} at {settings['selection_alpha']:g}"
+    sides = {None: "", True: ", two-sided", False: ", one-sided"}[settings["two_sided"]]
+    listed = ", ".join(result.columns[:20]) + (", ..." if len(result.columns) > 20 else "")
+    facts = {
+        "Data": f"{settings['n_tested']:,} rows on the {settings['scale']} scale; "
+        f"{settings['n_missing']:,} cells missing",
+        "Columns": f"{len(result.columns):,}: {listed}",
+        "Test": _NAMES[settings["combiner"]] + sides,
+        "Selected": f"by {rule}",
+        "Within": f"{_NAMES[settings['correction']]} at {settings['alpha']:g}",
+    }
+    if origins := settings.get("statistic_source"):
+        kinds = Counter(
+            "t, converted to z" if df else "assumed to be z" if origin == "assumed" else "z"
+            for df, origin in zip(settings["df"], origins, strict=True)
+        )
+        facts["Maps"] = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    return facts
+
+
+def tally(result: RowResult) -> str:
+    if not result.selected.any():
+        return "No row is selected."
+    table = result.table
+    best = f", of which {table['row'].nunique():,} are their group's best" * ("group" in table)
+    return (
+        f"Rows selected: {result.selected.sum():,}{best}. Discoveries in them: "
+        f"{table['discovery'].sum():,} (Benjamini-Bogomolov: "
+        f"{(table['p_bb'] <= result.settings['alpha']).sum():,})."
+    )
+
+
+def strongest(result: RowResult, count: int) -> pd.DataFrame:
+    """Summarise the rows with the smallest global p-values, one line each."""
+    table = result.table
+    top = table.drop_duplicates("row").nlargest(count, "global_neglog10_p")
+    found = table[table["discovery"] & table["row"].isin(top["row"])]
+    names = [found["column"][found["row"] == row].tolist() for row in top["row"]]
+    return top.assign(
+        label=[
+            f"({r.x:g}, {r.y:g}, {r.z:g})" if "x" in top else str(r.name) or str(r.row)
+            for r in top.itertuples()
+        ],
+        n_found=list(map(len, names)),
+        found=list(map(", ".join, names)),
+    )
+
+
+def methods_paragraph(result: RowResult) -> str:
+    facts = key_facts(result)
+    groups = (
+        " Only each group's best selected row was followed up, with that level divided by the "
+        "group's number of selected rows."
+    )
+    return (
+        f"In each of {result.settings['n_tested']:,} rows, {len(result.columns):,} columns, taken "
+        f"as independent, were combined by {facts['Test']}. Rows were selected "
+        f"{facts['Selected']}. Each column's p-value was then conditioned on its row's selection "
+        f"and on the other columns (Heller and others), with nisel {__version__}, and judged "
+        f"within the row by {facts['Within']}.{groups * ('group' in result.table)}"
+    )

@@ -1,0 +1,87 @@
+"""An analysis of regions in words, for the report and the terminal. Quick to load."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from nisel._version import __version__
+from nisel.page._formats import CORRECTIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nisel.tracks import RegionResult
+
+REFERENCE = (
+    "Benjamini, Y., Taylor, J. and Irizarry, R. A. (2016). Selection corrected statistical "
+    "inference for region detection with high-throughput assays. Preprint."
+)
+
+
+def strongest(table: pd.DataFrame, n_rows: int) -> pd.DataFrame:
+    """Return the regions with the smallest p-values; among equal ones, the longest first."""
+    return table.sort_values(["p_value", "n_sites"], ascending=[True, False]).head(n_rows)
+
+
+def tally(result: RegionResult) -> str:
+    if result.table.empty:
+        return "No region passes the threshold."
+    alpha = 1 - result.settings["level"]
+    return (
+        f"Regions: {len(result.table):,}, of which {(result.table['p_adjusted'] <= alpha).sum():,} "
+        f"with an adjusted p of at most {alpha:g}."
+    )
+
+
+def key_facts(result: RegionResult) -> dict[str, str]:
+    settings = result.settings
+    facts = {"Sites": f"{len(result.sites):,}"}
+    if "positions" in settings:
+        facts["Sites"] += f"; positions from {settings['positions']}"
+    if result.design is not None:
+        facts["Samples"] = str(len(result.design))
+        if settings.get("design"):
+            key = settings["rows_matched_by"]
+            facts["Samples"] += f", matched by {f'the column {key!r}' if key else 'order'}"
+        facts["Model"] = ", ".join(result.design.columns)
+        if left_out := settings.get("columns_left_out"):
+            facts["Left out"] = ", ".join(f"{name} ({why})" for name, why in left_out.items())
+        facts["Contrast"] = settings["contrast"]
+    elif "correlation_length" in settings:
+        length = settings["correlation_length"]
+        facts["Track"] = (
+            f"{settings['estimate_column']!r} with standard error {settings['se_column']!r}; "
+            + (f"correlation exp(-d / {length:g}) at d bases" if length else "independent sites")
+        )
+    facts["Regions"] = (
+        f"{'|effect|' if settings['two_sided'] else 'effect'} > {settings['threshold']:g}, gaps up "
+        f"to {settings['max_gap']:g} bases"
+        + (f", smoothed over {settings['smoothing']} sites" if settings["smoothing"] > 1 else "")
+    )
+    return facts
+
+
+def methods_paragraph(result: RegionResult) -> str:
+    settings = result.settings
+    if result.design is None:
+        model = f"Estimates at {len(result.sites):,} sites were taken to have a known covariance"
+    else:
+        groups = settings.get("variance_groups")
+        model = (
+            f"The effect {settings['contrast']} was estimated by least squares at each of "
+            f"{len(result.sites):,} sites in {len(result.design)} samples (model: "
+            f"{', '.join(result.design.columns)}). Its local covariance was estimated from the "
+            f"residuals{f', apart for each level of {groups}' if groups else ''}"
+        )
+    if settings["inflation"]:
+        model += f", with a diagonal inflation of {settings['inflation']:g}"
+    truncated_t = "" if result.design is None else ", and a truncated t replaced the normal"
+    return (
+        f"{model}. Regions were runs of neighbouring sites of one sign with "
+        f"{key_facts(result)['Regions']}. Each region's mean effect, {100 * settings['level']:g}% "
+        "confidence interval and p-value were computed given its selection (Benjamini, Taylor and "
+        f"Irizarry, 2016), with the {settings['profile']} profile, in nisel {__version__}. "
+        "Unlike in that paper, p-values and inner limits came from the more cautious of two "
+        f"models, with and without the flanking sites{truncated_t}. "
+        f"P-values were adjusted by {CORRECTIONS[settings['correction']]}."
+    )
