@@ -7,16 +7,32 @@ An input is passed under its own name, or under its ``argument`` metadata. One w
 
 import hashlib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
+from types import new_class
 from typing import Any
 
-from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, isdefined, traits
+from nipype.interfaces.base import (
+    BaseInterfaceInputSpec,
+    File,
+    InputMultiObject,
+    SimpleInterface,
+    isdefined,
+    traits,
+)
 from nipype.utils.filemanip import ensure_list
+
+from nisel import Option
 
 
 def input_file(**metadata: Any) -> File:
     """Declare a file that must exist. Its path is made absolute, as nodes run elsewhere."""
     return File(exists=True, resolve=True, **metadata)
+
+
+_KINDS: dict[type, Any] = {bool: traits.Bool, int: traits.Int, float: traits.Float, str: traits.Str}
+_KINDS |= {Path: input_file, list: partial(traits.List, traits.Float)}
+_EITHER = ("threshold", "alpha")  # the two ways to give a cluster's height
 
 
 class InputSpec(BaseInterfaceInputSpec):
@@ -41,10 +57,39 @@ class InputSpec(BaseInterfaceInputSpec):
         return hashed, digest
 
 
-class InferenceInputSpec(InputSpec):
-    level = traits.Float(desc="confidence level of the intervals")
-    random_state = traits.Int(desc="the seed")
-    n_jobs = traits.Int(nohash=True, desc="number of workers; the result does not depend on it")
+def inputs_for(options: Mapping[str, Option], *, saves: bool = True) -> Any:
+    """Make the base of an input specification, with a trait for each of a package's options."""
+    inputs = {}
+    for name, own in options.items():
+        metadata: dict[str, Any] = {"desc": own.help, "nohash": name == "n_jobs" or None}
+        if own.kind is Path:
+            metadata["argument"] = name
+            name = (
+                name.removesuffix("_img").removesuffix("_matrix") + "_file" + "s" * bool(own.many)
+            )
+        if name in _EITHER and options.keys() >= {*_EITHER, "height_control"}:
+            metadata["xor"] = [other for other in _EITHER if other != name]
+        if name != "verbose":
+            inputs[name] = _trait(own, metadata)
+    if saves:
+        inputs["prefix"] = traits.Str(
+            "", usedefault=True, local=True, desc="start of every file name"
+        )
+    return new_class("OptionsSpec", (InputSpec,), exec_body=lambda body: body.update(inputs))
+
+
+def _trait(own: Option, metadata: dict[str, Any]) -> Any:
+    if isinstance(own.kind, tuple):
+        return traits.Either(*(_KINDS[kind]() for kind in own.kind), **metadata)
+    one = partial(traits.Enum, *own.choices) if own.choices else _KINDS[own.kind]
+    if own.many is None:
+        return one(**metadata)
+    if isinstance(own.many, int):
+        return traits.List(one(), minlen=own.many, maxlen=own.many, **metadata)
+    if own.kind is float:
+        return traits.Either(one(), traits.List(one()), **metadata)
+    # InputMultiObject would take an empty list for an input that is not set.
+    return (traits.List if own.many == "*" else InputMultiObject)(one(), **metadata)
 
 
 class FunctionInterface(SimpleInterface):

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
-from nipype_interfaces._base import FunctionInterface
-from nipype_interfaces._clusters import ClusterOptionsSpec
+import nisel
+from nipype_interfaces._base import FunctionInterface, inputs_for
 
 
-class _BidsInputSpec(ClusterOptionsSpec):
+class _BidsInputSpec(inputs_for(nisel.bids.OPTIONS, saves=False)):  # type: ignore[misc]
     derivatives_dir = Directory(
         exists=True,
         resolve=True,
@@ -21,10 +21,6 @@ class _BidsInputSpec(ClusterOptionsSpec):
     analysis_level = traits.Enum(
         "participant", "group", "dataset", mandatory=True, desc="which maps to analyse"
     )
-    participant_label = InputMultiObject(traits.Str, desc="only these participants")
-    task = InputMultiObject(traits.Str, desc="only these tasks")
-    contrast = InputMultiObject(traits.Str, desc="only these contrasts")
-    df = traits.Float(desc="degrees of freedom of the t maps that have no z map")
     prefix = traits.Str(desc="start of every file name")
     overwrite = traits.Bool(desc="redo the maps even if nothing has changed")
     allow_failures = traits.Bool(local=True, desc="succeed even if some maps fail")
@@ -46,9 +42,7 @@ class EstimateBidsClusters(FunctionInterface):
     _always_run = True  # run_bids itself knows which maps have changed
 
     def _run_interface(self, runtime: Any) -> Any:
-        from nisel.bids import run_bids
-
-        summary = run_bids(**self._arguments())
+        summary = nisel.bids.run_bids(**self._arguments())
         failed = summary.maps[summary.maps["status"] == "failed"]
         if len(failed) and not self.inputs.allow_failures:
             raise ValueError(

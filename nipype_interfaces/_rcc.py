@@ -4,10 +4,11 @@ from typing import Any
 
 from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
-from nipype_interfaces._base import FunctionInterface, InputSpec, input_file
+import nisel
+from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
 
 
-class _RankInputSpec(InputSpec):
+class _RankInputSpec(inputs_for(nisel.rcc.OPTIONS)):  # type: ignore[misc]
     table_file = input_file(
         mandatory=True, xor=["stat_file"], argument="source", desc="estimates and standard errors"
     )
@@ -19,25 +20,6 @@ class _RankInputSpec(InputSpec):
         argument="source",
         desc="an unthresholded z or t map, or a package's results",
     )
-    estimate_column = traits.Str(desc="the table's column of estimates")
-    se_column = traits.Str(desc="its column of standard errors")
-    id_column = traits.Str(desc="its column of names")
-    block_column = traits.Str(desc="rank only the best row of each of these blocks")
-    unit = traits.Enum("voxels", "peaks", "parcels", desc="what is ranked in a map")
-    atlas_file = input_file(argument="atlas_img", desc="labels of the parcels to rank")
-    mask_file = input_file(argument="mask_img", desc="the voxels that compete")
-    fwhm = traits.Either(traits.Float, traits.List(traits.Float), desc="noise smoothness in mm")
-    df = traits.Float(desc="degrees of freedom of a t map")
-    contrast = traits.Either(traits.Int, traits.Str, desc="one of several in a source")
-    volume = traits.Either(traits.Int, traits.Str, desc="one volume of a 4D image")
-    level = traits.Float(desc="confidence level of the intervals")
-    use_abs = traits.Bool(desc="rank by absolute value")
-    debias = traits.Enum("envelope", True, False, desc="what the bootstrap takes as true")
-    pooling = traits.Enum("raw", "standardized", desc="units in which errors are pooled")
-    top = traits.Int(desc="report only this many ranks")
-    n_boot = traits.Int(desc="number of replicates")
-    random_state = traits.Int(desc="the seed")
-    prefix = traits.Str("", usedefault=True, local=True, desc="start of every file name")
 
 
 class _RankOutputSpec(TraitedSpec):
@@ -57,6 +39,4 @@ class RankIntervals(FunctionInterface):
     output_spec = _RankOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from nisel.rcc._from_files import intervals_from_file
-
-        return self._save(intervals_from_file(**self._arguments()), runtime)
+        return self._save(nisel.rcc.intervals_from_file(**self._arguments()), runtime)

@@ -2,32 +2,16 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import File, InputMultiObject, TraitedSpec
 
-from nipype_interfaces._base import FunctionInterface, InputSpec, input_file
+import nisel
+from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
 
 
-class _RowsInputSpec(InputSpec):
+class _RowsInputSpec(inputs_for(nisel.rows.OPTIONS)):  # type: ignore[misc]
     source_files = InputMultiObject(
         input_file(), mandatory=True, argument="sources", desc="a table, or one map a study"
     )
-    mask_file = input_file(argument="mask_img", desc="the voxels to test")
-    df = traits.Either(
-        traits.Float, traits.List(traits.Float), desc="of t maps: one for all, or one a map"
-    )
-    volume = traits.Either(traits.Int, traits.Str, desc="the volume of each map: index or label")
-    columns = traits.List(traits.Str, desc="the columns of tests; unset, the numeric ones")
-    name_column = traits.Str(desc="the rows' names")
-    group_column = traits.Str(desc="follow up only the best row of each group")
-    scale = traits.Enum("p", "z", "log", "neglog10", desc="unset, p for a table and z for maps")
-    two_sided = traits.Bool(desc="negative z scores are evidence too")
-    combiner = traits.Enum("fisher", "stouffer", "pearson", "minp", desc="the test of a row")
-    threshold = traits.Float(desc="a fixed cut on the global p-value")
-    selection = traits.Enum("bonferroni", "holm", "bh", desc="the rule, without a threshold")
-    selection_alpha = traits.Float(desc="its error rate; unset, alpha")
-    correction = traits.Enum("bh", "holm", "bonferroni", desc="adjustment within a row")
-    alpha = traits.Float(desc="error rate within a row")
-    prefix = traits.Str("", usedefault=True, local=True, desc="start of every file name")
 
 
 class _RowsOutputSpec(TraitedSpec):
@@ -47,6 +31,4 @@ class SelectRows(FunctionInterface):
     output_spec = _RowsOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from nisel.rows._from_files import select_from_files
-
-        return self._save(select_from_files(**self._arguments()), runtime)
+        return self._save(nisel.rows.select_from_files(**self._arguments()), runtime)

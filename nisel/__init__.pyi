@@ -1,4 +1,5 @@
 from . import bids as bids
+from . import clusters as clusters
 from . import core as core
 from . import hmm as hmm
 from . import io as io
@@ -11,5 +12,7 @@ from .clusters import ClusterEstimator as ClusterEstimator
 from .clusters import ClusterResult as ClusterResult
 from .clusters import estimate_clusters as estimate_clusters
 from .clusters import estimate_group_clusters as estimate_group_clusters
+from .core._options import Option as Option
+from .core._warnings import ResultWarning as ResultWarning
 from .io import Source as Source
 from .io import read_source as read_source

@@ -1,6 +1,7 @@
 """Imports point one way: see docs/architecture.md."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -10,39 +11,58 @@ METHODS = {"clusters", "tracks", "rows", "rcc", "hmm"}
 BELOW = {
     "core": set(),
     "io": {"core"},
-    **{method: {"core", "io"} for method in METHODS},
-    "report": {"core", "io", *METHODS},
-    "bids": {"core", "io", "report", *METHODS},
-    "cli": {"core", "io", "report", "bids", *METHODS},
-    "nipype_interfaces": {"core", "io", "report", "bids", *METHODS},
+    "page": {"core"},
+    **{method: {"core", "io", "page"} for method in METHODS},
+    **{layer: {"core", "io", "page", *METHODS} for layer in ("report", "bids")},
+    **{
+        layer: {"core", "io", "page", "report", "bids", *METHODS}
+        for layer in ("cli", "nipype_interfaces")
+    },
 }
 
 
-def imported_layers(node):
-    """Layers imported under a node, but for a result's way to its own report."""
-    if isinstance(node, ast.ImportFrom):
-        assert not node.level, "relative imports would escape this check"
-        names = [f"{node.module}.{alias.name}" for alias in node.names]
-    else:
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-    layers = {name.split(".")[1] for name in names if name.startswith("nisel.")}
-    layers |= {"nipype_interfaces" for name in names if name.startswith("nipype_interfaces")}
-    for child in ast.iter_child_nodes(node):
-        layers |= imported_layers(child)
-    makes_report = isinstance(node, ast.FunctionDef) and node.name == "_make_report"
-    only_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-    return layers - {"report"} if makes_report or only_types else layers
+def files_of(layer):
+    folder = PROJECT / layer if layer == "nipype_interfaces" else PROJECT / "nisel" / layer
+    files = [*folder.rglob("*.py"), *folder.rglob("*.pyi")]
+    assert files
+    return files
+
+
+def used_names(file):
+    """The dotted names that a file imports or spells out, in functions and for types too."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level <= (file.suffix == ".pyi"), "relative imports would escape this check"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names if not node.level)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Attribute):
+            yield ast.unparse(node)
 
 
 @pytest.mark.parametrize("layer", BELOW)
 def test_a_layer_imports_only_those_below_it(layer):
-    folder = PROJECT / layer if layer == "nipype_interfaces" else PROJECT / "nisel" / layer
-    files = list(folder.rglob("*.py"))
-    assert files
-    for file in files:
-        found = imported_layers(ast.parse(file.read_text(encoding="utf-8")))
-        assert found - {layer, "_version"} <= BELOW[layer], file
+    is_top = layer in ("cli", "nipype_interfaces")
+    for file in files_of(layer):
+        names = [name.split(".") for name in used_names(file)]
+        found = {name[1] for name in names if name[0] == "nisel" and name[1:]}
+        found |= {name[0] for name in names if name[0] == "nipype_interfaces"}
+        found = found & BELOW.keys() if is_top else found - {"_version"}
+        assert found - {layer} <= BELOW[layer], file
+
+
+@pytest.mark.parametrize("layer", ["cli", "nipype_interfaces"])
+def test_commands_and_nodes_use_public_names_only(layer):
+    for file in files_of(layer):
+        for name in used_names(file):
+            if name.startswith("nisel.") and not name.startswith(f"nisel.{layer}."):
+                assert not re.search(r"\._[a-z]", name), (file, name)
 
 
 def test_every_package_has_its_place():
     assert {init.parent.name for init in PROJECT.glob("nisel/*/__init__.py")} <= set(BELOW)
+
+
+def test_no_folder_is_crowded():
+    for init in PROJECT.glob("nisel/**/__init__.py"):
+        assert len(list(init.parent.glob("_[a-z]*.py"))) <= 20, init.parent

@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,19 +10,17 @@ from typing import Any
 
 from nisel._version import __version__
 from nisel.clusters._analysis import analyse
-from nisel.clusters._map_study import study_map
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._map_study import study_map
 from nisel.clusters._result import ClusterResult, all_warnings
-from nisel.core._checks import ResultWarning
+from nisel.clusters.report._page import make_cluster_report
+from nisel.core._warnings import unissued
+from nisel.io._outputs import report_name, staged_outputs
 from nisel.io.packages._bids_derivative import checksum, read_json, write_json
 from nisel.io.packages._bids_maps import BidsMap
 from nisel.io.packages._bids_model import design_df, model_residuals
 from nisel.io.packages._bids_names import printable
-from nisel.io._outputs import report_name, staged_outputs
-from nisel.clusters.report._page import make_cluster_report
 
-# These options leave the results as they are.
-_HOW_TO_RUN = ("n_jobs", "verbose")
 _RECORD_TYPES = {"Request": dict, "Outputs": dict, "Tables": dict, "Used": dict, "Message": str}
 
 Record = dict[str, Any]
@@ -41,7 +38,8 @@ class Plan:
     def request(self) -> Record:
         """State what is the same in every map's request, as JSON would give it back."""
         options = [
-            {name: value for name, value in vars(run).items() if name not in _HOW_TO_RUN}
+            {name: value for name, value in run.settings().items() if name != "n_jobs"}
+            | {"threshold": run.threshold, "alpha": run.alpha, "left_open": run.left_open}
             for run in self.runs
         ]
         request = {"Version": __version__, "Options": options, "fwhm": self.fwhm}
@@ -114,10 +112,8 @@ class Job:
             df = plan.df or design_df(found)
         study = study_map(
             found.file("stat"),
-            plan.runs[0],
-            mask_img=plan.mask or found.file("mask"),
+            replace(plan.runs[0], mask_img=plan.mask or found.file("mask"), fwhm=plan.fwhm),
             df=df,
-            fwhm=plan.fwhm,
             residuals_img=model_residuals(found) if plan.fwhm is None else None,
             effect_img=found.file("effect"),
         )
@@ -130,8 +126,7 @@ class Job:
             # Pooled runs reach the study as an image without a path.
             paths = [str(path) for path in found.files["residuals"]]
             study = replace(study, settings=study.settings | {"residuals_img": paths})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResultWarning)  # the record keeps them
+        with unissued():  # the record keeps them
             return [analyse(study, options) for options in plan.runs]
 
     def _save(self, results: list[ClusterResult], request: Record, earlier: list[str]) -> Record:

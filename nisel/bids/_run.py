@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,39 +13,36 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from nisel.bids._job import Job, Plan, empty_record
+from nisel.bids._options import OPTIONS
 from nisel.bids._selection import Labels, select_maps
 from nisel.bids._summary import BidsSummary, Outcome, summary_names, write_summary
-from nisel.clusters._estimate import estimate_clusters
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.core._checks import as_seed, check_choice
+from nisel.clusters._options import OPTIONS as CLUSTER_OPTIONS
+from nisel.clusters._options import RECORDED_BY_SOURCES
+from nisel.core._checks import check_choice
+from nisel.core._options import documented
 from nisel.core._parallel import run_in_order
+from nisel.core._seeds import as_seed
 from nisel.core._smoothness import check_fwhm
+from nisel.io._outputs import check_outputs, name_with_prefix
+from nisel.io.images._reader import open_image
+from nisel.io.images._stat_map import check_df
 from nisel.io.packages._bids_derivative import checksum, start_derivative
 from nisel.io.packages._bids_maps import find_maps
-from nisel.io.images._reader import open_image
-from nisel.io._outputs import check_outputs, name_with_prefix
-from nisel.io.images._stat_map import check_df
-
-_PathLike = str | os.PathLike[str]
-_OPTION_FIELDS = {field.name for field in fields(ClusterOptions)} | {"random_state"}
-# The options of one map that apply to all, with their defaults.
-CLUSTER_OPTIONS = {
-    name: default
-    for name, default in (estimate_clusters.__kwdefaults__ or {}).items()
-    if name in _OPTION_FIELDS and name != "method"
-}
+from nisel.io.packages._source import PathLike
 
 
+@documented(OPTIONS)
 def run_bids(
-    derivatives: _PathLike,
-    out: _PathLike,
+    derivatives: PathLike,
+    out: PathLike,
     analysis_level: str,
     *,
     participant_label: Labels = None,
     task: Labels = None,
     contrast: Labels = None,
-    method: str | Sequence[str] = "profile",
-    mask_img: _PathLike | None = None,
+    method: str | Sequence[str] = ClusterOptions.method,
+    mask_img: PathLike | None = None,
     fwhm: ArrayLike | None = None,
     df: float | None = None,
     prefix: str = "",
@@ -67,17 +64,8 @@ def run_bids(
     analysis_level : {"participant", "group"}
         The maps that have a ``sub`` label, or those that have none. FitLins's "dataset" is the
         same as "group".
-    participant_label, task, contrast : str or list of str, optional
-        Only maps with one of these labels, as the file names spell them. ``sub-`` may be left out.
-    method : {"profile", "extent"} or a list of them, default="profile"
+    method : str or list of str, default="profile"
         As in `estimate_clusters`. Each gives its own files.
-    mask_img : path, optional
-        A mask for all maps, in place of the derivative's own.
-    fwhm : float or three floats, optional
-        Smoothness of the noise in mm for all maps, in place of their residuals.
-    df : float, optional
-        Degrees of freedom of the t maps that have no z map. By default they come from
-        nilearn's design or from the header.
     prefix : str, default=""
         The start of every file name, to keep several analyses apart in one folder.
     overwrite : bool, default=False
@@ -125,7 +113,7 @@ def run_bids(
 
 def _make_plan(
     method: str | Sequence[str],
-    mask_img: _PathLike | None,
+    mask_img: PathLike | None,
     fwhm: ArrayLike | None,
     df: float | None,
     options: dict[str, Any],
@@ -135,10 +123,10 @@ def _make_plan(
             f"run_bids() has no option {min(unknown)!r}. The cluster options are "
             f"{', '.join(CLUSTER_OPTIONS)}."
         )
-    arguments = CLUSTER_OPTIONS | options
-    arguments["random_state"] = as_seed(arguments["random_state"])
-    methods = list(method) if isinstance(method, list | tuple) and method else [method]
-    runs = {own: ClusterOptions.from_arguments(arguments | {"method": own}) for own in methods}
+    options = dict.fromkeys(RECORDED_BY_SOURCES) | options
+    options["random_state"] = as_seed(options.get("random_state", ClusterOptions.random_state))
+    methods: list[Any] = list(method) if isinstance(method, list | tuple) and method else [method]
+    runs = {own: ClusterOptions(**options | {"method": own}) for own in methods}
     mask = None if mask_img is None else Path(mask_img).expanduser().absolute()
     if mask is not None:
         open_image(mask, role="mask")  # one error now, not one for every map

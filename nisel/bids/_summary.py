@@ -1,7 +1,6 @@
 """The summary of a derivative: every cluster in one table, and what became of each map."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,10 +10,10 @@ import pandas as pd
 
 from nisel.bids._job import Job, Record
 from nisel.clusters._columns import COLUMNS, describe_columns
-from nisel.core._checks import ResultWarning
-from nisel.io.packages._bids_names import printable
+from nisel.core._warnings import warn
 from nisel.io._outputs import name_with_prefix, staged_outputs
 from nisel.io._table_writer import Column, write_sidecar, write_table
+from nisel.io.packages._bids_names import printable
 
 _ENTITIES = {
     "participant": "sub",
@@ -110,15 +109,16 @@ def write_summary(
             f"options, such as {unlike[0]!r}. Run all the maps again, or keep the analyses apart "
             "with a prefix."
         )
-        warnings.warn(mixed, ResultWarning, stacklevel=3)
-        cautions.append(mixed)
+        cautions = warn([mixed])
 
     names = summary_names(prefix)
     with staged_outputs(out, list(names.values()), overwrite=True) as staging:
         for key, rows, described in (("table", table, columns), ("maps", maps, _OF_MAPS)):
             write_table(rows, staging / names[key])
             sidecar = staging / names[f"{key}_sidecar"]
-            write_sidecar(sidecar, columns=described, settings=settings, warnings=failures + cautions)
+            write_sidecar(
+                sidecar, columns=described, settings=settings, warnings=failures + cautions
+            )
     sources = [_identity(outcome.job)["source"] for outcome in chosen]
     return BidsSummary(
         table=table[table["source"].isin(sources)].reset_index(drop=True),

@@ -3,7 +3,9 @@
 import argparse
 import sys
 
-from nisel.cli._cluster_run import add_cluster_options
+import nisel
+from nisel.bids import OPTIONS
+from nisel.cli._options import add_options, given_options
 from nisel.cli._running import computing
 
 SUMMARY = "corrected cluster effects for every map of a FitLins or nilearn derivative"
@@ -30,42 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="{participant,group}",
         help="the maps that have a sub- label, or those that have none",
     )
-    add = parser.add_argument_group("the maps").add_argument
-    for option, text in (
-        ("--participant-label", "only these participants; sub- may be left out"),
-        ("--task", "only these tasks"),
-        ("--contrast", "only these contrasts, spelt as in the file names"),
-    ):
-        add(option, nargs="+", action="extend", metavar="LABEL", help=text)
-    add("--mask", help="a mask for all maps, in place of their own")
-    add("--df", type=float, help="degrees of freedom of the t maps that have no z map")
-    add_cluster_options(parser, noise_source="the residuals, or else the map")
+    add_options(parser, OPTIONS, repeated="method")
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.bids._run import CLUSTER_OPTIONS, run_bids
-
-    given = {name: value for name, value in vars(args).items() if value is not None}
-    options = {name: given[name] for name in CLUSTER_OPTIONS if name in given}
-    options |= {"two_sided": not args.one_sided, "verbose": int(not args.quiet)}
-    if args.methods:
-        options["method"] = args.methods
+    options = given_options(args, OPTIONS) | {"prefix": args.prefix, "overwrite": args.overwrite}
     with computing(args):
-        summary = run_bids(
-            args.derivatives,
-            args.out,
-            args.analysis_level,
-            participant_label=args.participant_label,
-            task=args.task,
-            contrast=args.contrast,
-            mask_img=args.mask,
-            fwhm=args.fwhm,
-            df=args.df,
-            prefix=args.prefix,
-            overwrite=args.overwrite,
-            **options,
-        )
-
+        summary = nisel.bids.run_bids(args.derivatives, args.out, args.analysis_level, **options)
     maps = summary.maps
     for row in maps[maps["message"] != ""].itertuples():
         label = row.status.capitalize() if row.status in ("failed", "skipped") else "Warning"

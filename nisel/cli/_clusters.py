@@ -2,8 +2,10 @@
 
 import argparse
 
-from nisel.cli._cluster_run import add_cluster_options, run_analysis
-from nisel.cli._options import add_out_option
+import nisel
+from nisel.cli._options import add_options, add_out_option, given_options
+from nisel.cli._running import run_methods
+from nisel.clusters import MAP_OPTIONS
 
 SUMMARY = "corrected effects for the clusters of a map, or of SPM, FSL, AFNI or NIDM results"
 DESCRIPTION = """\
@@ -31,42 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a z or t map, an SPM or FEAT folder, an AFNI bucket, or a NIDM-Results pack",
     )
     add_out_option(parser)
-    group = parser.add_argument_group("the map")
-    group.add_argument("--contrast", help="number or name, if the source has several")
-    group.add_argument("--mask", help="analyse only the voxels that are non-zero in this image")
-    group.add_argument(
-        "--df",
-        type=float,
-        help="degrees of freedom of a t map; inf for z (default: from the header, else z)",
-    )
-    group.add_argument("--volume", help="index (from 0) or label of the volume, in a 4D image")
-    add = parser.add_argument_group("what else is known of the map").add_argument
-    add("--effect", metavar="IMAGE", help="the contrast's estimate; adds columns in its units")
-    add("--variance", metavar="IMAGE", help="its squared standard error; the two replace SOURCE")
-    add("--residuals", nargs="+", metavar="IMAGE", help="the model's residuals, instead of --fwhm")
-    add(
-        "--acf",
-        type=float,
-        nargs=3,
-        metavar=("A", "B", "C"),
-        help="the noise's autocorrelation from AFNI's 3dFWHMx -acf, instead of --fwhm",
-    )
-    add_cluster_options(parser)
+    add_options(parser, MAP_OPTIONS, repeated="method")
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.clusters._map_study import study_map
-
-    run_analysis(
-        study_map,
-        args.map,
-        args,
-        contrast=args.contrast,
-        mask_img=args.mask,
-        df=args.df,
-        volume=args.volume,
-        acf=args.acf,
-        residuals_img=args.residuals,
-        effect_img=args.effect,
-        variance_img=args.variance,
-    )
+    run_methods(args, nisel.estimate_clusters, args.map, given_options(args, MAP_OPTIONS))

@@ -2,15 +2,19 @@
 
 import argparse
 
-from nisel.cli._cluster_run import add_cluster_options, run_analysis
+import nisel
+from nisel.cli._options import add_options, given_options
+from nisel.cli._running import run_methods
+from nisel.clusters import OPTIONS
 
 _THRESHOLD = 3.09
 
 SUMMARY = "analyse a real motor map that ships with nilearn"
 DESCRIPTION = """\
 Run 'nisel clusters' on the z map of left against right button presses that ships with
-nilearn (NeuroVault image 10426), with both methods. It needs no network. The map is
-clipped at ±7.94, so the effects of its strongest clusters are understated."""
+nilearn (NeuroVault image 10426), by default with every method and --threshold 3.09.
+It needs no network. The map is clipped at ±7.94, so the effects of
+its strongest clusters are understated."""
 EXAMPLES = """\
 examples:
   nisel demo out
@@ -19,17 +23,16 @@ examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("out", metavar="OUT", help="folder for the results")
-    add_cluster_options(parser, default_height=f"--threshold {_THRESHOLD}", default_methods="both")
+    add_options(parser, OPTIONS, repeated="method")
 
 
 def run(args: argparse.Namespace) -> None:
     from nilearn.datasets import load_sample_motor_activation_image
 
-    from nisel.clusters._inference import METHODS
-    from nisel.clusters._map_study import study_map
-
-    args.methods = args.methods or METHODS
-    if args.threshold is None and args.alpha is None and args.height_control in (None, "fpr"):
-        args.threshold = _THRESHOLD
     # An infinite df declares a z map, which this one's header omits to do.
-    run_analysis(study_map, load_sample_motor_activation_image(), args, df=float("inf"))
+    options = {"method": OPTIONS["method"].choices, "df": float("inf")} | given_options(
+        args, OPTIONS
+    )
+    if args.alpha is None and args.height_control in (None, "fpr"):
+        options.setdefault("threshold", _THRESHOLD)
+    run_methods(args, nisel.estimate_clusters, load_sample_motor_activation_image(), options)

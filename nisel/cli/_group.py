@@ -2,8 +2,10 @@
 
 import argparse
 
-from nisel.cli._cluster_run import add_cluster_options, run_analysis
-from nisel.cli._options import add_out_option
+import nisel
+from nisel.cli._options import add_options, add_out_option, given_options
+from nisel.cli._running import run_methods
+from nisel.clusters import GROUP_OPTIONS
 
 SUMMARY = "corrected cluster effects from subjects' contrast images"
 DESCRIPTION = """\
@@ -24,33 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "images", metavar="IMAGE", nargs="+", help="one contrast image a subject, or one 4D image"
     )
     add_out_option(parser)
-    add = parser.add_argument_group("the model").add_argument
-    add(
-        "--design",
-        metavar="TABLE",
-        help="one row a subject; every column is used, but one that names the subjects",
-    )
-    add("--contrast", metavar="NAME", help="a column, an expression such as 'a - b', or weights")
-    add(
-        "--variance-groups",
-        metavar="COLUMN",
-        help="let the groups in this column differ in covariance (Welch's t)",
-    )
-    add("--mask", help="analyse only the voxels that are non-zero in this image")
-    add("--volume", help="index (from 0) or label of the volume to take from each image")
-    add_cluster_options(parser, noise_source="the residuals")
+    add_options(parser, GROUP_OPTIONS, repeated="method")
 
 
 def run(args: argparse.Namespace) -> None:
-    from nisel.clusters._group_study import study_group
-
-    run_analysis(
-        study_group,
-        args.images,
-        args,
-        design_matrix=args.design,
-        contrast=args.contrast,
-        variance_groups=args.variance_groups,
-        mask_img=args.mask,
-        volume=args.volume,
-    )
+    options = given_options(args, GROUP_OPTIONS)
+    run_methods(args, nisel.estimate_group_clusters, args.images, options)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from typing import NoReturn
 
-from nisel._version import __version__
+from nisel import __version__
 from nisel.cli import _bids, _clusters, _demo, _group, _hmm, _rcc, _rows, _tracks
 from nisel.cli._signals import termination_as_exit
 

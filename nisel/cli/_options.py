@@ -1,48 +1,62 @@
-"""The options that commands share."""
+"""Turn the options that a package states into a command's flags, and back."""
 
 import argparse
-from collections.abc import Iterable
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from nisel import Option
 from nisel.cli._scheduler import add_scheduler_option
+
+_WORDS = {True: "yes", False: "no"}
+_METAVARS = {int: "N", float: "X", str: "NAME", Path: "FILE"}
 
 
 def add_out_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--out", required=True, help="folder for the results")
 
 
-def add_level_option(group: argparse._ActionsContainer) -> None:
-    group.add_argument(
-        "--level", type=float, help="confidence level of the intervals (default: 0.95)"
-    )
-
-
-def add_test_options(group: argparse._ActionsContainer, *, rows: str) -> None:
-    """Add the options of the p-values of selected `rows`, such as "clusters"."""
-    add = group.add_argument
-    add("--correction", metavar="NAME", help=f"across {rows}: bh, holm or bonferroni (default: bh)")
-    add(
-        "--min-effect",
-        type=float,
-        metavar="SIZE",
-        help="also test whether each effect exceeds this size, in the units of the estimates",
-    )
-
-
-def add_computing_options(group: argparse._ActionsContainer) -> None:
-    add = group.add_argument
-    add("--seed", type=int, dest="random_state", metavar="N", help="random seed (default: 0)")
-    add("--n-jobs", type=int, metavar="N", help="workers; -1 for every CPU (default: 1)")
-    add_scheduler_option(group)
-
-
-def add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_options(
+    parser: argparse.ArgumentParser, options: Mapping[str, Option], *, repeated: str = ""
+) -> None:
+    """Add a flag for each option, then those of the output. `repeated` may be given often."""
+    flags = {name: own.flag or f"--{name.replace('_', '-')}" for name, own in options.items()}
+    group = parser.add_argument_group("the analysis")
+    for name, own in options.items():
+        if own.kind is bool:  # every such option asks for both signs
+            text = "Only positive values count."
+            group.add_argument("--one-sided", dest=name, action="store_false", help=text)
+        elif name != "verbose":
+            details = _flag_details(own, flags)
+            if name == repeated:
+                details |= {"action": "append", "help": f"{details['help']} May be repeated."}
+            group.add_argument(flags[name], dest=name, **details)
+    if "n_jobs" in options:
+        add_scheduler_option(group)
     add = parser.add_argument_group("output").add_argument
     add("--prefix", default="", help="start of every file name, such as sub-01_task-motor")
     add("--overwrite", action="store_true", help="replace earlier results in the folder")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
-def given_options(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """Return those of `names` that were given, so that the rest keep Python's defaults."""
-    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+def _flag_details(own: Option, flags: Mapping[str, str]) -> dict[str, Any]:
+    kind = own.kind[0] if isinstance(own.kind, tuple) else own.kind
+    words = {_WORDS.get(choice, str(choice)): choice for choice in own.choices}
+    text = re.sub(r"`(\w+)`", lambda name: flags.get(name[1], name[1]), own.help)
+    if own.default is not None:
+        text += f" Default: {' '.join(own.default) if own.many else own.default}."
+    return {
+        # The function checks the choices, and its message is the better one.
+        "type": kind if kind in (int, float) else lambda word: words.get(word, word),
+        "nargs": own.many,
+        "action": "extend" if own.many and kind is str else "store",
+        "metavar": f"{{{','.join(words)}}}" if words else own.metavar or _METAVARS[kind],
+        "help": text.replace("%", "%%"),
+    }
+
+
+def given_options(args: argparse.Namespace, options: Mapping[str, Option]) -> dict[str, Any]:
+    """Return the options that were given, so that the rest keep Python's defaults."""
+    values = vars(args) | {"verbose": int(not args.quiet)}
+    return {name: values[name] for name in options if values[name] is not None}

@@ -1,64 +1,75 @@
 """The steps that commands share: check the folder, compute, save, and show the outcome."""
 
-from __future__ import annotations
-
 import argparse
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
+import nisel
 from nisel.cli._scheduler import use_scheduler
-from nisel.page._terminal import printable
-from nisel.io._outputs import check_outputs, report_name
-
-if TYPE_CHECKING:
-    from nisel.io._results import Result
-
-_Result = TypeVar("_Result", bound="Result")
+from nisel.page import printable
 
 
-def compute_and_save(
-    args: argparse.Namespace, names: Iterable[str], compute: Callable[[], _Result]
-) -> tuple[_Result, dict[str, Path]]:
-    """Take all the steps but the last, for a command whose one result has these `names`."""
-    folder = output_folder(args, names)
-    with computing(args) as cautions:
+def run_command(
+    args: argparse.Namespace, compute: Callable[[], Any], kind: Any, others: str, **files: bool
+) -> None:
+    """Take every step for one result of the class `kind`. `others` names its further files."""
+    kind.check_folder(args.out, prefix=args.prefix, overwrite=args.overwrite, **files)
+    with computing(args) as issued:
         result = compute()
-    result.warnings.extend(cautions)
-    return result, result.save(folder, prefix=args.prefix, overwrite=args.overwrite, report=True)
+    keep(issued, result)
+    paths = result.save(args.out, prefix=args.prefix, overwrite=args.overwrite, report=True)
+    summary = f"{result.summary()}\n\nWrote {paths['table']}{others}."
+    show(args, summary, paths["report"], result.warnings)
 
 
-def output_folder(args: argparse.Namespace, names: Iterable[str]) -> Path:
-    """Return the folder for `names` and the report, refusing before any work if it cannot do."""
-    folder = Path(args.out).expanduser()
-    check_outputs(folder, [*names, report_name(args.prefix)], overwrite=args.overwrite)
-    return folder
+def run_methods(
+    args: argparse.Namespace, estimate: Callable[..., Any], source: object, options: dict[str, Any]
+) -> None:
+    """Take every step for a cluster function, once for each method, with one report."""
+    methods = dict.fromkeys(options.pop("method", [nisel.clusters.OPTIONS["method"].default]))
+    saving = {"prefix": args.prefix, "overwrite": args.overwrite}
+    for method in methods:
+        nisel.ClusterResult.check_folder(args.out, method=method, **saving)
+    results = []
+    with computing(args) as issued:
+        for method in methods:
+            results.append(estimate(source, method=method, **options))
+            keep(issued, results[-1])
+    paths = nisel.report.save_with_report(results, args.out, **saving)
+    parts = [
+        results[0].summary(),
+        *(own.summary(facts=False) for own in results[1:] if len(own.table)),
+    ]
+    parts.append("\n".join(f"Wrote {own['table']}, its sidecar and images." for own in paths))
+    cautions = dict.fromkeys(text for result in results for text in result.warnings)
+    show(args, "\n\n".join(parts), paths[0]["report"], cautions)
 
 
 @contextmanager
 def computing(args: argparse.Namespace) -> Iterator[list[str]]:
-    """Use the scheduler, if any, and hold back the warnings that `show` prints from the result.
-
-    Those of the table reader, which no result has yet, gather in the list that is yielded.
-    """
-    from nisel.core._checks import ResultWarning
-
-    cautions: list[str] = []
+    """Use the scheduler, if any, and gather nisel's warnings, which `show` prints at the end."""
+    issued: list[str] = []
     with use_scheduler(getattr(args, "scheduler", None)), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)
-        warnings.simplefilter("always", UnicodeWarning)
+        warnings.simplefilter("always", nisel.ResultWarning)
         usual = warnings.showwarning
 
         def gather(message: Warning | str, category: type[Warning], *place: Any) -> None:
-            if category is not UnicodeWarning:
+            if issubclass(category, nisel.ResultWarning):
+                issued.append(str(message))
+            else:
                 usual(message, category, *place)
-            elif str(message) not in cautions:
-                cautions.append(str(message))
 
         warnings.showwarning = gather  # type: ignore[assignment]
-        yield cautions
+        yield issued
+
+
+def keep(issued: list[str], result: Any) -> None:
+    """Move to a result the warnings that it lacks, which are those of the table reader."""
+    result.warnings.extend(text for text in dict.fromkeys(issued) if text not in result.warnings)
+    issued.clear()
 
 
 def show(args: argparse.Namespace, summary: str, report: Path, cautions: Iterable[str]) -> None:

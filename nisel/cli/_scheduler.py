@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from nisel._version import __version__
+from nisel import __version__
 
 if TYPE_CHECKING:
     from distributed import Client

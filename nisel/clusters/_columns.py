@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from nisel.clusters._methods import METHODS, load_method
 from nisel.io._table_writer import Column, inference_columns
 
 # Stands for the units of the estimates, which depend on the input.
@@ -48,6 +49,8 @@ _FURTHER_COLUMNS = {
 def describe_columns(names: Iterable[str], units: str) -> dict[str, Column]:
     """Describe those of a table's columns that are nisel's; its estimates are in `units`."""
     known = COLUMNS | _FURTHER_COLUMNS
+    for method in METHODS:
+        known |= load_method(method).COLUMNS
     columns = {name: known[name] for name in names if name in known}
     return {
         name: replace(column, units=units) if column.units == _EFFECT else column

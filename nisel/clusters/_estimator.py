@@ -1,36 +1,25 @@
 """The cluster analyses as a scikit-learn style estimator."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from functools import wraps
+from typing import Any, Self
 
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
-from nisel.clusters._estimate import estimate_clusters
-from nisel.clusters._estimate_group import estimate_group_clusters
-from nisel.clusters._checked_options import DEFAULT_CLUSTER_THRESHOLD, DEFAULT_CONNECTIVITY
-from nisel.core._checks import RandomState
+from nisel.clusters._estimate import estimate_clusters, estimate_group_clusters
+from nisel.clusters._options import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
+from nisel.io._html_report import HTMLReport
 from nisel.io.designs._reader import DesignLike
-from nisel.io.images._reader import ImageLike
-
-if TYPE_CHECKING:
-    from nisel.report import HTMLReport
 
 
 class ClusterEstimator(BaseEstimator):
     """Estimate the mean effect of each cluster, allowing for its selection.
 
-    Parameters
-    ----------
-    mask_img, threshold, alpha, height_control, two_sided, connectivity, cluster_threshold
-        How clusters are formed, as in :func:`estimate_clusters`.
-    fwhm, method, level, n_jobs, random_state, sampler, correction, min_effect, verbose
-        How their effects are estimated, as in :func:`estimate_clusters`.
+    Its parameters are the options that :func:`estimate_clusters` shares with
+    :func:`estimate_group_clusters`.
 
     Attributes
     ----------
@@ -53,42 +42,28 @@ class ClusterEstimator(BaseEstimator):
     [8]
     """
 
-    def __init__(
-        self,
-        *,
-        mask_img: ImageLike | None = None,
-        threshold: float | None = None,
-        alpha: float | None = None,
-        height_control: str = "fpr",
-        two_sided: bool = True,
-        connectivity: int = DEFAULT_CONNECTIVITY,
-        cluster_threshold: int = DEFAULT_CLUSTER_THRESHOLD,
-        fwhm: ArrayLike | None = None,
-        method: str = "profile",
-        level: float = 0.95,
-        n_jobs: int = 1,
-        random_state: RandomState = 0,
-        sampler: str = "auto",
-        correction: str = "bh",
-        min_effect: float | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.mask_img = mask_img
-        self.threshold = threshold
-        self.alpha = alpha
-        self.height_control = height_control
-        self.two_sided = two_sided
-        self.connectivity = connectivity
-        self.cluster_threshold = cluster_threshold
-        self.fwhm = fwhm
-        self.method = method
-        self.level = level
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.sampler = sampler
-        self.correction = correction
-        self.min_effect = min_effect
-        self.verbose = verbose
+    _left_open: frozenset[str] = frozenset()  # never set by the user, so a source's own applies
+
+    @wraps(ClusterParameters.__init__)  # type: ignore[misc]
+    def __init__(self, **parameters: Any) -> None:
+        self.__dict__.update(vars(ClusterParameters(**parameters)))
+        self._left_open = frozenset(RECORDED_BY_SOURCES) - parameters.keys()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        self.__dict__.update({"_left_open": self._left_open - {name}, name: value})
+
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        copy._left_open = self._left_open
+        return copy
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(vars(ClusterParameters()) | state)  # later options get their defaults
+        for name in RECORDED_BY_SOURCES:
+            if getattr(self, name) is None:  # as releases up to 0.2.0 stored an open option
+                self.__dict__.update(
+                    {"_left_open": self._left_open | {name}, name: OPTIONS[name].default}
+                )
 
     def fit(self, imgs: Any, design_matrix: DesignLike | None = None, **inputs: Any) -> Self:
         """Find the clusters and correct their effects.
@@ -121,6 +96,7 @@ class ClusterEstimator(BaseEstimator):
             )
         if is_group:
             inputs["design_matrix"] = design_matrix
+        options |= dict.fromkeys(self._left_open)
         self.result_ = result = function(imgs, **options, **inputs)
         self.table_ = result.table
         self.labels_img_ = result.labels_img

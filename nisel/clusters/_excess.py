@@ -1,14 +1,12 @@
 """A cluster's selection bias, read from how far its voxels exceed the threshold."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters.noise._residuals import variance_inflation
 from nisel.core._closed_form import conditional_mle
 
-_HALF_WEIGHT_SIZE = 30
+_HALF_WEIGHT_SIZE = 30  # voxels at which both densities count alike; set on simulations
 
 
 def excess_estimate(

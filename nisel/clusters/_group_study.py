@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.clusters._cohens_d import cohens_d
-from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._study import Study, cluster_means
+from nisel.clusters._cohens_d import cohens_d
+from nisel.clusters._study import Study, cluster_means, select_clusters
+from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
+from nisel.clusters.selection._height import find_height
 from nisel.core._scores import t_to_z
 from nisel.io.designs._reader import Design, DesignLike, read_design
-from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import open_stack
 from nisel.io.images._subjects import (
     Subjects,
@@ -31,12 +31,10 @@ def study_group(
     contrast: str | ArrayLike | None = None,
     variance_groups: str | None = None,
     first_level_contrast: str | ArrayLike | None = None,
-    mask_img: ImageLike | None = None,
     volume: int | str | None = None,
-    fwhm: ArrayLike | None = None,
 ) -> Study:
     """Fit the design and find the clusters. The arguments are `estimate_group_clusters`' own."""
-    given = NoiseOptions(fwhm)
+    given, mask_img = NoiseOptions(options.fwhm), options.mask_img
     if is_second_level_model(imgs):
         _check_model(imgs, design_matrix, volume)
         names = [""] * len(imgs.design_matrix_)
@@ -100,17 +98,11 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         as_map(fit.sd[varies]),
     )
     z = t_to_z(t, fit.df)
-    height = options.height(fit.df, z[mask])
-    clusters = options.find_clusters(t, mask, height.own)
-    if noise := given.stationary(grid):
-        # Stationary noise is that of z scores; this standard error turns them back into effects.
-        se_of_z = se * np.divide(t, z, out=np.ones_like(t), where=z != 0)
-        thresholded = options.thresholded(z, mask, height.z, noise.model, se_of_z)
-    else:
-        noise = noise_of_residuals(
-            fit.factors if varies.all() else fit.factors[varies], mask, fit.df
-        )
-        thresholded = options.thresholded(t, mask, height.own, noise.model, se)
+    height = find_height(options, fit.df, z[mask])
+    clusters = select_clusters(t, mask, height.own, options)
+    noise = given.stationary(grid) or noise_of_residuals(
+        fit.factors if varies.all() else fit.factors[varies], mask, fit.df
+    )
     multiple = design.model.mean_multiple() or np.nan
 
     def add_cohens_d(table: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +125,9 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         mask=mask,
         grid=grid,
         clusters=clusters,
-        thresholded=thresholded,
+        height=height,
+        noise=noise.model,
+        se=se,
         add_columns=add_cohens_d,
         settings=subjects.provenance | settings | height.settings() | noise.settings(grid),
         warnings=subjects.warnings + design.warnings + noise.cautions(z, mask, grid),

@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._study import Study, cluster_means, select_clusters
+from nisel.clusters.noise._choice import NoiseOptions, noise_of_map, noise_of_residuals
 from nisel.clusters.selection._conventions import recorded_options
 from nisel.clusters.selection._extremes import flag_infinite, replace_infinite
+from nisel.clusters.selection._height import find_height
 from nisel.clusters.selection._labelling import Cluster
-from nisel.clusters.noise._choice import NoiseOptions, noise_of_map, noise_of_residuals
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._study import Study, cluster_means
 from nisel.core._scores import t_to_z
 from nisel.io.images._extremes import flag_clipped
 from nisel.io.images._reader import ImageLike
-from nisel.io.packages._source import Source
-from nisel.io.packages._reader import as_source, source_settings
 from nisel.io.images._stacks import ImagesLike
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, read_stat_map
+from nisel.io.packages._reader import as_source, source_settings
+from nisel.io.packages._source import Source
 
 
 def study_map(
@@ -28,17 +29,15 @@ def study_map(
     options: ClusterOptions,
     *,
     contrast: object = None,
-    mask_img: ImageLike | None = None,
     df: float | None = None,
     volume: int | str | None = None,
-    fwhm: ArrayLike | None = None,
     acf: ArrayLike | None = None,
     residuals_img: ImagesLike | None = None,
     effect_img: ImageLike | None = None,
     variance_img: ImageLike | None = None,
 ) -> Study:
     """Read a source and find its clusters. The arguments are those of `estimate_clusters`."""
-    given = NoiseOptions(fwhm, acf, residuals_img)
+    given, mask_img = NoiseOptions(options.fwhm, acf, residuals_img), options.mask_img
     df = check_df(df)
     if stat_img is not None:
         source = as_source(stat_img, contrast, volume)
@@ -71,9 +70,9 @@ def study_map(
     )
     mask, grid = stat.mask, stat.grid
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
-    height = options.height(stat.df, z[mask])
+    height = find_height(options, stat.df, z[mask])
     z = replace_infinite(z, height.z)
-    clusters = options.find_clusters(z, mask, height.z)
+    clusters = select_clusters(z, mask, height.z, options)
     if stat.residuals is not None:
         noise = noise_of_residuals(stat.residuals, mask, None)
     else:
@@ -96,7 +95,8 @@ def study_map(
         mask=mask,
         grid=grid,
         clusters=clusters,
-        thresholded=None if noise.model is None else options.thresholded(z, mask, height.z, noise.model),
+        height=height,
+        noise=noise.model,
         add_columns=None
         if stat.effect is None
         else partial(_in_effect_units, stat.effect, clusters),

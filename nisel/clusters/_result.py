@@ -4,25 +4,42 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 
 from nisel.clusters._columns import describe_columns
+from nisel.clusters._methods import METHODS
+from nisel.clusters._options import OPTIONS
+from nisel.clusters.report._terminal import summarise
+from nisel.core._checks import check_choice
 from nisel.io._results import Result, Writers, image_writers, result_names
 from nisel.io._table_writer import write_table
 
-if TYPE_CHECKING:
-    from nisel.report import HTMLReport
-
-_STATS = ("estimate", "lower", "upper", "mle")
+_STATS = ("estimate", "lower", "upper")
 _NOTEBOOK_ROWS = 20
 _NOTEBOOK_COLUMNS = [
     *("cluster_id", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
     *("ci_lower", "ci_upper", "p_value", "p_adjusted", "note"),
 ]
+
+
+def output_names(prefix: str, *, method: str = OPTIONS["method"].default) -> dict[str, str]:
+    """Name a result's files, the table first. The method keeps several results apart."""
+    check_choice("method", method, METHODS)
+    desc = f"desc-{method}"
+    return result_names(
+        f"{desc}_clusters",
+        prefix,
+        labels=f"{desc}_dseg.nii.gz",
+        labels_table=f"{desc}_dseg.tsv",
+        **{
+            stat: f"stat-{stat}_{desc}_statmap.nii.gz"
+            for stat in (*_STATS, *METHODS[method].images)
+        },
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,6 +77,7 @@ class ClusterResult(Result):
     warnings: list[str]
     # The figures' background: the map, NaN outside the mask. Without it they show the whole grid.
     _stat_img: nib.Nifti1Image | None = None
+    _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
 
     def __repr__(self) -> str:
         return (
@@ -82,19 +100,27 @@ class ClusterResult(Result):
             ]
         )
 
-    def _make_report(self, title: str | None) -> "HTMLReport":
+    _file_names = staticmethod(output_names)
+
+    def _page(self, title: str | None) -> str:
         from nisel.clusters.report._page import make_cluster_report
 
-        return make_cluster_report(self, title=title)
+        return str(make_cluster_report(self, title=title))
+
+    def _summary(self) -> tuple[list[str], list[str]]:
+        return summarise(self.table, self.settings)
 
     def _names(self, prefix: str) -> dict[str, str]:
-        return output_names(self.settings["method"], prefix)
+        return output_names(prefix, method=self.settings["method"])
 
     def _writers(self, prefix: str) -> Writers:
         return (
             self._table_writers(self.table, describe_columns(self.table, self.settings["units"]))
             | {"labels_table": partial(write_table, self._name_labels())}
-            | image_writers({key: getattr(self, f"{key}_img") for key in ("labels", *_STATS)})
+            | image_writers(
+                {key: getattr(self, f"{key}_img") for key in ("labels", *_STATS, "mle")}
+            )
+            | image_writers(self._method_imgs or {})
         )
 
     def _name_labels(self) -> pd.DataFrame:
@@ -107,15 +133,3 @@ class ClusterResult(Result):
 def all_warnings(results: Iterable[ClusterResult]) -> list[str]:
     """List the warnings of several methods' results, each once."""
     return list(dict.fromkeys(text for result in results for text in result.warnings))
-
-
-def output_names(method: str, prefix: str) -> dict[str, str]:
-    """Name a result's files, the table first. The method keeps several results apart."""
-    desc = f"desc-{method}"
-    return result_names(
-        f"{desc}_clusters",
-        prefix,
-        labels=f"{desc}_dseg.nii.gz",
-        labels_table=f"{desc}_dseg.tsv",
-        **{stat: f"stat-{stat}_{desc}_statmap.nii.gz" for stat in _STATS},
-    )

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
 from nisel.clusters._excess import excess_estimate
-from nisel.clusters.selection._labelling import Cluster
 from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
+from nisel.clusters.selection._labelling import Cluster
 from nisel.core._noise import StationaryNoise
 
 

@@ -1,14 +1,8 @@
-"""Checks of the options that several public functions share."""
+"""Checks of the options that several public functions share. Quick to load."""
 
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-
-import numpy as np
-
-RandomState = int | np.random.Generator | np.random.RandomState | None
-
-_SEED_LIMIT = 2**31 - 1  # drawn seeds survive JSON and every platform's default integer
 
 
 def check_choice(name: str, value: object, allowed: Collection[object]) -> None:
@@ -30,37 +24,14 @@ def check_probability(name: str, value: float) -> None:
     )
 
 
-def check_size(name: str, value: object, meaning: str) -> None:
+def check_size(name: str, value: object) -> None:
     """Refuse anything but a finite number from 0 up."""
     if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-        raise ValueError(f"'{name}' is {meaning}, a number from 0 up; got {value!r}.")
+        raise ValueError(f"'{name}' is a size, a finite number from 0 up; got {value!r}.")
 
 
-def check_n_jobs(n_jobs: object) -> None:
-    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+def check_workers(name: str, value: object) -> None:
+    if not isinstance(value, Integral) or value == 0:
         raise ValueError(
-            f"'n_jobs' must be a number of workers, or -1 for every CPU; got {n_jobs!r}."
+            f"'{name}' must be a number of workers, or -1 for every CPU; got {value!r}."
         )
-
-
-def as_seed(random_state: RandomState) -> int:
-    """Reduce a random state to one integer, which can be recorded to repeat the run.
-
-    A generator is advanced by one draw; None takes a fresh seed from the system.
-    """
-    if random_state is None:
-        random_state = np.random.default_rng()
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(_SEED_LIMIT))
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(_SEED_LIMIT))
-    if isinstance(random_state, Integral) and random_state >= 0:
-        return int(random_state)
-    raise ValueError(
-        "'random_state' (the seed) must be a non-negative integer, None, or a NumPy "
-        f"Generator or RandomState; got {random_state!r}."
-    )
-
-
-class ResultWarning(UserWarning):
-    """A caution about the input, which the result also keeps in its `warnings`."""

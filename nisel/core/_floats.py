@@ -1,10 +1,12 @@
 """From any kind of array that users hold to plain floats."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
 
 
 def as_floats(given: Any) -> NDArray[np.float64]:

@@ -1,17 +1,15 @@
 """Notice pandas labels that disagree, in arguments that are paired by position."""
 
-import warnings
-
 import pandas as pd
 
-from nisel.core._checks import ResultWarning
+from nisel.core._warnings import warn
 
 
 def warn_of_other_order(**arguments: object) -> list[str]:
     """Warn of each argument that has the unique labels of an earlier one, in another order.
 
     The labels are a Series' or a DataFrame's index, or an Index itself; anything else has none.
-    Call this from the public function, and keep the returned messages in its result.
+    Keep the returned messages in its result.
     """
     labelled = [
         (name, given if isinstance(given, pd.Index) else given.index)
@@ -25,8 +23,7 @@ def warn_of_other_order(**arguments: object) -> list[str]:
                 f"'{name}' has the labels of '{first}' in another order. They were paired by "
                 f"position, not by label. If the labels are right, reorder '{name}' with .loc."
             )
-            warnings.warn(cautions[-1], ResultWarning, stacklevel=3)
-    return cautions
+    return warn(cautions)
 
 
 def _is_reordered(first: pd.Index, second: pd.Index) -> bool:

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.core._checks import check_choice
-
-CORRECTIONS = ("bh", "holm", "bonferroni")
+from nisel.core._options import CORRECTIONS
 
 
 def adjust(p: ArrayLike, correction: str) -> NDArray[np.float64]:
@@ -28,13 +27,18 @@ def adjust(p: ArrayLike, correction: str) -> NDArray[np.float64]:
     return adjusted
 
 
-def fcr_level(level: float, n_reported: int, n_tested: int) -> float:
-    """Return the confidence level that holds the false coverage rate at ``1 - level``.
+def across_rows(
+    p: ArrayLike, correction: str, level: float
+) -> tuple[NDArray[np.float64], NDArray[np.bool_], float]:
+    """Give a table's adjusted p-values, its significant rows, and the level of their intervals.
 
-    It is for the intervals of the `n_reported` tests that were picked for being significant
-    (Benjamini and Yekutieli, 2005). With none reported it is 1.
+    That level holds the false coverage rate at ``1 - level`` (Benjamini and Yekutieli, 2005).
+    A row that was selected but has no p-value still counts as a test.
     """
-    return 1 - (1 - level) * n_reported / max(n_tested, 1)
+    p = np.asarray(p, dtype=np.float64)
+    adjusted = np.where(np.isnan(p), np.nan, adjust(np.nan_to_num(p, nan=1), correction))
+    reported = adjusted <= 1 - level
+    return adjusted, reported, 1 - (1 - level) * int(reported.sum()) / max(p.size, 1)
 
 
 def hommel_value(p: ArrayLike, alpha: float) -> int:

@@ -19,10 +19,10 @@ from scipy.optimize import brentq, nnls
 
 NUGGET = 0.003  # share of white noise that keeps a smooth covariance invertible
 _NEGLIGIBLE_VARIANCE = 1e-5
-_SIDE_IN_FWHMS = 28
+_SIDE_IN_FWHMS = 28  # of a periodic field: so wide that its windows rarely overlap
 _LONGEST_SIDE = 256
-_VOXELS_TO_JUDGE = 150
-_SHRINKS = 0.9 ** np.arange(1, 10)
+_VOXELS_TO_JUDGE = 150  # around a peak, to judge its roughness; more would be slow
+_SHRINKS = 0.9 ** np.arange(1, 10)  # of the FWHM, tried in turn
 _PLAINLY_BETTER = 2.0  # in log likelihood
 
 

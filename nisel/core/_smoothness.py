@@ -1,7 +1,5 @@
 """Smoothness of the noise, estimated from a map that also holds signal."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri

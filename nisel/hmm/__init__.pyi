@@ -3,6 +3,7 @@ from ._bounds import fdp_bounds as fdp_bounds
 from ._em import fit as fit
 from ._from_files import bound_track as bound_track
 from ._model import Model as Model
+from ._options import OPTIONS as OPTIONS
 from ._result import Bounds as Bounds
 from ._result import BoundsResult as BoundsResult
 from ._saving import TrackBounds as TrackBounds

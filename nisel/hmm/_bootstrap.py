@@ -13,8 +13,6 @@ from nisel.hmm._kernels import Floats, Indices, Mask, draw_states
 from nisel.hmm._model import Model, Posterior
 from nisel.hmm._selection import Selector, is_policy
 
-BOOTSTRAPS = ("boot3", "boot2", "boot1", "naive")
-
 _MAX_ITER = 100
 
 

@@ -1,6 +1,5 @@
 """Bound the false discovery proportion of selected sets."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
@@ -9,23 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nisel.core._checks import (
-    RandomState,
-    ResultWarning,
-    as_seed,
-    check_choice,
-    check_n_jobs,
-    check_probability,
-)
+from nisel.core._options import check_options, documented
+from nisel.core._seeds import RandomState, as_seed
+from nisel.core._warnings import warn
 from nisel.hmm._agnostic import agnostic_bounds
-from nisel.hmm._bootstrap import BOOTSTRAPS, Problem, bootstrap_bounds
+from nisel.hmm._bootstrap import Problem, bootstrap_bounds
 from nisel.hmm._densities import STANDARD_NORMAL, KernelDensity, two_sided_p
-from nisel.hmm._em import model_faults, estimate, weak_runs_cautions
+from nisel.hmm._em import estimate, model_faults, weak_runs_cautions
 from nisel.hmm._model import Model, Posterior, as_sequence
+from nisel.hmm._options import BOOTSTRAPS, OPTIONS, BoundOptions
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
 
-METHODS = (*BOOTSTRAPS, "plugin", "oracle")
 MAX_BOOT = 1_000_000
 MAX_STORED_BOUNDS = 500_000_000
 
@@ -35,10 +29,10 @@ def fdp_bounds(
     selection: Selection,
     *,
     model: Model | None = None,
-    method: str = "boot3",
-    beta: float = 0.1,
-    n_boot: int = 100,
-    random_state: RandomState = 0,
+    method: str = BoundOptions.method,
+    beta: float = BoundOptions.beta,
+    n_boot: int = BoundOptions.n_boot,
+    random_state: RandomState = OPTIONS["random_state"].default,
     **options: Any,
 ) -> Bounds:
     """Bound the proportion of null sites in one selected set.
@@ -82,6 +76,7 @@ def fdp_bounds(
     )
 
 
+@documented(OPTIONS)
 def bound_sets(
     x: ArrayLike,
     sets: Mapping[str, Selection],
@@ -90,15 +85,15 @@ def bound_sets(
     model: Model | None = None,
     null: Any = STANDARD_NORMAL,
     bandwidth: float | None = None,
-    max_iter: int = 1000,
-    method: str = "boot3",
-    beta: float = 0.1,
-    p_threshold: float = 0.05,
-    fdr: float = 0.05,
-    delta: float = 0.5,
-    n_boot: int = 100,
-    n_jobs: int = 1,
-    random_state: RandomState = 0,
+    max_iter: int = OPTIONS["max_iter"].default,
+    method: str = BoundOptions.method,
+    beta: float = BoundOptions.beta,
+    p_threshold: float = BoundOptions.p_threshold,
+    fdr: float = BoundOptions.fdr,
+    delta: float = BoundOptions.delta,
+    n_boot: int = BoundOptions.n_boot,
+    n_jobs: int = BoundOptions.n_jobs,
+    random_state: RandomState = OPTIONS["random_state"].default,
 ) -> BoundsResult:
     """Bound the proportion of null sites in each of many sets, with one bootstrap for all.
 
@@ -117,35 +112,14 @@ def bound_sets(
         Used in place of a fit to `x`; `null`, `bandwidth` and `max_iter` are then ignored.
     null, bandwidth, max_iter
         As in `fit`.
-    method : {"boot3", "boot2", "boot1", "naive", "plugin", "oracle"}, default="boot3"
-        ``"boot3"``, ``"boot1"`` and ``"naive"`` repeat the selection on simulated data, so fixed
-        sets get ``"boot2"`` instead. ``"plugin"`` ignores the error of the fit. ``"oracle"``
-        takes `model` as the truth.
-    beta : float, default=0.1
-        The chance that each bound may fail.
-    p_threshold : float, default=0.05
-        The policy ``"p_value"`` takes the sites whose two-sided p-value is below this.
-    fdr : float, default=0.05
-        The policy ``"sun_cai"`` takes the largest set whose posterior FDR is at most this.
-    delta : float, default=0.5
-        The share of `beta` that ``"boot1"`` and ``"boot2"`` spend on the error of the fit.
-    n_boot : int, default=100
-        The number of bootstrap sequences.
-    n_jobs : int, default=1
-        The number of processes; -1 for all. It does not change the answer.
-    random_state : int, Generator or None, default=0
-        The seed.
 
     Returns
     -------
     result : BoundsResult
         Its ``table`` has one row a set.
     """
-    check_choice("method", method, METHODS)
-    check_n_jobs(n_jobs)
+    check_options(BoundOptions(method, beta, p_threshold, fdr, delta, n_boot, n_jobs))
     levels = {"beta": beta, "p_threshold": p_threshold, "fdr": fdr, "delta": delta}
-    for name, value in levels.items():
-        check_probability(name, value)
     if not isinstance(sets, Mapping):
         raise ValueError("'sets' must be a dict of names and sets. For one set use fdp_bounds.")
     if model is None and method == "oracle":
@@ -202,8 +176,7 @@ def bound_sets(
         cautions += weak_runs_cautions(model)
     if method != "oracle" and n_sites < 500:
         cautions.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
-    for caution in cautions:
-        warnings.warn(caution, ResultWarning, stacklevel=2)
+    warn(cautions)
     if is_trusted and "boot3" in methods and isinstance(model.null, KernelDensity):
         # Too usual to be issued, but the result and its report must say it.
         cautions.append("With an estimated null, boot3's lower bounds fail too often: use boot2.")

@@ -13,7 +13,7 @@ from nisel.hmm._lattice import interpolate, share_out, spread
 STANDARD_NORMAL = stats.norm()
 TINY = 1e-150  # stands for a density of 0, so that ratios stay finite
 
-_FAINT = 1e-6
+_FAINT = 1e-6  # weight of a Cauchy floor, so that no value is impossible
 _STEPS = 8  # lattice points in one bandwidth
 _SHAPE = stats.norm.pdf(np.arange(10 * _STEPS) / _STEPS)
 

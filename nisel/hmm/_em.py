@@ -1,7 +1,6 @@
 """Fit the model by EM with weighted kernel densities, and judge the fit."""
 
 import math
-import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from nisel.core._checks import RandomState, ResultWarning, as_seed
+from nisel.core._options import documented
+from nisel.core._seeds import RandomState, as_seed
+from nisel.core._warnings import warn
 from nisel.hmm._densities import (
     STANDARD_NORMAL,
     TINY,
@@ -20,20 +21,22 @@ from nisel.hmm._densities import (
 )
 from nisel.hmm._kernels import Floats, Mask, forward_backward, improve_transition
 from nisel.hmm._model import Model, Posterior, as_sequence
+from nisel.hmm._options import OPTIONS
 
 _TOLERANCE = 1e-4
-_LEAST_DETERMINANT = 0.1
+_LEAST_DETERMINANT = 0.1  # under it the sites are too near independent to identify the model
 _WEAK_DETERMINANT = 0.5  # fits overstate weak runs: a true 0.2 reads as up to 0.46
 
 
+@documented(OPTIONS)
 def fit(
     x: ArrayLike,
     *,
     null: Any = STANDARD_NORMAL,
     chrom: ArrayLike | None = None,
     bandwidth: float | None = None,
-    max_iter: int = 1000,
-    random_state: RandomState = 0,
+    max_iter: int = OPTIONS["max_iter"].default,
+    random_state: RandomState = OPTIONS["random_state"].default,
 ) -> Model:
     """Estimate the transition matrix and the alternative density, and maybe the null density.
 
@@ -45,12 +48,6 @@ def fit(
         The law of a null site. None estimates it, as that of the commoner state.
     chrom : array-like of shape (n_sites,), optional
         Each site's chromosome. The chain restarts at each.
-    bandwidth : float, optional
-        The standard deviation of the normal kernel. By default, Silverman's rule.
-    max_iter : int, default=1000
-        The most EM steps to take.
-    random_state : int, Generator or None, default=0
-        Seeds the starting transition matrix.
 
     Returns
     -------
@@ -60,8 +57,7 @@ def fit(
     x, starts = as_sequence(x, chrom)
     rng = np.random.default_rng(as_seed(random_state))
     model = estimate(x, starts, null, bandwidth, max_iter, rng)
-    for caution in model_faults(Posterior.of(model, x, starts)):
-        warnings.warn(caution, ResultWarning, stacklevel=2)
+    warn(model_faults(Posterior.of(model, x, starts)))
     return model
 
 

@@ -1,7 +1,6 @@
 """From files to bounds along a genome, for the command and the Nipype interface."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,37 +9,41 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.core._checks import ResultWarning, as_seed, check_choice, check_probability
+from nisel.core._checks import check_choice, check_probability
+from nisel.core._options import documented
+from nisel.core._seeds import as_seed
+from nisel.core._warnings import unissued, warn
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bounds import bound_sets
 from nisel.hmm._densities import STANDARD_NORMAL
 from nisel.hmm._em import fit
 from nisel.hmm._input import from_groups, from_scores, upper_z
+from nisel.hmm._options import OPTIONS, POLICIES, BoundOptions
 from nisel.hmm._result import BoundsResult
 from nisel.hmm._saving import COLUMNS, TrackBounds
-from nisel.hmm._selection import POLICIES
 from nisel.io.genome._chromosomes import chromosome_key
 from nisel.io.genome._spans import read_spans
-from nisel.io.tables._reader import distinct_names
 from nisel.io.genome._tracks import as_paths
+from nisel.io.packages._source import PathLike
+from nisel.io.tables._reader import distinct_names
 
-_Path = str | os.PathLike[str]
 _Indices = NDArray[np.intp]
 _UNION = "all_regions"
 
 
+@documented(OPTIONS)
 def bound_track(
-    source: _Path | Sequence[_Path],
+    source: PathLike | Sequence[PathLike],
     *,
     column: str | None = None,
     kind: str | None = None,
-    design: _Path | None = None,
+    design: PathLike | None = None,
     contrast: str | None = None,
-    manifest: _Path | None = None,
+    manifest: PathLike | None = None,
     null: str | None = None,
     selection: str | Sequence[str] = POLICIES,
-    regions: _Path | None = None,
-    p_threshold: float = 0.05,
+    regions: PathLike | None = None,
+    p_threshold: float = BoundOptions.p_threshold,
     **options: Any,
 ) -> TrackBounds:
     """Read a track, and bound the proportion of null sites in its selected sets and regions.
@@ -50,26 +53,6 @@ def bound_track(
     source : path or sequence of paths
         A table of positions and scores. With `design`, a matrix of sites by samples, or one
         bedGraph a sample.
-    column : str, optional
-        The column of scores. By default one named like z, p or LOG10P, or the only numeric one.
-    kind : {"z", "p", "neglog10", "score"}, optional
-        What the column holds, where ``"neglog10"`` is -log10 p. By default as its name says, and
-        otherwise ``"score"``.
-    design : path, optional
-        A sample sheet. Two groups are then compared by `wilcoxon_scores`.
-    contrast : str, optional
-        The groups: ``"a - b"``, or a column of `design` with two levels.
-    manifest : path, optional
-        Probes' positions, if the rows have only names.
-    null : {"normal", "estimate"}, optional
-        The null density: standard normal, or estimated. By default only ``"score"`` estimates it.
-    selection : str or sequence of str, default=("p_value", "sun_cai", "viterbi")
-        The policies whose sets are bounded.
-    regions : path, optional
-        A BED file or the table of ``nisel tracks``. By default the regions are the runs of signal
-        on the Viterbi path.
-    p_threshold : float, default=0.05
-        The cut of the policy ``"p_value"``.
     **options
         As in `bound_sets`: `method`, `beta`, `fdr`, `delta`, `n_boot`, `bandwidth`, `max_iter`,
         `n_jobs` and `random_state`.
@@ -84,7 +67,7 @@ def bound_track(
         check_choice("selection", policy, POLICIES)
     check_probability("p_threshold", p_threshold)
     if null is not None:
-        check_choice("null", null, ("normal", "estimate"))
+        check_choice("null", null, OPTIONS["null"].choices)
     if options.get("method") == "oracle":
         raise ValueError("The method 'oracle' needs the true model. Use 'boot3', or 'plugin'.")
     spans, counted = (None, None) if regions is None else read_spans(regions)
@@ -109,8 +92,7 @@ def bound_track(
         # Only high scores stand for small p-values, so the cut has one side.
         sets["p_value"] = partial(np.less, upper_z(-np.log10(p_threshold)))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)  # raised once, below
+    with unissued():  # raised once, below
         model = fit(
             x,
             chrom=chrom,
@@ -137,8 +119,7 @@ def bound_track(
         "region_positions": counted,
     }
     cautions = [*result.warnings, *cautions]
-    for caution in cautions:
-        warnings.warn(caution, ResultWarning, stacklevel=2)
+    warn(cautions)
     return TrackBounds(
         table,
         {name: result.sets[name] for name in table["set"]},

@@ -14,8 +14,8 @@ from nisel.core._checks import check_choice
 from nisel.hmm._wilcoxon import wilcoxon_scores
 from nisel.io.genome._chromosomes import chromosome_ranks
 from nisel.io.genome._scores import KINDS, read_groups, read_scores
+from nisel.io.packages._source import PathLike
 
-_Path = str | os.PathLike[str]
 _SMALLEST_GROUP = 8
 _MOST_ONES = 0.01
 
@@ -35,11 +35,11 @@ def upper_z(neglog10: ArrayLike) -> NDArray[np.float64]:
 
 
 def from_scores(
-    paths: Sequence[_Path],
+    paths: Sequence[PathLike],
     *,
     column: str | None,
     kind: str | None,
-    manifest: _Path | None,
+    manifest: PathLike | None,
     p_threshold: float,
 ) -> Input:
     if len(paths) != 1:
@@ -85,7 +85,7 @@ def _finite_z(
 
 
 def from_groups(
-    paths: Sequence[_Path], design: _Path, contrast: str, *, manifest: _Path | None
+    paths: Sequence[PathLike], design: PathLike, contrast: str, *, manifest: PathLike | None
 ) -> Input:
     groups = read_groups(paths, design, contrast, manifest=manifest)
     first, second = groups.values

@@ -1,7 +1,7 @@
 """The report of bounds along a genome."""
 
-from nisel.hmm._saving import COLUMNS, TrackBounds
 from nisel.hmm._plot import plot_bounds
+from nisel.hmm._saving import COLUMNS, TrackBounds
 from nisel.hmm._wording import (
     REFERENCE,
     is_trusted,
@@ -10,7 +10,6 @@ from nisel.hmm._wording import (
     methods_paragraph,
     tally,
 )
-from nisel.io._html_report import HTMLReport
 from nisel.page._frame import Picture, Section, Table, Text, build_page
 from nisel.page._table import format_table
 
@@ -28,7 +27,7 @@ _LAYOUT: dict[str, tuple[str, ...]] = {
 }
 
 
-def make_bounds_report(result: TrackBounds, *, title: str | None) -> HTMLReport:
+def make_bounds_report(result: TrackBounds, *, title: str | None) -> str:
     caption = "The scores along the genome, and their histogram."
     if is_trusted(result):
         caption = (

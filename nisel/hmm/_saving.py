@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from nisel.hmm._result import BoundsResult
-from nisel.io.genome._browser_tracks import write_bedgraph
+from nisel.hmm._wording import summarise
 from nisel.io._results import Result, Writers, result_names
 from nisel.io._table_writer import Column
-
-if TYPE_CHECKING:
-    from nisel.report import HTMLReport
+from nisel.io.genome._browser_tracks import write_bedgraph
 
 COLUMNS = {
     "set": Column("str", "The name of the policy or region."),
@@ -34,6 +31,11 @@ COLUMNS = {
 }
 
 
+def output_names(prefix: str) -> dict[str, str]:
+    """Name a result's files, the table first."""
+    return result_names("bounds", prefix, bedgraph="posterior.bedGraph")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class TrackBounds(BoundsResult, Result):
     """Bounds for the sets and regions of a track, with all that a `BoundsResult` has.
@@ -52,13 +54,15 @@ class TrackBounds(BoundsResult, Result):
 
     sites: pd.DataFrame
 
-    def _make_report(self, title: str | None) -> "HTMLReport":
+    _file_names = staticmethod(output_names)
+
+    def _page(self, title: str | None) -> str:
         from nisel.hmm._report import make_bounds_report
 
         return make_bounds_report(self, title=title)
 
-    def _names(self, prefix: str) -> dict[str, str]:
-        return output_names(prefix)
+    def _summary(self) -> tuple[list[str], list[str]]:
+        return summarise(self)
 
     def _writers(self, prefix: str) -> Writers:
         sites = self.sites
@@ -70,8 +74,3 @@ class TrackBounds(BoundsResult, Result):
                 values=(1 - pd.Series(self.posterior_null)).where(sites["score"].notna()),
             )
         }
-
-
-def output_names(prefix: str) -> dict[str, str]:
-    """Name a result's files, the table first."""
-    return result_names("bounds", prefix, bedgraph="posterior.bedGraph")

@@ -10,8 +10,7 @@ from nisel.core._checks import check_choice
 from nisel.hmm._densities import two_sided_p
 from nisel.hmm._kernels import Floats, Indices
 from nisel.hmm._model import Posterior
-
-POLICIES = ("p_value", "sun_cai", "viterbi")
+from nisel.hmm._options import POLICIES
 
 Selection = ArrayLike | str | Callable[[Floats], ArrayLike]
 

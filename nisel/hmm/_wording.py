@@ -1,14 +1,15 @@
-"""What the terminal and the report say of bounds along a genome. Quick to load."""
+"""What the terminal and the report say of bounds along a genome."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from nisel._version import __version__
+from nisel.page._terminal import format_facts, format_rows, printable
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from nisel.hmm._saving import TrackBounds
 
 REFERENCE = (
@@ -25,6 +26,17 @@ _POLICIES = {
     "p_value": "the sites with p < {p_threshold:g}",
     "sun_cai": "the largest set with a posterior FDR of at most {fdr:g}",
     "viterbi": "the signal sites of the Viterbi path",
+}
+_TERMINAL_ROWS = 15
+_TERMINAL_COLUMNS = {
+    "set": ("set", ""),
+    "position": ("position", ""),
+    "n_sites": ("sites", "d"),
+    "lower": ("lower", ""),
+    "upper": ("upper", ""),
+    "posterior_fdr": ("estimate", ""),
+    "simes_upper": ("Simes", ""),
+    "method": ("method", ""),
 }
 
 
@@ -106,3 +118,22 @@ def _scores(result: TrackBounds) -> str:
         return f"{_KINDS[settings['kind']]} (column {settings['column']})"
     groups = " against ".join(f"{name} (n = {n})" for name, n in settings["groups"].items())
     return f"scaled Wilcoxon statistics of {groups}"
+
+
+def summarise(result: TrackBounds) -> tuple[list[str], list[str]]:
+    shown = leading_rows(result.table, _TERMINAL_ROWS)
+    cells = {
+        name: shown[name].map("{:.3f}".format).where(shown[name].notna(), "n/a")
+        for name in ("lower", "upper", "posterior_fdr", "simes_upper")
+    }
+    positions = [
+        f"{row.chrom}:{row.start}-{row.end}" if row.kind == "region" else ""
+        for row in shown.itertuples()
+    ]
+    cut = [f"The {_TERMINAL_ROWS} regions with the most signal are shown."]
+    rows = format_rows(
+        shown.assign(position=positions if any(positions) else None, **cells),
+        _TERMINAL_COLUMNS,
+        remarks=cut if len(shown) < len(result.table) else [],
+    )
+    return format_facts(key_facts(result)), [printable(tally(result)), *rows]

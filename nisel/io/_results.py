@@ -5,17 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import pandas as pd
 
-from nisel.io._outputs import name_with_prefix, report_name, staged_outputs
+from nisel.io._html_report import HTMLReport
+from nisel.io._outputs import check_outputs, name_with_prefix, report_name, staged_outputs
 from nisel.io._table_writer import Column, write_sidecar, write_table
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
-
-    from nisel.report import HTMLReport
 
 Writers: TypeAlias = dict[str, Callable[[Path], object]]
 
@@ -25,8 +24,9 @@ class Result(ABC):
 
     settings: dict[str, Any]
     warnings: list[str]
+    _file_names: ClassVar[Callable[..., dict[str, str]]]
 
-    def generate_report(self, *, title: str | None = None) -> "HTMLReport":
+    def generate_report(self, *, title: str | None = None) -> HTMLReport:
         """Make a self-contained report: figures, table, warnings and a methods paragraph.
 
         Parameters
@@ -39,7 +39,28 @@ class Result(ABC):
         report : nisel.report.HTMLReport
             Save it with ``save_as_html``, or display it in a notebook.
         """
-        return self._make_report(title)
+        return HTMLReport(self._page(title))
+
+    def summary(self, *, facts: bool = True) -> str:
+        """Give the text that the command prints: the `facts` of the analysis, and its findings."""
+        known, found = self._summary()
+        return "\n".join([*known, "", *found] if facts else found)
+
+    @classmethod
+    def check_folder(
+        cls,
+        folder: str | os.PathLike[str],
+        *,
+        prefix: str = "",
+        overwrite: bool = False,
+        **kind: Any,
+    ) -> None:
+        """Raise, before any work, what saving such a result with its report would raise.
+
+        `kind` is ``method=...`` for clusters, and ``images=True`` for rows or ranks of maps.
+        """
+        names = [*cls._file_names(prefix, **kind).values(), report_name(prefix)]
+        check_outputs(Path(folder).expanduser(), names, overwrite=overwrite)
 
     def save(
         self,
@@ -77,12 +98,16 @@ class Result(ABC):
         return save_results([self], folder, prefix=prefix, overwrite=overwrite, report=page)[0]
 
     @abstractmethod
-    def _make_report(self, title: str | None) -> "HTMLReport":
-        """Import the report's maker only now: it is in a higher layer, and slow to load."""
+    def _page(self, title: str | None) -> str:
+        """Give the report's HTML. Import its maker only now: matplotlib is slow to load."""
 
     @abstractmethod
+    def _summary(self) -> tuple[list[str], list[str]]:
+        """Give the terminal's lines of facts, and those of findings."""
+
     def _names(self, prefix: str) -> dict[str, str]:
         """Name by key every file that a result of this kind may have, the table first."""
+        return type(self)._file_names(prefix)
 
     @abstractmethod
     def _writers(self, prefix: str) -> Writers:
@@ -128,7 +153,7 @@ def save_results(
     *,
     prefix: str,
     overwrite: bool,
-    report: "HTMLReport | None",
+    report: HTMLReport | None,
 ) -> list[dict[str, Path]]:
     """Write results and their one report, all or none, and return the paths of each."""
     folder = Path(folder).expanduser()

@@ -31,3 +31,8 @@ def number_notes(notes: Iterable[str]) -> tuple[list[list[int]], list[str]]:
         for note in notes
     ]
     return marks, list(numbers)
+
+
+def count(number: int, noun: str) -> str:
+    """Write a number of things, such as '1,204 voxels'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, ClassVar
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from nisel._version import __version__
-from nisel.io._html_report import HTMLReport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +65,7 @@ def build_page(
     methods: str,
     references: Sequence[str],
     settings: Mapping[str, object],
-) -> HTMLReport:
+) -> str:
     """Lay out a report. `facts` head it; the methods paragraph and `settings` close it."""
     page = _templates().get_template("page.html.jinja")
     html = page.render(
@@ -80,7 +79,7 @@ def build_page(
         version=__version__,
     )
     # A file name may hold bytes that are not UTF-8.
-    return HTMLReport(html.encode(errors="backslashreplace").decode())
+    return html.encode(errors="backslashreplace").decode()
 
 
 @cache

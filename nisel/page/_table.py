@@ -1,20 +1,25 @@
 """Any command's result as a table to read."""
 
 from collections.abc import Mapping
+from typing import Protocol
 
 import pandas as pd
 
-from nisel.io._table_writer import Column
 from nisel.page._formats import number_notes
 from nisel.page._frame import Table
 
 _SMALLEST_P = 0.001  # smaller ones may be extrapolated, so their digits would mislead
 
 
+class _Described(Protocol):
+    @property
+    def description(self) -> str: ...
+
+
 def format_table(
     table: pd.DataFrame,
     layout: Mapping[str, tuple[str, ...]],
-    meanings: Mapping[str, Column],
+    meanings: Mapping[str, _Described],
     *,
     caption: str,
     level: float | None = None,

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 _REACH = 12.0  # a score beyond this stands for its own mean
-_BIN, _SPACING = 0.05, 0.2
+_BIN, _SPACING = 0.05, 0.2  # in z, of the histogram and the prior's grid: far below the noise
 _EM_STEPS = 100
 _QUANTILES = 256
 

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from nisel.io.packages._source import existing_path
 from nisel.io.packages._reader import is_image_source
+from nisel.io.packages._source import existing_path
 from nisel.rcc._gwas import gwas_intervals
 from nisel.rcc._images import image_intervals
+from nisel.rcc._options import IMAGE_OPTIONS, TABLE_OPTIONS
 from nisel.rcc._result import RankResult
-
-TABLE_OPTIONS = ("estimate_column", "se_column", "id_column", "block_column")
-IMAGE_OPTIONS = ("unit", "atlas_img", "mask_img", "fwhm", "df", "contrast", "volume")
 
 
 def intervals_from_file(source: str, **options: Any) -> RankResult:
+    """Do as ``nisel rcc`` on a table or a map, with any of `OPTIONS`."""
     image = is_image_source(source)
     if misplaced := [
         name for name in (TABLE_OPTIONS if image else IMAGE_OPTIONS) if name in options

@@ -1,21 +1,23 @@
 """Rank intervals for a file of summary statistics."""
 
 import os
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nisel.core._checks import ResultWarning
+from nisel.core._options import documented
+from nisel.core._warnings import warn
 from nisel.io.tables._estimates import read_estimates
+from nisel.rcc._options import OPTIONS
 from nisel.rcc._parametric import rank_intervals
 from nisel.rcc._result import RankResult
 
 _ROWS_TO_JUDGE = 20
 
 
+@documented(OPTIONS)
 def gwas_intervals(
     source: str | os.PathLike[str],
     *,
@@ -31,10 +33,6 @@ def gwas_intervals(
     ----------
     source : path
         The table. Odds and hazard ratios become logarithms; incomplete rows are left out.
-    estimate_column, se_column, id_column : str, optional
-        By default found by their usual names.
-    block_column : str, optional
-        Labels, such as LD blocks. Only the best row of each block is ranked.
     **options
         Those of :func:`rank_intervals`.
 
@@ -53,8 +51,7 @@ def gwas_intervals(
             "Every estimate is beyond 1.9 standard errors. If rows were picked by significance, "
             "the intervals do not allow for it: give all rows, and use top."
         )
-    for caution in cautions:
-        warnings.warn(caution, ResultWarning, stacklevel=2)
+    warn(cautions)
     names = rows.loc[result.table.index].filter(["id", "chrom", "pos"])
     names.insert(0, "row", names.index + 1)
     table = pd.concat([names, result.table], axis=1)

@@ -1,6 +1,5 @@
 """Rank intervals for the voxels, peaks or parcels of a z or t map."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
@@ -10,17 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._checks import RandomState, ResultWarning, as_seed, check_choice
+from nisel.core._checks import check_choice
 from nisel.core._noise import StationaryNoise
+from nisel.core._options import documented
 from nisel.core._scores import t_to_z
+from nisel.core._seeds import RandomState, as_seed
 from nisel.core._smoothness import estimate_fwhm
+from nisel.core._warnings import warn
 from nisel.io.images._extremes import count_voxels, flag_clipped
 from nisel.io.images._reader import ImageLike
-from nisel.io.packages._reader import as_source, source_settings
 from nisel.io.images._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
 from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
+from nisel.io.packages._reader import as_source, source_settings
 from nisel.rcc._image_units import Units, parcel_units, peak_rule, voxel_units
-from nisel.rcc._options import Options
+from nisel.rcc._options import OPTIONS, Options
 from nisel.rcc._parametric import LARGEST_Z, bootstrap
 from nisel.rcc._ranking import Ranking
 from nisel.rcc._result import IMAGES, RankResult
@@ -29,6 +31,7 @@ from nisel.rcc._result import IMAGES, RankResult
 _LOWEST_CLIP = 2.0
 
 
+@documented(OPTIONS)
 def image_intervals(
     stat_img: ImageLike,
     *,
@@ -39,13 +42,13 @@ def image_intervals(
     df: float | None = None,
     contrast: int | str | None = None,
     volume: int | str | None = None,
-    level: float = 0.95,
-    use_abs: bool = True,
-    debias: bool | str = "envelope",
+    level: float = Options.level,
+    use_abs: bool = Options.use_abs,
+    debias: bool | str = Options.debias,
     pooling: str | None = None,
     top: int | None = None,
-    n_boot: int = 1000,
-    random_state: RandomState = 0,
+    n_boot: int = Options.n_boot,
+    random_state: RandomState = Options.random_state,
 ) -> RankResult:
     """Rank the voxels, peaks or parcels of a map, with intervals in z units.
 
@@ -53,14 +56,6 @@ def image_intervals(
     ----------
     stat_img : path or image
         An unthresholded z or t map, or a source that :func:`nisel.estimate_clusters` reads.
-    unit : {"voxels", "peaks", "parcels"}, optional
-        What is ranked. By default parcels if there is an atlas, and otherwise voxels.
-    atlas_img : path or image, optional
-        Whole-number labels on the map's grid. Parcels are ranked by their mean z.
-    mask_img, fwhm, df, contrast, volume
-        As in :func:`nisel.estimate_clusters`.
-    level, use_abs, debias, pooling, top, n_boot, random_state
-        As in :func:`rank_intervals`.
 
     Returns
     -------
@@ -70,7 +65,7 @@ def image_intervals(
     """
     options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))
     unit = unit or ("voxels" if atlas_img is None else "parcels")
-    check_choice("unit", unit, ("voxels", "peaks", "parcels"))
+    check_choice("unit", unit, OPTIONS["unit"].choices)
     if unit == "parcels" and atlas_img is None:
         raise ValueError("Ranking parcels needs an atlas. Give one, or rank voxels or peaks.")
     if unit != "parcels" and atlas_img is not None:
@@ -110,8 +105,7 @@ def image_intervals(
     cautions = source.warnings + stat.warnings
     cautions += [flag.warning for flag in flag_clipped(stat.values * units.mask, _LOWEST_CLIP)]
     cautions += smoothness_cautions(in_voxels, origin, z, stat.mask, grid)
-    for caution in cautions:
-        warnings.warn(caution, ResultWarning, stacklevel=2)
+    warn(cautions)
     measure = "mean z" if unit == "parcels" else "z"
     in_mm = np.round(grid.to_stored_axes(in_voxels) * grid.voxel_sizes, 12)
     given = {"mask_img": mask_img, "df": df, "fwhm": fwhm}

@@ -1,33 +1,48 @@
-"""The options that every kind of input shares, and checks of arrays."""
+"""The options of an analysis of ranks. Quick to load."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from nisel.core._checks import check_choice, check_probability
-from nisel.core._floats import as_floats
+from nisel.core import _options as shared
+from nisel.core._options import Option, check_options, option, options_of
 
 
 @dataclass(frozen=True)
 class Options:
-    level: float
-    use_abs: bool
-    debias: bool | str
-    pooling: str | None
-    top: int | None
-    n_boot: int
-    random_state: int
+    """What every kind of input shares. An instance is valid."""
+
+    level: float = option(shared.LEVEL)
+    use_abs: bool = option(
+        bool, "Rank by absolute value, not by signed value, largest first.", True
+    )
+    debias: bool | str = option(
+        str,
+        "What the bootstrap takes as true: the estimates (no; the paper's Algorithm 2, or 5 for "
+        "absolute values), or de-biased ones (yes; Algorithm 4). The envelope spans the intervals "
+        "from the estimates and from deconvolved ones, and covers best.",
+        "envelope",
+        ("envelope", True, False),
+    )
+    pooling: str | None = option(
+        str,
+        "Pool each rank's errors in the estimates' units, or in standard errors. By default raw "
+        "without `debias`, as in the paper, and otherwise standardized.",
+        choices=("raw", "standardized"),
+    )
+    top: int | None = option(
+        int,
+        "Report only this many ranks, which saves time and memory. All estimates still compete.",
+    )
+    n_boot: int = option(int, "Number of bootstrap replicates.", 1000)
+    random_state: int = option(shared.SEED)
 
     def __post_init__(self) -> None:
-        check_probability("level", self.level)
-        check_choice("use_abs", self.use_abs, (True, False))
-        check_choice("debias", self.debias, ("envelope", True, False))
-        check_choice("pooling", self.pooling, (None, "raw", "standardized"))
+        check_options(self)
         if self.top is not None and not (isinstance(self.top, Integral) and self.top > 0):
             raise ValueError(f"'top' is a number of ranks, from 1 up; got {self.top!r}.")
-        fewest = int(np.ceil(2 / (1 - self.level) - 1e-6))
+        fewest = math.ceil(2 / (1 - self.level) - 1e-6)
         if not (isinstance(self.n_boot, Integral) and self.n_boot >= fewest):
             raise ValueError(
                 f"'n_boot' must be a whole number, at least {fewest} to reach the tails of "
@@ -39,25 +54,27 @@ class Options:
         return self.pooling == "standardized" or (self.pooling is None and bool(self.debias))
 
 
-def as_vector(
-    name: str, values: ArrayLike, n: int | None = None, *, positive: bool = False
-) -> NDArray:
-    """Return finite floats. Where `n` is known, one number stands for all."""
-    try:
-        vector = as_floats(values)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"'{name}' must hold only numbers: {error}.") from None
-    if n and not vector.ndim:
-        vector = np.full(n, vector)
-    if vector.ndim != 1 or not vector.size or vector.size != (n or vector.size):
-        raise ValueError(
-            f"'{name}' must be a flat array of {n or 'one or more'} numbers; its shape is "
-            f"{vector.shape}."
-        )
-    if (bad := ~np.isfinite(vector) | (positive & (vector <= 0))).any():
-        row = int(bad.argmax())
-        raise ValueError(
-            f"Row {row + 1} (index {row}) of '{name}' is {vector[row]:g}. Give a finite"
-            f"{', positive' if positive else ''} number, or leave the row out."
-        )
-    return vector
+TABLE_OPTIONS = {
+    "estimate_column": Option(str, "A table's estimates; by default beta, OR or the like."),
+    "se_column": Option(str, "Its standard errors; by default se or the like."),
+    "id_column": Option(str, "Its rows' names; by default SNP, rsid or the like."),
+    "block_column": Option(str, "Labels, such as LD blocks. Only each one's best row is ranked."),
+}
+IMAGE_OPTIONS = {
+    "unit": Option(
+        str,
+        "What is ranked in a map. By default parcels if there is an atlas, and otherwise voxels.",
+        choices=("voxels", "peaks", "parcels"),
+    ),
+    "atlas_img": Option(
+        Path,
+        "Whole-number labels on the map's grid. Parcels are ranked by their mean z.",
+        flag="--atlas",
+    ),
+    "mask_img": shared.MASK,
+    "fwhm": shared.FWHM,
+    "df": shared.DF,
+    "contrast": shared.SOURCE_CONTRAST,
+    "volume": shared.VOLUME,
+}
+OPTIONS = TABLE_OPTIONS | IMAGE_OPTIONS | options_of(Options)

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._checks import RandomState, as_seed
 from nisel.core._labels import warn_of_other_order
+from nisel.core._options import documented
+from nisel.core._seeds import RandomState, as_seed
+from nisel.rcc._arrays import as_vector
 from nisel.rcc._deconvolution import plausible_truths
-from nisel.rcc._options import Options, as_vector
+from nisel.rcc._options import OPTIONS, Options
 from nisel.rcc._pool import ErrorPool
 from nisel.rcc._ranking import Ranking, Rule, choose_ranking
 from nisel.rcc._result import RankResult, pivot
@@ -20,26 +22,27 @@ from nisel.rcc._result import RankResult, pivot
 Noise: TypeAlias = Callable[[np.random.Generator], Callable[[int], NDArray]]
 
 _BATCH_CELLS = 2**16
-_TRUTHS = 32
+_TRUTHS = 32  # draws of the deconvolved means, fewer if they exceed the cells below
 _TRUTH_CELLS = 2**23
 LARGEST_Z = 1e30
 
 
+@documented(OPTIONS)
 def rank_intervals(
     estimates: ArrayLike,
     se: ArrayLike | None = None,
     *,
-    level: float = 0.95,
-    use_abs: bool = True,
-    debias: bool | str = "envelope",
+    level: float = Options.level,
+    use_abs: bool = Options.use_abs,
+    debias: bool | str = Options.debias,
     pooling: str | None = None,
     top: int | None = None,
     ranking: Rule | None = None,
     blocks: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     truth: ArrayLike | None = None,
-    n_boot: int = 1000,
-    random_state: RandomState = 0,
+    n_boot: int = Options.n_boot,
+    random_state: RandomState = Options.random_state,
 ) -> RankResult:
     """Give normal estimates intervals that allow for their rank.
 
@@ -49,19 +52,6 @@ def rank_intervals(
         Every estimate that competed, not only the winners. A Series lends its index to the table.
     se : float or array-like of shape (n,)
         Standard errors, in the same order. Leave it out with `cov`.
-    level : float, default=0.95
-        Confidence level.
-    use_abs : bool, default=True
-        Rank by ``abs(estimates / se)``; otherwise by the signed ratio, largest first.
-    debias : {"envelope", False, True}, default="envelope"
-        What the bootstrap takes as true. False: the estimates (Algorithm 2, or 5 with `use_abs`).
-        True: de-biased estimates (Algorithm 4). "envelope": the interval spans those from the
-        estimates and from deconvolved estimates, under the same `pooling`. It covers best.
-    pooling : {"raw", "standardized"}, optional
-        Pool each rank's errors in the estimates' units, or in standard errors. By default raw
-        with ``debias=False``, as in the paper, and otherwise standardized.
-    top : int, optional
-        Report only this many ranks, which saves time and memory. All estimates still compete.
     ranking : callable, optional
         Takes ``estimates / se`` and returns indices, best first; it may leave some out. Set
         `use_abs` according to whether it ignores signs.
@@ -71,10 +61,6 @@ def rank_intervals(
         Covariance of the estimates. By default they are independent.
     truth : array-like of shape (n,), optional
         True values, for the oracle of a simulation (Algorithm 1). It replaces `debias`.
-    n_boot : int, default=1000
-        Number of replicates.
-    random_state : int, Generator, RandomState or None, default=0
-        The seed.
 
     Returns
     -------

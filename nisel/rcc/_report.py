@@ -1,17 +1,16 @@
 """The report of an analysis of ranks."""
 
-from nisel.rcc._result import COLUMNS, RankResult, with_names
 from nisel.page._formats import effect_format
-from nisel.io._html_report import HTMLReport
 from nisel.page._frame import Picture, Section, build_page
-from nisel.rcc._plot import plot_rank_intervals
-from nisel.rcc._wording import REFERENCE, key_facts, methods_paragraph
 from nisel.page._table import format_table
+from nisel.rcc._plot import plot_rank_intervals
+from nisel.rcc._result import COLUMNS, RankResult, with_names
+from nisel.rcc._wording import REFERENCE, key_facts, methods_paragraph
 
 _MOST_ROWS = 100
 
 
-def make_rank_report(result: RankResult, *, title: str | None) -> HTMLReport:
+def make_rank_report(result: RankResult, *, title: str | None) -> str:
     shown = with_names(result.table.nsmallest(_MOST_ROWS, "rank"))
     level, effect = result.settings["level"], f"{{:{effect_format(shown['naive'])}}}"
     layout: dict[str, tuple[str, ...]] = {

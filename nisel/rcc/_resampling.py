@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._checks import RandomState, as_seed
-from nisel.rcc._options import Options, as_vector
+from nisel.core._seeds import RandomState, as_seed
+from nisel.rcc._arrays import as_vector
+from nisel.rcc._options import Options
 from nisel.rcc._pool import ErrorPool
 from nisel.rcc._ranking import Rule, choose_ranking
 from nisel.rcc._result import RankResult, pivot
@@ -18,14 +19,14 @@ def resampled_intervals(
     data: ArrayLike | pd.DataFrame,
     estimator: Callable[[Any], Any],
     *,
-    level: float = 0.95,
-    use_abs: bool = True,
+    level: float = Options.level,
+    use_abs: bool = Options.use_abs,
     pooling: str = "raw",
     top: int | None = None,
     ranking: Rule | None = None,
     blocks: ArrayLike | None = None,
-    n_boot: int = 1000,
-    random_state: RandomState = 0,
+    n_boot: int = Options.n_boot,
+    random_state: RandomState = Options.random_state,
 ) -> RankResult:
     """Give any estimator intervals that allow for rank, by resampling the observations.
 

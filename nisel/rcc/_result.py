@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from nisel.io._results import Result, Writers, image_writers, result_names
 from nisel.io._table_writer import Column
 from nisel.rcc._options import Options
+from nisel.rcc._wording import summarise
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
-    from nisel.report import HTMLReport
 
 _EFFECT = "those of the estimates; z for an image"
 COLUMNS = {
@@ -34,6 +34,12 @@ COLUMNS = {
     "note": Column("str", "Why this row deserves care, if it does."),
 }
 IMAGES = {"estimate": "estimate", "lower": "ci_lower", "upper": "ci_upper", "rank": "rank"}
+
+
+def output_names(prefix: str, *, images: bool = False) -> dict[str, str]:
+    """Name a result's files, the table first."""
+    maps = {key: f"intervals_{key}.nii.gz" for key in IMAGES if images}
+    return result_names("intervals", prefix, **maps)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +72,15 @@ class RankResult(Result):
     def __repr__(self) -> str:
         return f"<RankResult: ranks={len(self.table)}, warnings={len(self.warnings)}>"
 
-    def _make_report(self, title: str | None) -> "HTMLReport":
+    _file_names = staticmethod(output_names)
+
+    def _page(self, title: str | None) -> str:
         from nisel.rcc._report import make_rank_report
 
         return make_rank_report(self, title=title)
+
+    def _summary(self) -> tuple[list[str], list[str]]:
+        return summarise(self)
 
     def _names(self, prefix: str) -> dict[str, str]:
         return output_names(prefix, images=self.rank_img is not None)
@@ -82,12 +93,6 @@ class RankResult(Result):
 def with_names(table: pd.DataFrame) -> pd.DataFrame:
     """Make the index the column ``id``, if no column says what each row is."""
     return table.reset_index(names="id") if table.columns[0] == "rank" else table
-
-
-def output_names(prefix: str, *, images: bool) -> dict[str, str]:
-    """Name a result's files, the table first."""
-    maps = {key: f"intervals_{key}.nii.gz" for key in IMAGES if images}
-    return result_names("intervals", prefix, **maps)
 
 
 def pivot(

@@ -1,10 +1,11 @@
-"""What the report and the terminal say of an analysis of ranks. Quick to load."""
+"""What the report and the terminal say of an analysis of ranks."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 from nisel._version import __version__
+from nisel.page._terminal import ESTIMATES, format_facts, format_rows
 
 if TYPE_CHECKING:
     from nisel.rcc import RankResult
@@ -17,6 +18,12 @@ _TRUTHS = {
     False: "around the observed estimates",
     True: "around de-biased estimates",
     "envelope": "around both the observed and deconvolved estimates, with intervals spanning both",
+}
+_TERMINAL_ROWS = 15
+_TERMINAL_COLUMNS = {
+    **{name: (name, "") for name in ("rank", "row", "id", "parcel")},
+    **{axis: (axis, ".0f") for axis in "xyz"},
+    **ESTIMATES,
 }
 
 
@@ -43,3 +50,9 @@ def methods_paragraph(result: RankResult) -> str:
         f"rank). {own}Coverage is approximate, and refers to whichever estimate takes a rank, not "
         "to one named beforehand."
     )
+
+
+def summarise(result: RankResult) -> tuple[list[str], list[str]]:
+    best = result.table.nsmallest(_TERMINAL_ROWS, "rank")
+    heading = f"The best {len(best)}, with {100 * result.settings['level']:g}% intervals:"
+    return format_facts(key_facts(result)), [heading, *format_rows(best, _TERMINAL_COLUMNS)]

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from nisel.rows._options import Floats, Function, Options
+from nisel.core._floats import Floats
+from nisel.rows._options import Function, Options
 from nisel.rows._scales import LOG_SMALLEST, log_tails
 
 _BISECTIONS = 52

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.rows._options import Floats
+from nisel.core._floats import Floats
 
 
 def select(p: Floats, n_tested: int, rule: str, level: float) -> tuple[NDArray[np.bool_], Floats]:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from nisel.rows._options import Floats, Options
+from nisel.core._floats import Floats
+from nisel.rows._options import Options
 from nisel.rows._scales import naive_p
 
 _FEWEST_ROWS = 30

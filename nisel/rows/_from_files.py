@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from nisel.io.tables._matrix import read_matrix
-from nisel.io.packages._source import existing_path
+from nisel.core._options import documented
+from nisel.io.genome._tracks import as_paths
 from nisel.io.packages._reader import is_image_source
+from nisel.io.packages._source import existing_path
+from nisel.io.tables._matrix import read_matrix
 from nisel.rows._from_images import select_voxels
-from nisel.rows._options import Options
+from nisel.rows._options import IMAGE_OPTIONS, OPTIONS, TABLE_OPTIONS, Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
 
-_TABLE_OPTIONS = ("columns", "name_column", "group_column")
-_IMAGE_OPTIONS = ("mask_img", "df", "volume")
 
-
+@documented(OPTIONS)
 def select_file_rows(
     path: str | os.PathLike[str],
     *,
@@ -32,12 +32,6 @@ def select_file_rows(
     ----------
     path : path
         Delimited text, xlsx or Parquet.
-    columns : sequence of str, optional
-        The columns of tests; by default the numeric ones, less identifiers and positions.
-    name_column : str, optional
-        The rows' names; by default a column such as ``id`` or ``snp``, else the first other one.
-    group_column : str, optional
-        The rows' groups.
     **options
         Those of `select_rows`, less `groups`.
 
@@ -53,19 +47,16 @@ def select_file_rows(
     return screen(blocks, Options(**options), {"source": os.fspath(path), "groups": group_column})
 
 
-def are_images(sources: Sequence[str]) -> bool:
-    return all(map(is_image_source, sources))
-
-
 def select_from_files(sources: Sequence[str], **options: Any) -> RowResult:
-    """Take one table, or maps, as the command and the Nipype interface do."""
-    images = are_images(sources)
+    """Do as ``nisel rows`` on one table, or on one map a study, with any of `OPTIONS`."""
+    sources = [os.fspath(path) for path in as_paths(sources)]
+    images = all(map(is_image_source, sources))
     for source in sources:
-        if not is_image_source(source) and (len(sources) > 1 or options.keys() & _IMAGE_OPTIONS):
+        if not is_image_source(source) and (len(sources) > 1 or options.keys() & IMAGE_OPTIONS):
             existing_path(source)  # a mistyped name is not a table
     if not images and len(sources) > 1:
         raise ValueError(f"Got {len(sources)} files, not all images. Give one table, or maps.")
-    for name in _TABLE_OPTIONS if images else _IMAGE_OPTIONS:
+    for name in TABLE_OPTIONS if images else IMAGE_OPTIONS:
         if name in options:
             raise ValueError(
                 f"'{name}' does not apply to {'images' if images else 'a table'}. Leave it out."

@@ -1,6 +1,5 @@
 """Select voxels by a test over several studies' maps."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.core._checks import ResultWarning
 from nisel.core._scores import t_to_z
-from nisel.io.images._reader import ImageFile, ImageLike, Volume, read_mask
+from nisel.core._warnings import warn
 from nisel.io.images._p_maps import check_p_map, p_map_data
-from nisel.io.packages._reader import as_source
+from nisel.io.images._reader import ImageFile, ImageLike, Volume, read_mask
 from nisel.io.images._stacks import ImagesLike, Stack, open_stack
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, identify_statistic
 from nisel.io.images._subjects import subject_names
+from nisel.io.packages._reader import as_source
 from nisel.io.tables._reader import distinct_names
 from nisel.rows._options import Options
 from nisel.rows._result import RowResult
@@ -107,8 +106,7 @@ def select_voxels(
     )
     result = screen([block], checked, settings)
     cautions = [_about(whose, caution) for caution, whose in maps_by_caution.items()]
-    for caution in cautions:
-        warnings.warn(caution, ResultWarning, stacklevel=2)
+    warn(cautions)
     if assumed := [names[k] for k, origin in enumerate(origins) if origin == "assumed"]:
         cautions.append(_about(assumed, TAKEN_AS_Z))  # too usual to be issued
     return replace(result, warnings=cautions + result.warnings, _space=(first.grid, voxels))
@@ -157,4 +155,6 @@ def _study_names(imgs: ImagesLike, stack: Stack) -> list[str]:
 
 def _about(names: list[str], caution: str) -> str:
     more = f" and {len(names) - _MAPS_NAMED:,} more" if len(names) > _MAPS_NAMED else ""
-    return f"Map{'s' * (len(names) > 1)} {', '.join(map(repr, names[:_MAPS_NAMED]))}{more}: {caution}"
+    return (
+        f"Map{'s' * (len(names) > 1)} {', '.join(map(repr, names[:_MAPS_NAMED]))}{more}: {caution}"
+    )

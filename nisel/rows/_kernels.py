@@ -6,8 +6,8 @@ Rows that are bad, empty or near underflow come back as NaN, for the log-space c
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.core._floats import Floats
 from nisel.core._jit import kernel
-from nisel.rows._options import Floats
 
 _SAFE_PRODUCT = 1e-280
 

@@ -1,43 +1,59 @@
-"""The options of a row test, checked."""
+"""The options of a row test, checked. Quick to load."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
+from nisel.core import _options as shared
 from nisel.core._checks import check_choice, check_probability
-from nisel.core._multiplicity import CORRECTIONS
+from nisel.core._options import CORRECTIONS, Option, check_options, option, options_of
 
-Floats: TypeAlias = NDArray[np.float64]
-Function: TypeAlias = Callable[[Floats], ArrayLike]
+Function: TypeAlias = Callable[[Any], Any]
+_COMBINERS = ("fisher", "stouffer", "pearson", "minp")
 
 
 @dataclass(frozen=True)
 class Options:
-    """See `select_rows`, whose defaults these are."""
+    """How rows are selected and their columns tested. An instance is valid."""
 
-    combiner: str | Function = "fisher"
-    threshold: float | None = None
-    alpha: float = 0.05
-    selection: str | None = None
-    selection_alpha: float | None = None
-    correction: str = "bh"
-    scale: str = "p"
-    two_sided: bool = True
+    combiner: str | Function = option(
+        str,
+        "The test of a row; pearson takes left-sided p-values, and returns two-sided ones.",
+        "fisher",
+        _COMBINERS,
+        check=lambda name, value: (
+            None if callable(value) else check_choice(name, value, _COMBINERS)
+        ),
+    )
+    threshold: float | None = option(
+        float, "A fixed cut on the global p-value, in place of `selection`.", metavar="P"
+    )
+    alpha: float = option(
+        float, "The error rate within each selected row.", 0.05, check=check_probability
+    )
+    selection: str | None = option(
+        str,
+        "How rows are selected without a `threshold`; by default bonferroni.",
+        None,
+        CORRECTIONS,
+    )
+    selection_alpha: float | None = option(
+        float, "The error rate of `selection`; by default `alpha`.", check=check_probability
+    )
+    correction: str = option(
+        replace(shared.CORRECTION, help="Within each row: bh for its FDR, the others for its FWER.")
+    )
+    scale: str = option(
+        str,
+        "What the values are: p-values, z scores (the default for maps), ln p, or -log10 p.",
+        "p",
+        ("p", "z", "log", "neglog10"),
+    )
+    two_sided: bool = option(bool, "Negative z scores count as evidence too.", True)
 
     def __post_init__(self) -> None:
-        if not callable(self.combiner):
-            check_choice("combiner", self.combiner, ("fisher", "stouffer", "pearson", "minp"))
-        check_choice("correction", self.correction, CORRECTIONS)
-        check_choice("scale", self.scale, ("p", "z", "log", "neglog10"))
-        check_probability("alpha", self.alpha)
-        if self.selection is not None:
-            check_choice("selection", self.selection, CORRECTIONS)
-        if self.selection_alpha is not None:
-            check_probability("selection_alpha", self.selection_alpha)
+        check_options(self)
         if self.threshold is not None:
             if not (isinstance(self.threshold, Real) and 0 < self.threshold < 1):
                 raise ValueError(
@@ -80,3 +96,20 @@ class Options:
             "correction": self.correction,
             "alpha": float(self.alpha),
         }
+
+
+TABLE_OPTIONS = {
+    "columns": Option(
+        str, "The tests; by default the numeric columns, less identifiers and positions.", many="+"
+    ),
+    "name_column": Option(
+        str, "The rows' names; by default a column such as id or snp, else the first other one."
+    ),
+    "group_column": Option(str, "Follow up only the best row of each group in this column."),
+}
+IMAGE_OPTIONS = {
+    "mask_img": shared.MASK,
+    "df": replace(shared.DF, help="Of t maps: one for all, or one a map; inf for z.", many="+"),
+    "volume": shared.VOLUME,
+}
+OPTIONS = TABLE_OPTIONS | IMAGE_OPTIONS | options_of(Options)

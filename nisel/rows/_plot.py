@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from nisel.rows._wording import strongest
 from nisel.rows._result import RowResult
+from nisel.rows._wording import strongest
 
 _MOST_ROWS = 30
 _MOST_LABELS = 60

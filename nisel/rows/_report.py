@@ -1,15 +1,14 @@
 """The report of a row test."""
 
-from nisel.io._html_report import HTMLReport
 from nisel.page._frame import Picture, Section, Table, Text, build_page
 from nisel.rows._plot import plot_rows
-from nisel.rows._wording import REFERENCE, key_facts, methods_paragraph, strongest, tally
 from nisel.rows._result import RowResult
+from nisel.rows._wording import REFERENCE, key_facts, methods_paragraph, strongest, tally
 
 _MOST_ROWS = 200
 
 
-def make_row_report(result: RowResult, *, title: str | None) -> HTMLReport:
+def make_row_report(result: RowResult, *, title: str | None) -> str:
     findings = _findings(result) if result.selected.any() else []
     return build_page(
         title=title or "Columns with signal in the selected rows",

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.core._floats import Floats
 from nisel.core._multiplicity import adjust
 from nisel.io._results import Result, Writers, image_writers
 from nisel.rows._columns import COLUMNS, output_names
 from nisel.rows._combiners import log_global_p
-from nisel.rows._options import Floats, Options
+from nisel.rows._options import Options
 from nisel.rows._scales import naive_p
+from nisel.rows._wording import summarise
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
     from nisel.io.images._grid import Grid
-    from nisel.report import HTMLReport
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,10 +139,15 @@ class RowResult(Result):
         counts[order[first]] = sizes
         return counts
 
-    def _make_report(self, title: str | None) -> "HTMLReport":
+    _file_names = staticmethod(output_names)
+
+    def _page(self, title: str | None) -> str:
         from nisel.rows._report import make_row_report
 
         return make_row_report(self, title=title)
+
+    def _summary(self) -> tuple[list[str], list[str]]:
+        return summarise(self)
 
     def _names(self, prefix: str) -> dict[str, str]:
         return output_names(prefix, images=bool(self.images))

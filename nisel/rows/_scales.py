@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from nisel.rows._options import Floats, Options
+from nisel.core._floats import Floats
+from nisel.rows._options import Options
 
 # The nearest that a float gets to 0 and to 1, which stand in for a p-value of exactly 0 or 1.
 LOG_SMALLEST = float(np.log(np.nextafter(0, 1)))

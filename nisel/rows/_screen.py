@@ -1,6 +1,5 @@
 """Test rows block by block, keeping only those that may be selected."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nisel.core._checks import ResultWarning
+from nisel.core._floats import Floats
+from nisel.core._warnings import warn
 from nisel.rows import _combiners, _kernels
 from nisel.rows._cuts import select
 from nisel.rows._dependence import dependence_cautions
-from nisel.rows._options import Floats, Options
+from nisel.rows._options import Options
 from nisel.rows._result import RowResult
 from nisel.rows._scales import RANGES, out_of_range
 
@@ -57,9 +57,10 @@ def screen(blocks: Iterable[Block], options: Options, settings: dict[str, Any]) 
     selected = np.zeros(tally.n_rows, bool)
     selected[rows] = True
     sampled, sample = map(_join, zip(*samples, strict=True))
-    cautions = tally.cautions() + dependence_cautions(sample, selected[sampled], block.columns, options)
-    for caution in cautions:
-        warnings.warn(caution, ResultWarning, stacklevel=3)
+    cautions = tally.cautions() + dependence_cautions(
+        sample, selected[sampled], block.columns, options
+    )
+    warn(cautions)
     counts = {"n_tested": tally.n_tested, "n_selected": len(rows), "n_missing": tally.n_missing}
     return RowResult(
         global_p=global_p,

@@ -4,25 +4,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nisel.core._floats import as_floats
+from nisel.core._floats import Floats, as_floats
 from nisel.core._labels import warn_of_other_order
-from nisel.rows._options import Floats, Function, Options
+from nisel.core._options import documented
+from nisel.rows._options import OPTIONS, Function, Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
 
 
+@documented(OPTIONS)
 def select_rows(
     pvalues: ArrayLike | pd.DataFrame,
     *,
-    combiner: str | Function = "fisher",
+    combiner: str | Function = Options.combiner,
     threshold: float | None = None,
-    alpha: float = 0.05,
+    alpha: float = Options.alpha,
     selection: str | None = None,
     selection_alpha: float | None = None,
-    correction: str = "bh",
+    correction: str = Options.correction,
     groups: ArrayLike | None = None,
-    scale: str = "p",
-    two_sided: bool = True,
+    scale: str = Options.scale,
+    two_sided: bool = Options.two_sided,
 ) -> RowResult:
     """Select rows by a test over their columns, and find which columns hold the signal.
 
@@ -36,23 +38,9 @@ def select_rows(
         The test of a row. "pearson" takes left-sided p-values, and returns two-sided ones. A
         function takes p-values of shape (k, n_columns) and returns k global p-values, which
         must never fall as an input rises.
-    threshold : float, optional
-        A fixed cut on the global p-value, in place of `selection`.
-    alpha : float, default=0.05
-        The error rate within each selected row.
-    selection : {"bonferroni", "holm", "bh"}, optional
-        How rows are selected without a `threshold`; by default "bonferroni".
-    selection_alpha : float, optional
-        The error rate of `selection`; by default `alpha`.
-    correction : {"bh", "holm", "bonferroni"}, default="bh"
-        The adjustment within each row: "bh" for its FDR, the others for its FWER.
     groups : array-like of shape (n_rows,), optional
         Each row's group, such as a gene, in the order of the rows. Only each group's best
         selected row is followed up, at `alpha` over the number of its selected rows.
-    scale : {"p", "z", "log", "neglog10"}, default="p"
-        What the values are: p-values, z scores, ln p, or -log10 p.
-    two_sided : bool, default=True
-        Whether negative z scores count as evidence too.
 
     Returns
     -------

@@ -1,17 +1,18 @@
-"""How a row test reads, alike in the report and in the terminal. Quick to load."""
+"""How a row test reads, alike in the report and in the terminal."""
 
 from __future__ import annotations
 
 from collections import Counter
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from nisel._version import __version__
 from nisel.page._formats import CORRECTIONS
+from nisel.page._terminal import format_facts, format_rows
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from nisel.rows import RowResult
+    from nisel.rows._result import RowResult
 
 REFERENCE = (
     "Heller R, Chatterjee N, Krieger A, Shi J. Post-selection inference following aggregate "
@@ -24,6 +25,12 @@ _NAMES = {
     "minp": "the minimum p-value",
     "custom": "a custom combining function",
     **CORRECTIONS,
+}
+_TERMINAL_ROWS = 15
+_TERMINAL_COLUMNS = {
+    "label": ("row", ""),
+    "global_neglog10_p": ("-log10 global p", ".1f"),
+    "n_found": ("discoveries", "d"),
 }
 
 
@@ -93,3 +100,11 @@ def methods_paragraph(result: RowResult) -> str:
         f"and on the other columns (Heller and others), with nisel {__version__}, and judged "
         f"within the row by {facts['Within']}.{groups * ('group' in result.table)}"
     )
+
+
+def summarise(result: RowResult) -> tuple[list[str], list[str]]:
+    lines = [tally(result)]
+    if result.selected.any():
+        shown = strongest(result, _TERMINAL_ROWS)
+        lines += ["The strongest:", *format_rows(shown, _TERMINAL_COLUMNS)]
+    return format_facts(key_facts(result)), lines

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_expit, ndtri_exp
 
+from nisel.core._floats import Floats
 from nisel.core.samplers._tilted_ladder import ladder_log_odds
-
-_Array = NDArray[np.float64]
 
 # A true mean lies sinh(depth) standard errors below the observed one.
 DEPTHS = np.linspace(-3.5, 14, 36)
@@ -15,14 +14,14 @@ _MOST_SWEEPS = 20
 
 
 def sample_scores(
-    heights: _Array,
-    cov: _Array,
+    heights: Floats,
+    cov: Floats,
     inner: NDArray[np.bool_],
     threshold: float,
-    nulls: _Array,
+    nulls: Floats,
     profile: str,
     rng: np.random.Generator,
-) -> _Array:
+) -> Floats:
     """Give normal scores of the observed means, and their errors, at `DEPTHS` and at `nulls`.
 
     Each row of `heights` is a positive region, whose sites `inner` marks, and its flanks; all
@@ -61,7 +60,7 @@ def sample_scores(
     return np.stack([scores, _as_scores(log_odds - errors) - scores])
 
 
-def interpolate(curves: _Array, depth: _Array) -> _Array:
+def interpolate(curves: Floats, depth: Floats) -> Floats:
     """Read each row, which rises along `DEPTHS`, at its own depth by a monotone cubic."""
     place = (depth - DEPTHS[0]) / (DEPTHS[1] - DEPTHS[0])
     cell = np.clip(place.astype(np.intp), 0, len(DEPTHS) - 2)
@@ -75,5 +74,5 @@ def interpolate(curves: _Array, depth: _Array) -> _Array:
     return np.sinh(knots[:, 1] + s * rise + s * (1 - s) * bend)
 
 
-def _as_scores(log_odds: _Array) -> _Array:
+def _as_scores(log_odds: Floats) -> Floats:
     return np.sign(log_odds) * ndtri_exp(log_expit(-np.abs(log_odds)))

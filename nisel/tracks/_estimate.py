@@ -8,37 +8,40 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from nisel.core._checks import RandomState, as_seed
 from nisel.core._labels import warn_of_other_order
 from nisel.core._linear_model import ContrastFit
+from nisel.core._options import documented
+from nisel.core._seeds import RandomState, as_seed
+from nisel.core._warnings import warn
 from nisel.io.designs._reader import DesignLike, read_design
 from nisel.tracks._arrays import as_covariance, as_numbers, samples_cautions, track_cautions
 from nisel.tracks._inference import SiteEffects, infer
-from nisel.tracks._options import RegionOptions
+from nisel.tracks._options import OPTIONS, RegionOptions
 from nisel.tracks._result import RegionResult
 from nisel.tracks._sites import lay_out
 
 
+@documented(OPTIONS)
 def estimate_regions(
     values: ArrayLike,
     sites: pd.DataFrame,
     design_matrix: DesignLike | None,
     contrast: str | ArrayLike | None,
     *,
-    threshold: float = 0.1,
-    max_gap: float = 5000,
-    inflation: float = 0.15,
-    level: float = 0.95,
-    two_sided: bool = True,
-    smoothing: int = 1,
-    max_sites: int = 500,
-    profile: str = "covariance",
+    threshold: float = RegionOptions.threshold,
+    max_gap: float = RegionOptions.max_gap,
+    inflation: float = RegionOptions.inflation,
+    level: float = RegionOptions.level,
+    two_sided: bool = RegionOptions.two_sided,
+    smoothing: int = RegionOptions.smoothing,
+    max_sites: int = RegionOptions.max_sites,
+    profile: str = RegionOptions.profile,
     min_effect: float | None = None,
-    correction: str = "bh",
+    correction: str = RegionOptions.correction,
     variance_groups: str | None = None,
-    n_jobs: int = 1,
-    random_state: RandomState = 0,
-    verbose: int = 0,
+    n_jobs: int = RegionOptions.n_jobs,
+    random_state: RandomState = RegionOptions.random_state,
+    verbose: int = RegionOptions.verbose,
 ) -> RegionResult:
     """Find regions of a genomic track, and estimate their effects given that selection.
 
@@ -57,34 +60,6 @@ def estimate_regions(
         One row a sample. Text columns are coded, and an intercept is added if there is none.
     contrast : str or array-like
         A column of the design, an expression such as ``"a - b"``, or weights.
-    threshold : float, default=0.1
-        A site passes when its effect is strictly beyond this size.
-    max_gap : float, default=5000
-        Sites further apart than this many bases are not neighbours.
-    inflation : float, default=0.15
-        Share added to the variance of each site.
-    level : float, default=0.95
-        Confidence level; also one minus the error rate for ``fcr_lower`` and ``fcr_upper``.
-    two_sided : bool, default=True
-        Whether negative regions are found too. If so, p-values are doubled.
-    smoothing : int, default=1
-        Odd number of sites in a running mean. Estimates are then of the smoothed effect.
-    max_sites : int, default=500
-        Longer regions are listed but not analysed.
-    profile : {"covariance", "uniform"}, default="covariance"
-        Assumed shape of the effect: that of each site's covariance with the mean, or flat.
-    min_effect : float, optional
-        Smallest size of interest, which ``p_min_effect`` tests against.
-    correction : {"bh", "holm", "bonferroni"}, default="bh"
-        How ``p_adjusted`` allows for the number of regions.
-    variance_groups : str, optional
-        Column of the design whose groups each have their own covariance.
-    n_jobs : int, default=1
-        Number of workers, or -1 for all CPUs. It does not change the result.
-    random_state : int, Generator, RandomState or None, default=0
-        Source of randomness.
-    verbose : int, default=0
-        Above 0, show progress.
 
     Returns
     -------
@@ -118,28 +93,29 @@ def estimate_regions(
         values=matrix,
         design=pd.DataFrame(design.model.matrix, names, design.settings["design_columns"]),
         settings=design.settings | {"df": fit.df} | options.settings(),
-        warnings=reordered + design.warnings + layout.warnings + cautions,
+        warnings=reordered + warn(design.warnings + layout.warnings + cautions),
     )
 
 
+@documented(OPTIONS)
 def estimate_track_regions(
     estimates: ArrayLike,
     sites: pd.DataFrame,
     covariance: ArrayLike,
     *,
-    threshold: float = 0.1,
-    max_gap: float = 5000,
+    threshold: float = RegionOptions.threshold,
+    max_gap: float = RegionOptions.max_gap,
     inflation: float = 0.0,
-    level: float = 0.95,
-    two_sided: bool = True,
-    smoothing: int = 1,
-    max_sites: int = 500,
-    profile: str = "covariance",
+    level: float = RegionOptions.level,
+    two_sided: bool = RegionOptions.two_sided,
+    smoothing: int = RegionOptions.smoothing,
+    max_sites: int = RegionOptions.max_sites,
+    profile: str = RegionOptions.profile,
     min_effect: float | None = None,
-    correction: str = "bh",
-    n_jobs: int = 1,
-    random_state: RandomState = 0,
-    verbose: int = 0,
+    correction: str = RegionOptions.correction,
+    n_jobs: int = RegionOptions.n_jobs,
+    random_state: RandomState = RegionOptions.random_state,
+    verbose: int = RegionOptions.verbose,
 ) -> RegionResult:
     """Find and estimate the regions of a ready track, whose covariance is known.
 
@@ -151,10 +127,6 @@ def estimate_track_regions(
         ``chrom`` and ``pos`` of each estimate.
     covariance : array-like or sparse array of shape (n_sites, n_sites), or (n_sites,)
         Covariance of the estimates. A vector holds the variances of independent sites.
-    threshold, max_gap, inflation, level, two_sided, smoothing, max_sites
-        As in `estimate_regions`, but by default nothing is added to the variances.
-    profile, min_effect, correction, n_jobs, random_state, verbose
-        As in `estimate_regions`.
 
     Returns
     -------
@@ -172,10 +144,12 @@ def estimate_track_regions(
     cov = sparse.csr_array(mixing @ cov @ mixing.T)
     if not np.isfinite(cov.data).all():
         raise ValueError("'covariance' is missing or infinite between sites. Give 0 for none.")
-    track = SiteEffects(mixing @ effect, np.sqrt(cov.diagonal()), partial(_known_blocks, cov), np.inf)
+    track = SiteEffects(
+        mixing @ effect, np.sqrt(cov.diagonal()), partial(_known_blocks, cov), np.inf
+    )
     table, site_table = infer(layout, track, options)
     warnings = warn_of_other_order(estimates=estimates, sites=sites, covariance=covariance)
-    warnings += layout.warnings + track_cautions(site_table, table)
+    warnings += warn(layout.warnings + track_cautions(site_table, table))
     return RegionResult(table, site_table, None, None, options.settings(), warnings)
 
 

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, stdtrit
 
+from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
 from nisel.core._scores import t_to_z
 from nisel.tracks._curves import DEPTHS, interpolate
-
-_Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,22 +19,22 @@ class Curves:
     closed form, and NaN for those with sampled `scores` and `errors`.
     """
 
-    excess: _Array
-    scores: _Array
-    errors: _Array
+    excess: Floats
+    scores: Floats
+    errors: Floats
     df: float
 
-    def tail(self, distance: _Array, column: int) -> _Array:
+    def tail(self, distance: Floats, column: int) -> Floats:
         """One-sided p-values of the null that was sampled in `column`, and lies at `distance`."""
         return ndtr(-self._calibrated(distance, self.scores[:, len(DEPTHS) + column]))
 
-    def tail_error(self, distance: _Array, column: int) -> _Array:
+    def tail_error(self, distance: Floats, column: int) -> Floats:
         """The Monte Carlo standard errors of those p-values."""
         score, error = (part[:, len(DEPTHS) + column] for part in (self.scores, self.errors))
         high, low = (ndtr(-self._calibrated(distance, score + s * error)) for s in (-1, 1))
         return (high - low) / 2
 
-    def solve(self, tail: float) -> tuple[_Array, _Array]:
+    def solve(self, tail: float) -> tuple[Floats, Floats]:
         """Find how many standard errors below the naive mean this tail is, and the error of it."""
         rising = np.maximum.accumulate(self.scores[:, : len(DEPTHS)], axis=1)
         depth = invert_many(
@@ -54,7 +52,7 @@ class Curves:
             distance[off_grid] = min(np.sinh(DEPTHS[0]), -stdtrit(self.df, tail))
         return distance, error * np.cosh(depth) / np.maximum(slope, 1e-12)
 
-    def _calibrated(self, distance: _Array, sampled: _Array) -> _Array:
+    def _calibrated(self, distance: Floats, sampled: Floats) -> Floats:
         """Give the normal score of a truncated t, for a lone site or one that matches the region.
 
         The match is the lone site at the same distance whose threshold gives the same tail.
@@ -72,6 +70,6 @@ class Curves:
         return _truncated_score(t_to_z(distance, self.df), t_to_z(t_cut, self.df))
 
 
-def _truncated_score(z: _Array, cut: _Array) -> _Array:
+def _truncated_score(z: Floats, cut: Floats) -> Floats:
     """The normal score of z among standard normals above `cut`."""
     return -ndtri_exp(np.minimum(log_ndtr(-z) - log_ndtr(-cut), -1e-300))

@@ -1,37 +1,40 @@
 """From files to corrected regions, for the command and the Nipype interface."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from nisel.core._warnings import warn
 from nisel.io.designs._reader import check_cells
-from nisel.io.genome._ready_track import exponential_covariance, read_ready_track
 from nisel.io.designs._sample_sheet import match_samples, sample_names
-from nisel.io.genome._tracks import Track, read_track
+from nisel.io.genome._ready_track import exponential_covariance, read_ready_track
+from nisel.io.genome._tracks import Track, as_paths, read_track
+from nisel.io.packages._source import PathLike
 from nisel.tracks._estimate import estimate_regions, estimate_track_regions
+from nisel.tracks._options import READY_OPTIONS, SAMPLE_OPTIONS
 from nisel.tracks._result import RegionResult
-
-_Path = str | os.PathLike[str]
-_SAMPLE_OPTIONS = ("contrast", "covariates", "exclude", "variance_groups")
-_READY_OPTIONS = ("correlation_length", "estimate_column", "se_column")
 
 
 def estimate_from_files(
-    values: Sequence[_Path],
+    values: PathLike | Sequence[PathLike],
     *,
-    design: _Path | None = None,
-    manifest: _Path | None = None,
+    design: PathLike | None = None,
+    manifest: PathLike | None = None,
     **options: Any,
 ) -> RegionResult:
-    """Analyse samples if there is a `design`, and otherwise a ready track."""
+    """Do as ``nisel tracks``: analyse samples if there is a `design`, or else a ready track.
+
+    `values` lists the files, and the other arguments are those in `OPTIONS`.
+    """
+    values = as_paths(values)
     if design is None:
-        _refuse(options, _SAMPLE_OPTIONS, "needs the sample sheet. Give it with --design")
+        _refuse(options, SAMPLE_OPTIONS, "needs the sample sheet. Give it with --design")
         track, result = _from_ready_track(values, manifest, **options)
     else:
-        _refuse(options, _READY_OPTIONS, "is for a ready track. Leave out either it or --design")
+        _refuse(options, READY_OPTIONS, "is for a ready track. Leave out either it or --design")
         track, result = _from_samples(values, design, manifest, **options)
     settings = {
         "values": [os.fspath(path) for path in values],
@@ -39,19 +42,19 @@ def estimate_from_files(
         "positions": track.positions,
     }
     return replace(
-        result, settings=result.settings | settings, warnings=track.warnings + result.warnings
+        result, settings=result.settings | settings, warnings=warn(track.warnings) + result.warnings
     )
 
 
-def _refuse(options: dict[str, Any], names: Sequence[str], cause: str) -> None:
+def _refuse(options: dict[str, Any], names: Iterable[str], cause: str) -> None:
     if given := [name for name in names if name in options]:
         raise ValueError(f"--{given[0].replace('_', '-')} {cause}.")
 
 
 def _from_samples(
-    paths: Sequence[_Path],
-    design: _Path,
-    manifest: _Path | None,
+    paths: Sequence[PathLike],
+    design: PathLike,
+    manifest: PathLike | None,
     *,
     contrast: str | None = None,
     covariates: Sequence[str] | None = None,
@@ -84,7 +87,7 @@ def _from_samples(
         "columns_left_out": sheet.left_out,
         "excluded": list(exclude),
     }
-    warnings = sheet.warnings + _scale_cautions(track, options) + result.warnings
+    warnings = warn(sheet.warnings + _scale_cautions(track, options)) + result.warnings
     return track, replace(result, settings=result.settings | settings, warnings=warnings)
 
 
@@ -99,8 +102,8 @@ def _scale_cautions(track: Track, options: dict[str, Any]) -> list[str]:
 
 
 def _from_ready_track(
-    paths: Sequence[_Path],
-    manifest: _Path | None,
+    paths: Sequence[PathLike],
+    manifest: PathLike | None,
     *,
     correlation_length: float | None = None,
     estimate_column: str | None = None,
@@ -116,5 +119,5 @@ def _from_ready_track(
     estimates, se = track.values.to_numpy(np.float64).T
     covariance = exponential_covariance(track.sites, se, correlation_length)
     result = estimate_track_regions(estimates, track.sites, covariance, **options)
-    settings = dict(zip(_READY_OPTIONS, [correlation_length, *track.values], strict=True))
+    settings = dict(zip(READY_OPTIONS, [correlation_length, *track.values], strict=True))
     return track, replace(result, settings=result.settings | settings)

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from nisel.core._multiplicity import adjust, fcr_level
+from nisel.core._floats import Floats
+from nisel.core._multiplicity import across_rows
 from nisel.core._parallel import run_in_order
 from nisel.tracks._columns import COLUMNS
 from nisel.tracks._curves import DEPTHS, sample_scores
@@ -17,7 +18,6 @@ from nisel.tracks._evidence import Curves
 from nisel.tracks._options import RegionOptions
 from nisel.tracks._sites import Layout, find_regions
 
-_Array = NDArray[np.float64]
 _Indices = NDArray[np.intp]
 
 _SITES_A_BATCH = 2000
@@ -28,9 +28,9 @@ _LARGE_MC_ERROR = 0.1  # of the interval's width
 class SiteEffects:
     """An estimate at each site. `blocks` gives the covariance matrix of each row of sites."""
 
-    effect: _Array
-    se: _Array
-    blocks: Callable[[_Indices], _Array]
+    effect: Floats
+    se: Floats
+    blocks: Callable[[_Indices], Floats]
     df: float
 
 
@@ -39,12 +39,12 @@ class _Batch:
     """The rows of some regions, mirrored to be positive, and their curves by both models."""
 
     rows: _Indices
-    naive: _Array
-    se: _Array
+    naive: Floats
+    se: Floats
     flanked: Curves
     bare: Curves
 
-    def limits(self, level: float) -> tuple[_Array, _Array, _Array]:
+    def limits(self, level: float) -> tuple[Floats, Floats, Floats]:
         """The inner and the outer limit, and the larger of their Monte Carlo errors."""
         miss = (1 - level) / 2
         (near, near_error), (far, far_error) = self.flanked.solve(miss), self.bare.solve(miss)
@@ -53,11 +53,11 @@ class _Batch:
         inner = np.maximum(near, far)
         return self.naive - self.se * inner, self.naive - self.se * outer, self.se * error
 
-    def tail(self, null: float, column: int) -> _Array:
+    def tail(self, null: float, column: int) -> Floats:
         distance = (self.naive - null) / self.se
         return np.maximum(self.flanked.tail(distance, column), self.bare.tail(distance, column))
 
-    def tail_error(self, null: float, column: int) -> _Array:
+    def tail_error(self, null: float, column: int) -> Floats:
         """The Monte Carlo error of `tail`, from the model that sets it."""
         at = (self.naive - null) / self.se, column
         by_flanks = self.flanked.tail(*at) >= self.bare.tail(*at)
@@ -122,9 +122,9 @@ def _tasks(
 
 
 def _analyse(
-    rows: _Indices, heights: _Array, cov: _Array, size: int, df: float, options: RegionOptions
+    rows: _Indices, heights: Floats, cov: Floats, size: int, df: float, options: RegionOptions
 ) -> _Batch:
-    rng = np.random.default_rng([options.seed, int(rows[0])])
+    rng = np.random.default_rng([options.random_state, int(rows[0])])
     naive, variance = heights[:, :size].mean(axis=1), cov[:, :size, :size].mean(axis=(1, 2))
     if not (variance > 0).all():
         raise ValueError(
@@ -133,7 +133,7 @@ def _analyse(
     se = np.sqrt(variance)
     nulls = np.array([0.0] if options.min_effect is None else [0.0, options.min_effect])
 
-    def sample(which: NDArray[np.bool_], width: int) -> _Array:
+    def sample(which: NDArray[np.bool_], width: int) -> Floats:
         inner, block = np.arange(width) < size, cov[which, :width, :width]
         return sample_scores(
             heights[which, :width], block, inner, options.threshold, nulls, options.profile, rng
@@ -155,7 +155,7 @@ def _analyse(
 
 def _figures(
     batches: list[_Batch], signs: NDArray[np.int64], options: RegionOptions
-) -> dict[str, _Array]:
+) -> dict[str, Floats]:
     estimate, p_value, p_min_effect, mc_error, p_mc_error = np.full((5, len(signs)), np.nan)
     limits, widened = np.full((2, 2, len(signs)), np.nan)
     n_sides = 1 + options.two_sided
@@ -169,9 +169,7 @@ def _figures(
         p_mc_error[rows] = n_sides * batch.tail_error(0.0, 0)
         if options.min_effect is not None:
             p_min_effect[rows] = np.minimum(n_sides * batch.tail(options.min_effect, 1), 1)
-    p_adjusted = adjust(p_value, options.correction)
-    reported = p_adjusted <= 1 - options.level
-    level = fcr_level(options.level, int(reported.sum()), int(np.isfinite(p_value).sum()))
+    p_adjusted, reported, level = across_rows(p_value, options.correction, options.level)
     for batch in batches:
         if reported[batch.rows].any():
             widened[:, batch.rows] = np.where(reported[batch.rows], batch.limits(level)[:2], np.nan)

@@ -1,55 +1,101 @@
-"""The options that both public functions share, and their checks."""
+"""The options of an analysis of regions. Quick to load."""
 
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
-import numpy as np
+from nisel.core import _options as shared
+from nisel.core._checks import check_size
+from nisel.core._options import Option, check_options, option, options_of
 
-from nisel.core._checks import check_choice, check_n_jobs, check_probability, check_size
-from nisel.core._multiplicity import CORRECTIONS
-
-PROFILES = ("covariance", "uniform")
 _LONGEST_REGION = 2000
+
+
+def _check_gap(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and value == math.inf):
+        check_size(name, value)
 
 
 @dataclass(frozen=True)
 class RegionOptions:
-    """How regions are formed and analysed."""
+    """How regions are formed and analysed. An instance is valid."""
 
-    threshold: float
-    max_gap: float
-    inflation: float
-    level: float
-    two_sided: bool
-    smoothing: int
-    max_sites: int
-    profile: str
-    min_effect: float | None
-    correction: str
-    n_jobs: int
-    seed: int
-    verbose: int
+    threshold: float = option(
+        float,
+        "The effect that a site must be strictly beyond, in the values' units.",
+        0.1,
+        check=check_size,
+        metavar="SIZE",
+    )
+    max_gap: float = option(
+        float,
+        "Sites further apart than this are not neighbours.",
+        5000,
+        check=_check_gap,
+        metavar="BASES",
+    )
+    inflation: float = option(
+        float,
+        "Share added to each site's variance; for a ready track, 0 unless given.",
+        0.15,
+        check=check_size,
+        metavar="SHARE",
+    )
+    level: float = option(shared.LEVEL)
+    two_sided: bool = option(bool, "Find negative regions too; p-values are then doubled.", True)
+    smoothing: int = option(
+        int, "Odd number of sites in a running mean. Estimates are then of the smoothed effect.", 1
+    )
+    max_sites: int = option(int, "Longer regions are listed but not analysed.", 500)
+    profile: str = option(
+        str,
+        "Assumed shape of the effect: that of each site's covariance with the mean, or flat.",
+        "covariance",
+        ("covariance", "uniform"),
+    )
+    min_effect: float | None = option(shared.MIN_EFFECT)
+    correction: str = option(shared.CORRECTION)
+    n_jobs: int = option(shared.N_JOBS)
+    random_state: int = option(shared.SEED)
+    verbose: int = option(shared.VERBOSE)
 
     def __post_init__(self) -> None:
-        check_size("threshold", self.threshold, "the size of effect that a site must exceed")
-        if not (isinstance(self.max_gap, Real) and self.max_gap == np.inf):
-            check_size("max_gap", self.max_gap, "the largest distance between neighbours")
-        check_size("inflation", self.inflation, "the share added to each variance")
-        if self.min_effect is not None:
-            check_size("min_effect", self.min_effect, "the smallest size of effect of interest")
-        check_probability("level", self.level)
-        check_choice("two_sided", self.two_sided, (True, False))
-        check_choice("profile", self.profile, PROFILES)
-        check_choice("correction", self.correction, CORRECTIONS)
+        check_options(self)
         for name, allowed, wanted in (
             ("smoothing", range(1, 1000, 2), "an odd number of sites below 1000, or 1 for none"),
             ("max_sites", range(1, _LONGEST_REGION + 1), f"from 1 to {_LONGEST_REGION} sites"),
         ):
             if not isinstance(value := getattr(self, name), Integral) or value not in allowed:
                 raise ValueError(f"'{name}' must be {wanted}; got {value!r}.")
-        check_n_jobs(self.n_jobs)
 
-    def settings(self) -> dict[str, object]:
+    def settings(self) -> dict[str, Any]:
         """The options that decide the result, as plain Python values."""
-        names = [field.name for field in fields(self) if field.name not in ("n_jobs", "verbose")]
-        return {name: np.asarray(getattr(self, name)).item() for name in names}
+        plain = {n: v.item() if hasattr(v, "item") else v for n, v in vars(self).items()}
+        del plain["n_jobs"], plain["verbose"]
+        plain["seed"] = plain.pop("random_state")
+        return plain
+
+
+SAMPLE_OPTIONS = {
+    "contrast": Option(str, "A column of the design, or an expression such as 'a - b'."),
+    "covariates": Option(
+        str,
+        "Columns to adjust for, maybe none. By default all but identifiers.",
+        many="*",
+        metavar="COLUMN",
+    ),
+    "exclude": Option(str, "Samples to leave out.", many="+", metavar="SAMPLE"),
+    "variance_groups": shared.VARIANCE_GROUPS,
+}
+READY_OPTIONS = {
+    "correlation_length": Option(
+        float,
+        "A ready track's errors d bases apart have correlation exp(-d / this); 0 for none.",
+        metavar="BASES",
+    ),
+    "estimate_column": Option(str, "A ready track's estimates, if not named as usual."),
+    "se_column": Option(str, "Its standard errors, if not named as usual."),
+}
+OPTIONS = {"manifest": shared.MANIFEST, "design": shared.DESIGN}
+OPTIONS |= SAMPLE_OPTIONS | READY_OPTIONS | options_of(RegionOptions)

@@ -4,20 +4,19 @@ import pandas as pd
 
 from nisel.page._forest import draw_forest
 from nisel.page._formats import effect_format
-from nisel.io._html_report import HTMLReport
 from nisel.page._frame import Picture, Section, Table, Text, build_page
-from nisel.tracks._plot import plot_region
-from nisel.tracks._wording import REFERENCE, key_facts, methods_paragraph, strongest, tally
 from nisel.page._table import format_table
 from nisel.tracks._columns import COLUMNS
+from nisel.tracks._plot import plot_region
 from nisel.tracks._result import RegionResult
+from nisel.tracks._wording import REFERENCE, key_facts, methods_paragraph, strongest, tally
 
 _MOST_ROWS = 200
 _MOST_IN_FOREST = 25
 _MOST_PLOTS = 3
 
 
-def make_region_report(result: RegionResult, *, title: str | None) -> HTMLReport:
+def make_region_report(result: RegionResult, *, title: str | None) -> str:
     return build_page(
         title=title or "Region effects, corrected for selection",
         facts=key_facts(result),

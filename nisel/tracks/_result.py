@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io.genome._browser_tracks import write_bed, write_bedgraph
 from nisel.io._results import Result, Writers, result_names
+from nisel.io.genome._browser_tracks import write_bed, write_bedgraph
 from nisel.tracks._columns import COLUMNS
+from nisel.tracks._wording import summarise
 
-if TYPE_CHECKING:
-    from nisel.report import HTMLReport
+
+def output_names(prefix: str) -> dict[str, str]:
+    """Name a result's files, the table first."""
+    return result_names(
+        "regions", prefix, bed="regions.bed", bedgraph="regions.bedGraph", sites="sites.bedGraph"
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,13 +61,15 @@ class RegionResult(Result):
             f"warnings={len(self.warnings)}>"
         )
 
-    def _make_report(self, title: str | None) -> "HTMLReport":
+    _file_names = staticmethod(output_names)
+
+    def _page(self, title: str | None) -> str:
         from nisel.tracks._report import make_region_report
 
         return make_region_report(self, title=title)
 
-    def _names(self, prefix: str) -> dict[str, str]:
-        return output_names(prefix)
+    def _summary(self) -> tuple[list[str], list[str]]:
+        return summarise(self)
 
     def _writers(self, prefix: str) -> Writers:
         table, sites = self.table, self.sites
@@ -86,10 +93,3 @@ class RegionResult(Result):
                 values=sites["naive"],
             ),
         }
-
-
-def output_names(prefix: str) -> dict[str, str]:
-    """Name a result's files, the table first."""
-    return result_names(
-        "regions", prefix, bed="regions.bed", bedgraph="regions.bedGraph", sites="sites.bedGraph"
-    )

@@ -1,21 +1,32 @@
-"""An analysis of regions in words, for the report and the terminal. Quick to load."""
+"""An analysis of regions in words, for the report and the terminal."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from nisel._version import __version__
 from nisel.page._formats import CORRECTIONS
+from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from nisel.tracks import RegionResult
 
 REFERENCE = (
     "Benjamini, Y., Taylor, J. and Irizarry, R. A. (2016). Selection corrected statistical "
     "inference for region detection with high-throughput assays. Preprint."
 )
+_TERMINAL_ROWS = 15
+_TERMINAL_COLUMNS = {
+    "region_id": ("id", "d"),
+    "chrom": ("chrom", ""),
+    "start": ("start", "d"),
+    "end": ("end", "d"),
+    "n_sites": ("sites", "d"),
+    **ESTIMATES,
+    **P_VALUES,
+}
 
 
 def strongest(table: pd.DataFrame, n_rows: int) -> pd.DataFrame:
@@ -85,3 +96,12 @@ def methods_paragraph(result: RegionResult) -> str:
         f"models, with and without the flanking sites{truncated_t}. "
         f"P-values were adjusted by {CORRECTIONS[settings['correction']]}."
     )
+
+
+def summarise(result: RegionResult) -> tuple[list[str], list[str]]:
+    lines = [tally(result)]
+    if len(shown := strongest(result.table, _TERMINAL_ROWS)):
+        which = f"The {len(shown)} with the smallest p" if len(shown) < len(result.table) else "All"
+        lines.append(f"{which}, with {100 * result.settings['level']:g}% intervals:")
+        lines += format_rows(shown, _TERMINAL_COLUMNS)
+    return format_facts(key_facts(result)), lines

@@ -23,7 +23,7 @@ import nisel
 from nisel.cli import main
 from nisel.core._jit import kernel
 from nisel.core._parallel import run_in_order
-from nisel.io import _table_limits
+from nisel.io.tables import _limits as _table_limits
 from nisel.io.tables._reader import read_chunks, read_table
 
 CAP = 2**29
@@ -154,9 +154,9 @@ def test_a_cluster_that_is_too_large_is_a_flagged_row(cause, rng, monkeypatch):
         raise MemoryError
 
     if cause == "limit":
-        monkeypatch.setattr("nisel.clusters.profile._method.MAX_CLUSTER_VOXELS", 1)
+        monkeypatch.setattr("nisel.clusters.profile._cluster.MAX_CLUSTER_VOXELS", 1)
     else:  # a lone voxel does not need it
-        monkeypatch.setattr("nisel.clusters.profile._method.OutlineLikelihood", exhaust)
+        monkeypatch.setattr("nisel.clusters.profile._cluster.OutlineLikelihood", exhaust)
     with pytest.warns(UserWarning, match="no estimate for 1 of 2 clusters"):
         table = nisel.estimate_clusters(image(z), threshold=4, fwhm=0).table
     assert cause in table["note"][0]

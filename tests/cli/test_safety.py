@@ -44,11 +44,11 @@ def no_figures():
     with pytest.MonkeyPatch.context() as patch:
         for maker in (
             "bids._job.make_cluster_report",
-            "report._clusters.make_cluster_report",
-            "report._regions.make_region_report",
-            "report._rows.make_row_report",
-            "report._ranks.make_rank_report",
-            "report._hmm.make_bounds_report",
+            "clusters.report._page.make_cluster_report",
+            "tracks._report.make_region_report",
+            "rows._report.make_row_report",
+            "rcc._report.make_rank_report",
+            "hmm._report.make_bounds_report",
         ):
             patch.setattr(f"nisel.{maker}", lambda *args, **kwargs: "A report")
         yield

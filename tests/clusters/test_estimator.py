@@ -34,7 +34,6 @@ def test_parameters_are_the_options_that_both_functions_take():
     common = (of_map.keys() & of_group.keys()) - {"volume", "contrast"}
     defaults = clone(ClusterEstimator()).get_params()
     assert defaults == {name: of_map[name] for name in common}
-    # The type tells a default, which gives way to a source's own value, from a choice.
     assert all(type(defaults[name]) is type(of_map[name]) for name in common)
 
 

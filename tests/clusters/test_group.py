@@ -7,15 +7,15 @@ from nilearn.glm.second_level import SecondLevelModel
 from scipy import stats
 
 from nisel import estimate_group_clusters
+from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._cohens_d import cohens_d
 from nisel.clusters._group_study import study_group
-from nisel.clusters._checked_options import ClusterOptions
 
 EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]
 D = ["cohens_d", "cohens_d_lower", "cohens_d_upper"]
 PATIENT = np.arange(16) < 7
 DESIGN = pd.DataFrame({"group": np.where(PATIENT, "patient", "control"), "age": np.arange(16) % 5})
-OPTIONS = ClusterOptions.from_arguments(estimate_group_clusters.__kwdefaults__)
+OPTIONS = ClusterOptions()
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ from fields import blob, image, smooth_noise
 from scipy import stats
 
 import nisel
-from nisel.clusters import _inference
 from nisel.clusters._excess import excess_estimate
+from nisel.clusters._methods import METHODS
+from nisel.clusters.profile import _method
 
 SHAPE = (16, 16, 16)
 TRUTH = blob(SHAPE, 6, 2.2)
@@ -20,7 +21,7 @@ def analyse(method, z=Z, **options):
     return nisel.estimate_clusters(image(z), **options)
 
 
-@pytest.fixture(scope="module", params=_inference.METHODS)
+@pytest.fixture(scope="module", params=METHODS)
 def method(request):
     return request.param
 
@@ -83,14 +84,14 @@ def test_one_sided_selection_gives_finite_limits(method):
 
 
 def test_one_failed_cluster_is_a_flagged_row(monkeypatch):
-    working = _inference.profile_cluster
+    working = _method.profile_cluster
 
     def failing(thresholded, cluster, *rest):
         if len(cluster.voxels) > 20:
             raise np.linalg.LinAlgError("singular")
         return working(thresholded, cluster, *rest)
 
-    monkeypatch.setattr(_inference, "profile_cluster", failing)
+    monkeypatch.setattr(_method, "profile_cluster", failing)
     table = analyse("profile").table
     assert "failed: singular" in table["note"][0]
     assert table["estimate"].isna().tolist() == (table["n_voxels"] > 20).tolist()

@@ -5,8 +5,8 @@ from nilearn.glm import cluster_level_inference
 
 from nisel import estimate_clusters
 from nisel.clusters._assembly import _active_shares
-from nisel.clusters._map_study import study_map
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._map_study import study_map
 from nisel.io.images._stat_map import read_stat_map
 
 SHAPE = (12, 11, 10)
@@ -14,7 +14,7 @@ EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]
 
 
 def options(**given):
-    return ClusterOptions.from_arguments(estimate_clusters.__kwdefaults__ | given)
+    return ClusterOptions(**given)
 
 
 @pytest.fixture

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from nisel.core._checks import as_seed, check_choice, check_probability
+from nisel.core._checks import check_choice, check_probability
+from nisel.core._seeds import as_seed
 
 
 @pytest.mark.parametrize("value", [8, "6", None, [6], np.array([6, 18])])

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from nisel.core._checks import ResultWarning
+from nisel import ResultWarning
 from nisel.core._labels import warn_of_other_order
 
 LABELS = [list("abc"), range(3), pd.MultiIndex.from_arrays([list("aab"), [1, 2, 1]])]

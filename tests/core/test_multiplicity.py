@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nisel.core._multiplicity import CORRECTIONS, adjust, fcr_level, hommel_value, simes_lower_bound
+from nisel.core._multiplicity import (
+    CORRECTIONS,
+    across_rows,
+    adjust,
+    hommel_value,
+    simes_lower_bound,
+)
 
 
 def test_bh_equals_scipy_along_the_last_axis(rng):
@@ -27,8 +33,8 @@ def test_nan_is_no_test(correction):
 
 def test_fcr_intervals_exclude_zero_exactly_for_bh_discoveries(rng):
     z = np.abs(rng.normal(np.repeat([0, 3], 100)))
-    reported = adjust(2 * stats.norm.sf(z), "bh") <= 0.05
-    half_width = stats.norm.ppf((1 + fcr_level(0.95, reported.sum(), z.size)) / 2)
+    _, reported, level = across_rows(2 * stats.norm.sf(z), "bh", 0.95)
+    half_width = stats.norm.ppf((1 + level) / 2)
     assert reported.any()
     np.testing.assert_array_equal(z > half_width, reported)
 
@@ -47,3 +53,9 @@ def test_simes_bound_equals_closed_testing(seed):
     for chosen in sets:
         most_null = max(len(chosen & other) for other in standing)
         assert simes_lower_bound(p[list(chosen)], hommel, alpha) == len(chosen) - most_null
+
+
+def test_a_row_without_a_p_value_still_counts_as_a_test():
+    adjusted, reported, level = across_rows([0.01, np.nan, 0.02, 0.5], "bonferroni", 0.95)
+    np.testing.assert_allclose(adjusted, [0.04, np.nan, 0.08, 1])
+    assert (reported.sum(), level) == (1, pytest.approx(1 - 0.05 / 4))

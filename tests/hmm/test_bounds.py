@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from nisel import hmm
-from nisel.core._checks import ResultWarning
-from nisel.hmm._bootstrap import BOOTSTRAPS, simulate
+from nisel import ResultWarning, hmm
+from nisel.hmm._bootstrap import simulate
+from nisel.hmm._options import BOOTSTRAPS
 
 TRUTH = hmm.Model([[0.95, 0.05], [0.2, 0.8]], stats.norm(), stats.norm(3))
 

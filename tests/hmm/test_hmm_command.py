@@ -10,7 +10,7 @@ from nisel.cli import main
 from nisel.hmm import bound_track, fdp_bounds
 from nisel.io.genome._spans import read_spans
 
-pytestmark = pytest.mark.filterwarnings("ignore::nisel.core._checks.ResultWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
 DATA = PROJECT / "data"
 SCORES = pd.read_csv(DATA / "scores.tsv", sep="\t")
 

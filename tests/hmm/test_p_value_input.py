@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from nisel.core._checks import ResultWarning
+from nisel import ResultWarning
 from nisel.hmm import bound_track
 
 Z = np.random.default_rng(0).normal(size=800) + 3.5 * (np.arange(800) % 200 < 40)

@@ -19,11 +19,6 @@ from nipype_interfaces import (
     create_group_workflow,
 )
 from nisel.bids import run_bids
-from nisel.bids._run import CLUSTER_OPTIONS
-from nisel.clusters.selection._height import HEIGHT_CONTROLS
-from nisel.clusters._inference import METHODS, SAMPLERS
-from nisel.clusters.selection._labelling import CONNECTIVITIES
-from nisel.core._multiplicity import CORRECTIONS
 
 ZMAP = PROJECT / "data" / "zmap.nii.gz"
 DESIGN = PROJECT / "data" / "design.tsv"
@@ -90,7 +85,7 @@ def test_inputs_are_in_step_with_the_function(interface, function, python_only):
     arguments = {trait.argument or name for name, trait in passed.items()}
     parameters = set(inspect.signature(function).parameters)
     if "options" in parameters:
-        parameters = parameters - {"options"} | CLUSTER_OPTIONS.keys()
+        parameters = parameters - {"options"} | nisel.clusters.OPTIONS.keys()
     assert arguments == parameters - python_only
     for name, trait in passed.items():
         assert trait.desc
@@ -98,18 +93,11 @@ def test_inputs_are_in_step_with_the_function(interface, function, python_only):
         assert not trait.argument or name.endswith(("_file", "_files", "_dir"))
 
 
-@pytest.mark.parametrize(
-    ("name", "choices"),
-    [
-        ("method", METHODS),
-        ("height_control", HEIGHT_CONTROLS),
-        ("sampler", SAMPLERS),
-        ("correction", CORRECTIONS),
-        ("connectivity", CONNECTIVITIES),
-    ],
-)
-def test_choices_are_in_step(name, choices):
-    assert set(EstimateClusters().inputs.trait(name).handler.values) == set(choices)
+@pytest.mark.parametrize("name", ["method", "height_control", "sampler", "connectivity"])
+def test_choices_are_in_step(name):
+    assert (
+        EstimateClusters().inputs.trait(name).handler.values == nisel.clusters.OPTIONS[name].choices
+    )
 
 
 def test_options_reach_the_function_and_files_stay_in_the_node(tmp_path):

@@ -8,12 +8,12 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from nisel.io.packages._bids_names import parse_name, result_prefix
 from nisel.io.designs._contrast import as_weights, parse_expression
-from nisel.io.packages._fsl import _contrast_names, _read_smoothness
-from nisel.io.images._headers import declared_statistic, volume_labels
 from nisel.io.genome._positions import read_located
 from nisel.io.genome._spans import read_spans
+from nisel.io.images._headers import declared_statistic, volume_labels
+from nisel.io.packages._bids_names import parse_name, result_prefix
+from nisel.io.packages._fsl import _contrast_names, _read_smoothness
 from nisel.io.tables._layout import find_layout
 
 PIECES = [*"\t\n ,;:\"'#()*/+-_.~0²é\0", "", "NA", "inf", "1e999", "-3", "9" * 30, "chr1", "pos"]

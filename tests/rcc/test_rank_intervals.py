@@ -6,7 +6,7 @@ from doc_examples import run_examples
 from fields import smooth_noise
 from scipy import ndimage, stats
 
-from nisel.core._checks import ResultWarning
+from nisel import ResultWarning
 from nisel.rcc import gwas_intervals, image_intervals, rank_intervals, resampled_intervals
 
 LIMITS = ["ci_lower", "ci_upper"]

@@ -6,13 +6,13 @@ from doc_examples import PROJECT, run_examples
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from nisel import ResultWarning
 from nisel.cli import main
-from nisel.core._checks import ResultWarning
 from nisel.core._multiplicity import adjust
 from nisel.rows import select_file_rows, select_rows, select_voxels
 from nisel.rows._cuts import select
 
-pytestmark = pytest.mark.filterwarnings("error::nisel.core._checks.ResultWarning")
+pytestmark = pytest.mark.filterwarnings("error::nisel.ResultWarning")
 PAPER_CUT = 0.05 / 7_732_750
 
 
@@ -55,7 +55,7 @@ def test_matches_the_papers_tables(shared):
     assert best["discovery"].sum() == 9
 
 
-@pytest.mark.filterwarnings("ignore::nisel.core._checks.ResultWarning")
+@pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
 @pytest.mark.parametrize("combiner", ["fisher", "pearson", "stouffer", "minp"])
 @pytest.mark.parametrize("scale", ["p", "z"])
 def test_matches_brute_force(combiner, scale):
@@ -169,7 +169,7 @@ def test_images_put_each_study_in_its_place(rng):
     assert result.table.loc[0, ["x", "y", "z"]].tolist() == [-2, 4, 6]
 
 
-@pytest.mark.filterwarnings("ignore::nisel.core._checks.ResultWarning")
+@pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
 def test_the_docs_examples(tmp_path):
     names = run_examples("rows.md", tmp_path)
     assert len(pd.read_csv(names["outputs"].table_file, sep="\t")) == len(names["result"].table)

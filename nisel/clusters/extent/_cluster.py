@@ -10,22 +10,23 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from nisel.clusters._evidence import Curve, Findings
-from nisel.clusters.extent._limits import ExtentEvidence
-from nisel.clusters.extent._simulation import BROAD, NARROW, Draws, Simulator, SimulationInputs
-from nisel.clusters.selection._labelling import Cluster
 from nisel.clusters._thresholded import Measurement
+from nisel.clusters.extent._limits import ExtentEvidence
+from nisel.clusters.extent._simulation import BROAD, NARROW, Draws, SimulationInputs, Simulator
+from nisel.clusters.selection._labelling import Cluster
 
-_N_BATCHES = 6
-_PRECISE_ENOUGH = 0.045
+# These trade time for Monte Carlo error, and were set by hand on the benchmarks' scenes.
+_N_BATCHES = 6  # of draws, whose spread gives the Monte Carlo error
+_PRECISE_ENOUGH = 0.045  # that error, in standard errors, below which draws are not doubled
 _MOST_DOUBLINGS = 2
 _VOXEL_BUDGET = 50_000  # simulated voxels at each mean, which sets the number of draws
 _FEWEST_DRAWS, _MOST_DRAWS = 200, 2000
-_NULL_DRAWS = 4000
-_TOP_UP_BELOW = 0.25
+_NULL_DRAWS = 4000  # at a mean of 0, for the p-value
+_TOP_UP_BELOW = 0.25  # share of draws passing the size cut, under which more are made
 _MOST_TOP_UP = 25
-_FEWEST_KEPT = 40
+_FEWEST_KEPT = 40  # draws from which a tail may be extrapolated
 _MOST_STEPS = 14
-_SETTLED_TAIL = 0.004
+_SETTLED_TAIL = 0.004  # no mean further out than this tail is tried
 _EXTRAPOLATED_BELOW = 8  # draws beyond the observed one
 _FAR_BELOW = -1e3
 
@@ -67,7 +68,9 @@ class _Point:
         return float(max(share[top].sum() * (observed / base) ** (-1 / index), 1e-300))
 
 
-def extent_cluster(shared: SimulationInputs, cluster: Cluster, measured: Measurement, seed: int) -> Findings:
+def extent_cluster(
+    shared: SimulationInputs, cluster: Cluster, measured: Measurement, seed: int
+) -> Findings:
     # A stream of its own for each place, the same for either sign.
     rng = np.random.default_rng([seed, *cluster.voxels[0]])
     simulator = Simulator(shared, cluster, measured, rng)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nisel.core._jit import kernel
 
 ENERGY, SIZE, OVERLAP, ERROR = range(4)
-_STEEPEST_TILT = 4.0
+_STEEPEST_TILT = 4.0  # a sign that needs more tilt than this stays as it fell
 
 
 @kernel

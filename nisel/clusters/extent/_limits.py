@@ -10,9 +10,10 @@ from nisel.clusters._evidence import Curve, Limits
 from nisel.clusters._thresholded import Measurement, Spread
 from nisel.core._inversion import invert
 
+# Chosen on the benchmarks' scenes, for coverage and then for error.
 _DOUBT_POWER = 0.4
-_LEAST_SCALE = 0.7
-_GUARD_SHARE = 0.04
+_LEAST_SCALE = 0.7  # the most that the inner curve is drawn towards 0
+_GUARD_SHARE = 0.04  # of the inner limit's error budget, for Bonferroni's bound
 
 
 def _median(curve: Curve, naive: float) -> float:

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, special
+from scipy import special
 
-from nisel.clusters.extent._growth import ENERGY, ERROR, OVERLAP, SIZE, flip_towards, grow_clusters
-from nisel.clusters.selection._labelling import Cluster, neighbour_offsets
-from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
 from nisel.clusters._thresholded import Measurement, ThresholdedMap
+from nisel.clusters._voxels import neighbour_offsets, smooth_within
+from nisel.clusters.extent._growth import ENERGY, ERROR, OVERLAP, SIZE, flip_towards, grow_clusters
+from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
+from nisel.clusters.selection._labelling import Cluster
 
 NARROW, BROAD = range(2)
+# Chosen on the benchmarks' scenes, for coverage and then for width.
 _TEMPLATE_WIDTHS = (1.0, 2.0)  # smoothing of the map, in units of the noise's FWHM
 _SURROUNDINGS_WIDTH = 4.0
-_LEAST_FWHM = 1.0
-_FAINT_TEMPLATE = 0.02
-_SPECK_SHARE = {NARROW: 1 / 4, BROAD: 1 / 15}
+_LEAST_FWHM = 1.0  # voxels; even white noise gets a smoothed template
+_FAINT_TEMPLATE = 0.02  # share of the naive mean under which a template is raised
+_SPECK_SHARE = {NARROW: 1 / 4, BROAD: 1 / 15}  # of the observed size; smaller ones count less
 _LARGEST_GROWN = {NARROW: 1, BROAD: 8}  # beyond this multiple, size no longer changes the weight
 
 
@@ -37,25 +39,24 @@ class SimulationInputs:
         mask, noise = thresholded.mask, thresholded.noise
         self.rows = np.full(np.add(mask.shape, 2), -1, np.int32)
         self.rows[1:-1, 1:-1, 1:-1][mask] = np.arange(mask.sum())
-        self.se = np.ones(mask.sum()) if thresholded.se is None else thresholded.se[mask].astype(np.float64)
+        self.se = (
+            np.ones(mask.sum())
+            if thresholded.se is None
+            else thresholded.se[mask].astype(np.float64)
+        )
         effect = np.zeros(mask.shape)
         effect[mask] = thresholded.stat[mask] * self.se
         sd = np.maximum(noise.fwhm, _LEAST_FWHM) / np.sqrt(8 * np.log(2))
-        self.smoothed = [_smooth_within(effect, mask, width * sd) for width in _TEMPLATE_WIDTHS]
+        self.smoothed = [smooth_within(effect, mask, width * sd) for width in _TEMPLATE_WIDTHS]
 
         if isinstance(noise, ResidualNoise):
             self.directions, self.background = noise.directions, None
             self.torus, self.correlation = np.zeros((1, 1, 1), np.float32), np.zeros((1, 1, 1))
         else:
             self.directions = np.zeros((0, 0), np.float32)
-            self.background = _smooth_within(effect, mask, _SURROUNDINGS_WIDTH * sd)
+            self.background = smooth_within(effect, mask, _SURROUNDINGS_WIDTH * sd)
             self.torus = noise.periodic_field(mask.shape, np.random.default_rng(seed))
             self.correlation = noise.correlation_table(mask.shape)
-
-
-def _smooth_within(values: NDArray, mask: NDArray, sd: NDArray) -> NDArray:
-    total, weight = (ndimage.gaussian_filter(a, sd, mode="constant") for a in (values, mask * 1.0))
-    return total[mask] / weight[mask]
 
 
 class Simulator:
@@ -66,7 +67,11 @@ class Simulator:
     """
 
     def __init__(
-        self, shared: SimulationInputs, cluster: Cluster, measured: Measurement, rng: np.random.Generator
+        self,
+        shared: SimulationInputs,
+        cluster: Cluster,
+        measured: Measurement,
+        rng: np.random.Generator,
     ) -> None:
         self._shared, self._rng = shared, rng
         thresholded = shared.thresholded

@@ -1,7 +1,5 @@
 """How much noise any set of voxels can hold, however the set was chosen."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -9,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_N_FIELDS = 160
+_N_FIELDS = 160  # for the bound's mean and SD; their error is reported in mc_error
 
 
 @dataclass(frozen=True)

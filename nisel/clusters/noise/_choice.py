@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.clusters._checked_options import check_acf
 from nisel.clusters.noise._residuals import ResidualNoise
 from nisel.core._noise import StationaryNoise
-from nisel.core._smoothness import check_fwhm, estimate_fwhm
+from nisel.core._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fwhm
 from nisel.io.images._grid import Grid
 from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
 
@@ -46,7 +45,7 @@ class NoiseOptions:
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each describe the noise. Give only one.")
         self.any_given = bool(given)
-        self.fwhm, self.acf = check_fwhm(fwhm), check_acf(acf)
+        self.fwhm, self.acf = check_fwhm(fwhm), _check_acf(acf)
 
     def stationary(self, grid: Grid, recorded_fwhm: ArrayLike | None = None) -> ChosenNoise | None:
         """Return the model that acf or fwhm states, or else a source's recorded smoothness."""
@@ -73,3 +72,20 @@ def noise_of_map(z: NDArray[np.float64], mask: NDArray[np.bool_], *, needed: boo
         if needed:
             raise
         return ChosenNoise(None, None)
+
+
+def _check_acf(acf: ArrayLike | None) -> tuple[float, float, float] | None:
+    """Return AFNI's three autocorrelation parameters, or None if none were given."""
+    if acf is None:
+        return None
+    message = (
+        "'acf' is the first three numbers that 3dFWHMx -acf prints: a, from 0 to 1, then b and c "
+        f"in mm, above 0 and up to {WIDEST_FWHM_MM}; got {acf!r}."
+    )
+    try:
+        a, b, c = map(float, np.asarray(acf, dtype=np.float64).ravel())
+    except (TypeError, ValueError):
+        raise ValueError(message) from None
+    if not (0 <= a <= 1 and 0 < b <= WIDEST_FWHM_MM and 0 < c <= WIDEST_FWHM_MM):
+        raise ValueError(message)
+    return a, b, c

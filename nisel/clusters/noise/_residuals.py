@@ -1,7 +1,5 @@
 """Noise as residual images show it: uneven in smoothness, and correlated over long distances."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -12,11 +10,12 @@ from scipy.optimize import nnls
 from nisel.core._noise import Covariance, StationaryNoise, gaussian_correlation
 from nisel.core._smoothness import fwhm_from_correlation
 
+# The stationary fit's lags in voxels, and its widths relative to the local FWHM; set by hand.
 _LAGS = (1, 2, 3, 5, 8, 12)
 _RELATIVE_WIDTHS = np.array([0.4, 0.7, 1, 1.6, 3, 10])
 _MOST_VOXELS = 4000  # that a fit looks at
 _FEWEST_PAIRS = 5
-_IMAGES_FOR_HALF_TRUST = 60
+_IMAGES_FOR_HALF_TRUST = 60  # at which the sample correlation and its fit count alike
 
 
 class ResidualNoise:

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from nisel.clusters._evidence import Curve, Findings
-from nisel.clusters.selection._labelling import Cluster
-from nisel.clusters.profile._likelihood import Fit, OutlineLikelihood
-from nisel.clusters.noise._bound import NoiseBound
-from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence
 from nisel.clusters._thresholded import Measurement, ThresholdedMap
+from nisel.clusters.noise._bound import NoiseBound
+from nisel.clusters.profile._likelihood import Fit, OutlineLikelihood
+from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence
 from nisel.clusters.profile._stochastic import SampledLikelihood
 from nisel.clusters.profile._tiles import LARGEST_DENSE
+from nisel.clusters.selection._labelling import Cluster
 
 MAX_CLUSTER_VOXELS = 1_000_000
 _SHARES_OF_NAIVE = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.75, 1])

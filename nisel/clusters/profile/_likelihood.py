@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from nisel.clusters.selection._labelling import Cluster
-from nisel.clusters.profile._propagation import Propagation
 from nisel.clusters._thresholded import ThresholdedMap
+from nisel.clusters.profile._propagation import Propagation
 from nisel.clusters.profile._shapes import Shapes
 from nisel.clusters.profile._tiles import TiledCovariance
+from nisel.clusters.selection._labelling import Cluster
 
+# Of the fit's damped Newton steps; set by hand, and tested against the samplers.
 _MOST_STEPS = 30
 _TOLERANCE = 4e-3
 _STEP_SHARE = 0.7

@@ -1,15 +1,13 @@
 """Limits and p-values from a cluster's profile curves, held in by two guards."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters._evidence import Curve, Limits
-from nisel.clusters.noise._bound import NoiseBound
 from nisel.clusters._thresholded import Spread
+from nisel.clusters.noise._bound import NoiseBound
 from nisel.core._closed_form import conditional_mle, log_tails
 from nisel.core._inversion import invert
 

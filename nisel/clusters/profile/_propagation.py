@@ -5,14 +5,13 @@ site, which is refined until the voxel has the mean and variance that the true c
 give it. The sites persist when the signal changes, so a nearby signal needs only a few passes.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx
 
 from nisel.clusters.profile._tiles import TiledCovariance
 
+# Of the passes over the sites; set by hand, and tested against the samplers.
 _DAMPING = 0.7
 _LEAST_PRECISION = 1e-8
 _MOST_PASSES = 60

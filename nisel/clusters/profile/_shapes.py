@@ -1,12 +1,10 @@
 """The signals that the profile likelihood ranges over, and how rough they may be."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from nisel.clusters.selection._labelling import neighbour_offsets
+from nisel.clusters._voxels import neighbour_offsets
 
 LARGEST_FREE = 48  # up to this size every voxel has a parameter of its own
 _SMOOTHING_STEPS = (1, 3, 9, 27)

@@ -1,7 +1,5 @@
 """The outline likelihood by sampling: constrained fits by projected stochastic gradient."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats

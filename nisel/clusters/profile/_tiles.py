@@ -5,8 +5,6 @@ factorised with a halo of its nearest neighbours. That gives the inverse's diago
 preconditions conjugate gradients, so time and memory grow about linearly with size.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
@@ -14,6 +12,7 @@ from scipy.spatial import KDTree
 
 from nisel.core._noise import Covariance
 
+# Sizes in voxels, set by hand for speed; tiles are tested against the dense answer.
 LARGEST_DENSE = 500
 _LARGEST_TILE = 200
 _LARGEST_HALO = 260

@@ -13,8 +13,8 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from nisel.clusters._result import ClusterResult
-from nisel.io.images._grid import Grid
 from nisel.clusters.report._wording import UNITS
+from nisel.io.images._grid import Grid
 
 _NUMBERED = 8
 _SLICES = 6

@@ -6,8 +6,9 @@ from numbers import Integral
 from matplotlib.figure import Figure
 
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._wording import UNITS, count
+from nisel.clusters.report._wording import UNITS
 from nisel.page._forest import draw_forest
+from nisel.page._formats import count
 
 MOST_IN_FOREST = 20
 _MAY_DIFFER = {"method", "sampler", "seed", "n_jobs"}

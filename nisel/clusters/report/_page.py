@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nisel.clusters._result import ClusterResult, all_warnings
-from nisel.io._results import save_results
 from nisel.clusters.report._brain import plot_clusters
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
 from nisel.clusters.report._table import cluster_table
-from nisel.clusters.report._wording import count, key_facts, methods_paragraph, references
+from nisel.clusters.report._wording import key_facts, methods_paragraph, references
 from nisel.io._html_report import HTMLReport
+from nisel.io._results import save_results
+from nisel.page._formats import count
 from nisel.page._frame import Picture, Section, Text, build_page
 
 _TITLE = "Cluster effects, corrected for selection"
@@ -41,7 +42,7 @@ def make_cluster_report(
         name: list(dict.fromkeys(result.settings[name] for result in results))
         for name in ("method", "sampler", "seed")
     }
-    return build_page(
+    page = build_page(
         title=title or _TITLE,
         facts=key_facts(first),
         warnings=all_warnings(results),
@@ -50,16 +51,17 @@ def make_cluster_report(
         references=references(results),
         settings=settings,
     )
+    return HTMLReport(page)
 
 
 def save_with_report(
     results: Sequence[ClusterResult],
     folder: str | os.PathLike[str],
     *,
-    prefix: str,
-    overwrite: bool,
+    prefix: str = "",
+    overwrite: bool = False,
 ) -> list[dict[str, Path]]:
-    """Write the results and their one report, all or none; return the paths of each result."""
+    """Save several methods' cluster results with one report, all or none; return each's paths."""
     report = make_cluster_report(results, title=f"{_TITLE}: {prefix}" if prefix else None)
     return save_results(results, folder, prefix=prefix, overwrite=overwrite, report=report)
 

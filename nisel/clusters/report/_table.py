@@ -2,8 +2,8 @@
 
 from nisel.clusters._columns import describe_columns
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._wording import UNITS, count
-from nisel.page._formats import effect_format
+from nisel.clusters.report._wording import UNITS
+from nisel.page._formats import count, effect_format
 from nisel.page._frame import Table
 from nisel.page._table import format_table
 

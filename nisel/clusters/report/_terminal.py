@@ -1,15 +1,10 @@
 """A cluster result as text for the terminal."""
 
-from __future__ import annotations
+from typing import Any
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import pandas as pd
 
 from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows, printable
-
-if TYPE_CHECKING:
-    from nisel.clusters import ClusterResult
 
 _ROWS_OF_EACH_SIGN = 10
 # Column: its heading and format. A column that the table lacks, or that is empty, is not shown.
@@ -46,21 +41,15 @@ _FOUND = {
     "cluster_threshold": "smallest size",
 }
 _HEIGHT_CONTROLS = {"fdr": "FDR", "bonferroni": "Bonferroni"}
-_UNITS = {"z": "z units", "contrast": "the contrast's units"}
+UNITS = {"z": "z units", "contrast": "the contrast's units"}
 
 
-def summarise(results: Sequence[ClusterResult], table_paths: Sequence[Path]) -> str:
-    """Describe the input once, then each method's largest clusters, and where the rest is."""
-    settings = results[0].settings
-    lines = _describe_source(settings) + format_facts(_describe_input(settings))
-    if results[0].table.empty:
-        lines += ["", "No cluster passes the threshold."]
-    else:
-        for result in results:
-            lines += ["", *_describe_result(result)]
-    return "\n".join(
-        [*lines, "", *(f"Wrote {path}, its sidecar and images." for path in table_paths)]
-    )
+def summarise(table: pd.DataFrame, settings: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """Describe the input, and the largest clusters."""
+    facts = _describe_source(settings) + format_facts(_describe_input(settings))
+    return facts, _describe_result(table, settings) if len(table) else [
+        "No cluster passes the threshold."
+    ]
 
 
 def _describe_source(settings: dict[str, Any]) -> list[str]:
@@ -111,10 +100,9 @@ def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _describe_result(result: ClusterResult) -> list[str]:
-    table, settings = result.table, result.settings
+def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
     shown = table.groupby(table["peak_stat"] > 0).head(_ROWS_OF_EACH_SIGN)
-    units = _UNITS[settings["units"]]
+    units = UNITS[settings["units"]]
     if "effect_estimate" in table:
         units += " (effect: in the effect map's)"
     remark = f"The largest {len(shown)} of {len(table)} clusters are shown."

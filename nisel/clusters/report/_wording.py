@@ -5,21 +5,12 @@ from pathlib import PurePath
 from typing import Any
 
 from nisel._version import __version__
+from nisel.clusters._methods import load_method
 from nisel.clusters._result import ClusterResult
-from nisel.page._formats import CORRECTIONS
+from nisel.clusters.report._terminal import UNITS
+from nisel.page._formats import CORRECTIONS, count
 
-UNITS = {"z": "z units", "contrast": "the contrast's units"}
-_PAPER = (
-    "Meir, A. and Benjamini, Y. (2018). Valid inference for selected regions of interest with "
-    "application to fMRI studies. Manuscript of 15 May 2018."
-)
 _SOFTWARE = f"The nisel developers. nisel, version {__version__} [computer software]."
-_COMPUTATIONS = {
-    "ep": "expectation propagation",
-    "gibbs": "Gibbs sampling",
-    "hmc": "Hamiltonian Monte Carlo sampling",
-    "exact": "a closed form for lone independent voxels",
-}
 _HEIGHT_CONTROLS = {
     "fpr": "voxelwise p < {:g}",
     "fdr": "a voxelwise false discovery rate of {:g}",
@@ -32,11 +23,6 @@ _NOISE_SOURCES = {
     "recorded": "Gaussian, of the width recorded with the analysis",
     "map": "Gaussian, of a width estimated from the map itself",
 }
-
-
-def count(number: int, noun: str) -> str:
-    """Write a number of things, such as '1,204 voxels'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def key_facts(result: ClusterResult) -> dict[str, str]:
@@ -81,8 +67,7 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
         f"its p-value were corrected for the selection of the cluster with nisel {__version__}.",
         f"The spatial correlation of the noise was {_noise(settings)}.",
     ]
-    describe = {"profile": _profile, "extent": _extent}
-    sentences += [describe[result.settings["method"]](result) for result in results]
+    sentences += [load_method(r.settings["method"]).describe(r.table, r.settings) for r in results]
     sentences.append(
         f"P-values were adjusted across clusters by {CORRECTIONS[settings['correction']]}."
     )
@@ -96,8 +81,8 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
 
 def references(results: Sequence[ClusterResult]) -> list[str]:
     """List what the methods paragraph cites."""
-    cited = any(r.settings["method"] == "profile" and len(r.table) for r in results)
-    return [_PAPER, _SOFTWARE] if cited else [_SOFTWARE]
+    methods = [load_method(result.settings["method"]) for result in results if len(result.table)]
+    return [*dict.fromkeys(text for method in methods for text in method.REFERENCES), _SOFTWARE]
 
 
 def _model(settings: dict[str, Any]) -> str:
@@ -134,34 +119,3 @@ def _noise(settings: dict[str, Any]) -> str:
         return "taken as zero (independent voxels)"
     widths = " \N{MULTIPLICATION SIGN} ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
     return f"{_NOISE_SOURCES[settings['noise_source']]} (FWHM {widths} mm)"
-
-
-def _profile(result: ClusterResult) -> str:
-    # The table knows what was really used: large clusters fall back from sampling.
-    used = set(result.table["sampler"])
-    computations = [words for name, words in _COMPUTATIONS.items() if name in used]
-    how = f", computed by {' and '.join(computations)}" if computations else ""
-    if used & {"gibbs", "hmc"}:
-        how += f" (seed {result.settings['seed']})"
-    method = (
-        'The "profile" method is the conditional profile likelihood of Meir and Benjamini (2018), '
-        f"which conditions on the cluster's exact outline{how}."
-    )
-    if used == {"exact"}:
-        return f"{method} Its point estimate is the conditional maximum likelihood estimate."
-    scope = "Outside that closed form, its" if "exact" in used else "Its"
-    return (
-        f"{method} {scope} confidence limits were guarded by a bound on the noise and by the "
-        "uncorrected limit, and the noise's smoothness was lowered at any cluster plainly too "
-        f"rough for it. {scope} point estimate corrects the cluster's mean by the density of the "
-        "cluster's voxels at the threshold, and is not the conditional maximum likelihood estimate."
-    )
-
-
-def _extent(result: ClusterResult) -> str:
-    size = max(result.settings["cluster_threshold"], 1)
-    return (
-        'The "extent" method is nisel\'s own. It conditions only on a cluster of at least '
-        f"{count(size, 'voxel')} appearing at that place, and was computed by simulation "
-        f"(seed {result.settings['seed']})."
-    )

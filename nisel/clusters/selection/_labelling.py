@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from skimage.measure import label
 
-# Along how many axes at once a step to a neighbour may move: faces, edges, corners.
-_AXES_MOVED = {6: 1, 18: 2, 26: 3}
-CONNECTIVITIES = tuple(_AXES_MOVED)
+from nisel.clusters._voxels import boundary_keys, components
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +19,6 @@ class Cluster:
     sign: int
     voxels: NDArray[np.intp]
     boundary: NDArray[np.intp]
-
-
-def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
-    """Return the steps from a voxel to its 6, 18 or 26 neighbours, one a row."""
-    steps = np.argwhere(np.ones((3, 3, 3))) - 1
-    axes_moved = np.count_nonzero(steps, axis=1)
-    return steps[(axes_moved > 0) & (axes_moved <= _AXES_MOVED[connectivity])]
 
 
 def find_clusters(
@@ -49,12 +39,12 @@ def find_clusters(
     clusters = []
     for sign in (1, -1) if two_sided else (1,):
         height = sign * stat
-        labels = label(mask & (height > threshold), connectivity=_AXES_MOVED[connectivity])
+        labels = components(mask & (height > threshold), connectivity)
         labels, n_clusters = _rank_labels(labels, height, min_size)
         members = np.flatnonzero(labels)
         owners = labels.ravel()[members]
         voxels = _group_by_owner(owners * labels.size + members, n_clusters, labels.shape)
-        around = _boundary_keys(members, owners, mask & (labels == 0), connectivity)
+        around = boundary_keys(members, owners, mask & (labels == 0), connectivity)
         boundaries = _group_by_owner(around, n_clusters, labels.shape)
         clusters += [Cluster(sign, *pair) for pair in zip(voxels, boundaries, strict=True)]
     return clusters
@@ -73,19 +63,6 @@ def _rank_labels(
     ranks = np.zeros(sizes.size, dtype=np.int64)
     ranks[kept] = np.arange(1, kept.size + 1)
     return ranks[labels], kept.size
-
-
-def _boundary_keys(
-    members: NDArray[np.intp], owners: NDArray[np.int64], free: NDArray[np.bool_], connectivity: int
-) -> NDArray[np.int64]:
-    """Return ``owner * free.size + voxel`` for each free voxel next to a member, with repeats."""
-    _, n_rows, n_columns = free.shape
-    is_free = free.ravel()
-    keys = []
-    for step in neighbour_offsets(connectivity) @ (n_rows * n_columns, n_columns, 1):
-        outside = is_free[members + step]
-        keys.append(owners[outside] * free.size + members[outside] + step)
-    return np.concatenate(keys)
 
 
 def _group_by_owner(

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import blas, lapack
 
+from nisel.core._checks import check_choice
+from nisel.core._seeds import RandomState, as_seed
 from nisel.core.samplers._autocorrelation import effective_sample_size
-from nisel.core._checks import RandomState, as_seed, check_choice
 from nisel.core.samplers._gibbs import gibbs_sweeps
 from nisel.core.samplers._hamiltonian import QUARTER_TURN, hamiltonian_paths
 

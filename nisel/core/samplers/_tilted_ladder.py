@@ -11,11 +11,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core.samplers._gibbs import draw_between, gibbs_sweeps
 from nisel.core._jit import kernel
+from nisel.core.samplers._gibbs import draw_between, gibbs_sweeps
 
 _Array = NDArray[np.float64]
 
+# These trade time for Monte Carlo error, which each region reports; set by hand.
 _DRAWS_A_RUNG = 64
 _BURN_IN = 8
 _MOST_RUNGS = 60

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from nisel.io.tables._column_names import find_column
 from nisel.io.designs._sample_names import find_rows, is_same_style, is_sorted_as_text_only, spaced
 from nisel.io.tables._cells import as_names, is_whole
+from nisel.io.tables._column_names import find_column
 from nisel.io.tables._reader import read_table
 
 # A number, perhaps with a unit, a currency or marks between its digits.

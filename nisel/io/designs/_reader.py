@@ -106,7 +106,9 @@ def read_design(
         "variance_groups": variance_groups,
     }
     return Design(
-        model, settings, warnings + _levels_cautions(table, coded) + _centring_cautions(model, coded)
+        model,
+        settings,
+        warnings + _levels_cautions(table, coded) + _centring_cautions(model, coded),
     )
 
 

@@ -103,7 +103,9 @@ def read_sample_sheet(
         for name in sheet
         if name not in kept and name != key
     }
-    warnings = matched.warnings + [caution for name, caution in matched.cautions.items() if name in kept]
+    warnings = matched.warnings + [
+        caution for name, caution in matched.cautions.items() if name in kept
+    ]
     return SampleSheet(table[[name for name in table if name in kept]], key, left_out, warnings)
 
 

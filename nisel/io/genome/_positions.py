@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from nisel.io.genome._chromosomes import may_be_chromosomes, starts_like_chromosomes
+from nisel.io.tables._cells import as_names, as_numbers_if_all_are, clean_text, is_whole
 from nisel.io.tables._column_names import CHROM_NAMES, PLACE_NAMES, SUMMARY_ROWS, find_column
 from nisel.io.tables._effects import keep_main_terms
-from nisel.io.tables._cells import as_names, as_numbers_if_all_are, clean_text, is_whole
 from nisel.io.tables._reader import read_table, table_name
 
 LARGEST_POSITION = 2**53

@@ -8,15 +8,15 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from nisel.io.tables._column_names import find_column, find_numbers
 from nisel.io.designs._contrast import find_name
-from nisel.io.tables._effects import refuse_first
 from nisel.io.designs._levels import alike_levels, as_levels, refuse_alike_levels, sorted_levels
-from nisel.io.genome._positions import as_numbers, read_located
 from nisel.io.designs._sample_sheet import match_samples
+from nisel.io.genome._positions import as_numbers, read_located
 from nisel.io.genome._tracks import Track, as_track, numeric_columns, read_track
+from nisel.io.packages._source import PathLike
+from nisel.io.tables._column_names import find_column, find_numbers
+from nisel.io.tables._effects import refuse_first
 
-_Path = str | os.PathLike[str]
 _USUAL = {
     "z": ("z", "zscore", "zscores", "zstat", "zvalue"),
     "p": ("p", "pvalue", "pvalues", "pval"),
@@ -38,7 +38,7 @@ class Groups:
 
 
 def read_scores(
-    source: _Path, *, column: str | None, kind: str | None, manifest: _Path | None
+    source: PathLike, *, column: str | None, kind: str | None, manifest: PathLike | None
 ) -> tuple[Track, str]:
     """Read a track of one column, and tell its kind: as given, or else by the column's name."""
     located = read_located(source, role="table", manifest=manifest)
@@ -78,7 +78,7 @@ def read_scores(
 
 
 def read_groups(
-    sources: Sequence[_Path], design: _Path, contrast: str, *, manifest: _Path | None
+    sources: Sequence[PathLike], design: PathLike, contrast: str, *, manifest: PathLike | None
 ) -> Groups:
     """Read samples and split them by `contrast`: 'a - b', or a column of two levels.
 

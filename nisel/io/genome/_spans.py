@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from nisel.io.genome._chromosomes import starts_like_chromosomes
-from nisel.io.tables._column_names import CHROM_NAMES, END_NAMES, START_NAMES, find_column
 from nisel.io.genome._positions import as_positions, starts_as_bed
 from nisel.io.tables._cells import as_names, as_numbers_if_all_are
+from nisel.io.tables._column_names import CHROM_NAMES, END_NAMES, START_NAMES, find_column
 from nisel.io.tables._files import open_text, warning_of_guessed_text
 from nisel.io.tables._limits import TooLargeError, check_text
 from nisel.io.tables._reader import read_table, table_name

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from nisel.io.genome._positions import Located, as_numbers, read_located
+from nisel.io.packages._source import PathLike
 from nisel.io.tables._reader import table_name
 
-_Path = str | os.PathLike[str]
 _ENDINGS = re.compile(
     r"(\.(bedgraph|bdg|bg|bed|cov|bismark|tsv|csv|txt|parquet|gz|bz2|xz))+$", re.IGNORECASE
 )
@@ -42,7 +42,7 @@ class Track:
     warnings: list[str]
 
 
-def read_track(source: _Path | Sequence[_Path], *, manifest: _Path | None = None) -> Track:
+def read_track(source: PathLike | Sequence[PathLike], *, manifest: PathLike | None = None) -> Track:
     """Read a matrix of sites by samples, or one bedGraph a sample.
 
     Parameters
@@ -68,7 +68,7 @@ def read_track(source: _Path | Sequence[_Path], *, manifest: _Path | None = None
     return as_track(numeric_columns(located, table_name(paths[0], "matrix")), located)
 
 
-def as_paths(source: _Path | Sequence[_Path]) -> list[_Path]:
+def as_paths(source: PathLike | Sequence[PathLike]) -> list[PathLike]:
     """List one path or several. A DataFrame counts as one, so that the reader refuses it."""
     return [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
 
@@ -98,7 +98,7 @@ def numeric_columns(located: Located, name: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _read_samples(paths: Sequence[_Path], manifest: _Path | None) -> Track:
+def _read_samples(paths: Sequence[PathLike], manifest: PathLike | None) -> Track:
     """Join the files on their positions; a site that one lacks is missing there."""
     chroms: dict[str, int] = {}
     keys: list[np.ndarray] = []
@@ -143,7 +143,7 @@ def _read_samples(paths: Sequence[_Path], manifest: _Path | None) -> Track:
     return Track(values, sites, " or ".join(rules), warnings)
 
 
-def _name_samples(paths: Sequence[_Path]) -> list[str]:
+def _name_samples(paths: Sequence[PathLike]) -> list[str]:
     stems = [Path(_ENDINGS.sub("", os.fspath(path))) for path in paths]
     for names in ([stem.name for stem in stems], [stem.as_posix() for stem in stems]):
         if len(set(names)) == len(names):

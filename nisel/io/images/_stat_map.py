@@ -9,7 +9,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io.images._effect_maps import check_effect_fits, check_variance, form_statistic, read_effect
+from nisel.io.images._effect_maps import (
+    check_effect_fits,
+    check_variance,
+    form_statistic,
+    read_effect,
+)
 from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageLike, Volume, read_mask, read_volume
 from nisel.io.images._recognition import check_statistic_map
@@ -113,7 +118,9 @@ def identify_statistic(
     df, recorded_df = check_df(df), check_df(recorded_df)
     cautions = check_statistic_map(stat, region)
     used_df, source = _settle_df(stat, df, recorded_df)
-    cautions += _cautions(stat, stat.values[region & stat.has_data()], used_df, source) + stat.cautions()
+    cautions += (
+        _cautions(stat, stat.values[region & stat.has_data()], used_df, source) + stat.cautions()
+    )
     if df and recorded_df and not stat.declared.df_or_infinity and abs(df - recorded_df) > 0.1:
         named = "z" if recorded_df == math.inf else f"t with df {recorded_df:g}"
         cautions.append(f"The source says {named}, but the given df={df:g} was used.")
@@ -145,7 +152,9 @@ def _settle_df(stat: Volume, df: float | None, recorded: float | None) -> tuple[
     return stat.declared.df, "header" if stat.declared.kind in ("t", "z") else "assumed"
 
 
-def _cautions(stat: Volume, values: NDArray[np.float64], df: float | None, source: str) -> list[str]:
+def _cautions(
+    stat: Volume, values: NDArray[np.float64], df: float | None, source: str
+) -> list[str]:
     """List the signs, short of proof, that the map is not what it is being taken for."""
     cautions = []
     kind, header_df = stat.declared.kind, stat.declared.df

@@ -1,4 +1,4 @@
-"""A smoothness that the user gave or a source recorded, and doubts about its units."""
+"""A smoothness that the user gave or a source recorded, and cautions about its units."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -154,7 +154,7 @@ def _effect_maps(model: Any, contrast: Any) -> list[Any]:
 
 
 def _check_kinds(values: NDArray[np.floating], labels: list[str]) -> list[str]:
-    """Refuse a mask or atlas among the subjects, and caution what is not like an effect image."""
+    """Refuse a mask or atlas among the subjects, and warn of what is not like an effect image."""
     if values.shape[1] < FEW:
         return []
     sample = values[:, :: -(-values.shape[1] // _VOXELS_TO_JUDGE_KIND)]

@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nisel.io.packages._bids_derivative import is_nisel_derivative
-from nisel.io.packages._bids_names import BidsName, key_of, label_of, parse_name, result_prefix, safe_word
+from nisel.io.packages._bids_names import (
+    BidsName,
+    key_of,
+    label_of,
+    parse_name,
+    result_prefix,
+    safe_word,
+)
 
 # Best first. z has the model's df built in; "stat" is early FitLins's one, unnamed, statistic.
 _USABLE = ("z", "t", "stat")

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import orth
 
+from nisel.io.images._reader import open_image
 from nisel.io.packages._bids_derivative import read_json
 from nisel.io.packages._bids_maps import BidsMap
-from nisel.io.images._reader import open_image
 from nisel.io.tables._reader import read_table
 
 # Pooled runs are thinned to this many volumes, which gives a correlation to within about 0.04.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nisel.io.packages._source import FEWEST_USEFUL_RESIDUALS, Source, record
 from nisel.io.images._subjects import is_second_level_model
+from nisel.io.packages._source import FEWEST_USEFUL_RESIDUALS, Source, record
 
 
 def is_nilearn_model(source: object) -> bool:

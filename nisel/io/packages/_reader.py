@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nisel.io.packages._afni import record_bucket
-from nisel.io.packages._fsl import is_feat_folder, read_fsl, record_feat_folder
 from nisel.io.images._headers import writing_package
 from nisel.io.images._reader import ImageFile, open_image, with_head_ending
+from nisel.io.packages._afni import record_bucket
+from nisel.io.packages._fsl import is_feat_folder, read_fsl, record_feat_folder
 from nisel.io.packages._nidm import read_nidm
 from nisel.io.packages._nilearn_model import is_nilearn_model, read_model
 from nisel.io.packages._pack import GRAPH_NAMES

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from nisel.io.designs._contrast import find_name
+from nisel.io.genome._positions import LARGEST_POSITION, as_numbers, split_joined
 from nisel.io.tables._column_names import (
     CHROM_NAMES,
     POS_NAMES,
@@ -14,7 +16,6 @@ from nisel.io.tables._column_names import (
     find_numbers,
     is_among,
 )
-from nisel.io.designs._contrast import find_name
 from nisel.io.tables._effects import (
     ESTIMATE_NAMES,
     SE_NAMES,
@@ -23,7 +24,6 @@ from nisel.io.tables._effects import (
     on_scale_of_errors,
     refuse_first,
 )
-from nisel.io.genome._positions import LARGEST_POSITION, as_numbers, split_joined
 from nisel.io.tables._reader import read_table, table_name
 
 _USUAL = {

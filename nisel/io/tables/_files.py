@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from nisel.core._warnings import ResultWarning, warn
 from nisel.io.tables._limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_limit
 
 _SAVE_AS_TEXT = "Save the table as TSV, CSV or Parquet."
@@ -40,18 +41,21 @@ def _as_western(error: Any) -> tuple[str, int]:
 codecs.register_error(_WESTERN, _as_western)
 
 
+class _GuessedTextWarning(ResultWarning, UnicodeWarning):
+    """Users may filter it as either."""
+
+
 @contextmanager
 def warning_of_guessed_text(name: str) -> Iterator[None]:
     """Warn at the end if the file called `name`, read meanwhile, had bytes that are not UTF-8."""
     before = _n_guesses()
     yield
     if _n_guesses() > before:
-        warnings.warn(
+        caution = (
             f"The {name} is not UTF-8, and was read as Windows-1252. Numbers are not affected. "
-            "If names look garbled, save it as UTF-8.",
-            UnicodeWarning,
-            stacklevel=1,
+            "If names look garbled, save it as UTF-8."
         )
+        warn([caution], _GuessedTextWarning)
 
 
 def open_text(path: Path, magic: bytes) -> IO[str]:

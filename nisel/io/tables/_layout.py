@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from nisel.io.tables._column_names import LABEL_NAMES, find_column
 from nisel.io.tables._cells import MISSING, find_decimal_mark, has_decimal_commas, is_number, trim
+from nisel.io.tables._column_names import LABEL_NAMES, find_column
 
 SPACES = " "
 # Where several split the lines equally well, the first of them wins.

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from nisel.io.designs._contrast import find_name
+from nisel.io.tables._cells import as_names, is_number, is_whole
 from nisel.io.tables._column_names import (
     END_NAMES,
     LABEL_NAMES,
@@ -15,8 +17,6 @@ from nisel.io.tables._column_names import (
     find_column,
     is_among,
 )
-from nisel.io.designs._contrast import find_name
-from nisel.io.tables._cells import as_names, is_number, is_whole
 from nisel.io.tables._reader import read_chunks, table_name
 
 _MAY_BE_TESTS = ("bp", *START_NAMES, *END_NAMES)  # such as blood pressure, or a trial's end

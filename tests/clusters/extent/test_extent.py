@@ -7,11 +7,11 @@ from scipy import ndimage, stats
 
 import nisel
 from nisel.clusters._excess import excess_estimate
-from nisel.clusters.extent._simulation import BROAD, Simulator, SimulationInputs
-from nisel.clusters.extent._growth import flip_towards
-from nisel.clusters.selection._labelling import find_clusters
-from nisel.clusters.noise._residuals import ResidualNoise
 from nisel.clusters._thresholded import ThresholdedMap
+from nisel.clusters.extent._growth import flip_towards
+from nisel.clusters.extent._simulation import BROAD, SimulationInputs, Simulator
+from nisel.clusters.noise._residuals import ResidualNoise
+from nisel.clusters.selection._labelling import find_clusters
 from nisel.core._noise import StationaryNoise
 
 SHAPE = (12, 12, 12)
@@ -22,7 +22,9 @@ def null_simulator(thresholded, rng):
     cluster = find_clusters(
         thresholded.stat, MASK, thresholded.threshold, two_sided=False, connectivity=6, min_size=0
     )[0]
-    return Simulator(SimulationInputs(thresholded, 0), cluster, thresholded.measure(cluster), rng), cluster
+    return Simulator(
+        SimulationInputs(thresholded, 0), cluster, thresholded.measure(cluster), rng
+    ), cluster
 
 
 def direct_energies(stat_maps, cluster, threshold):
@@ -58,7 +60,9 @@ def test_simulated_t_clusters_follow_the_law_of_flipped_subjects(rng):
     subjects[0] += 3  # an outlier with an offset over the whole image
     residuals = (subjects - subjects.mean(axis=0)).reshape(n, -1).T
     noise = ResidualNoise(residuals, MASK, n - 1)
-    thresholded = ThresholdedMap(blob(SHAPE, 3.0, 2.2), MASK, 2.0, True, 6, 0, noise, np.ones(SHAPE))
+    thresholded = ThresholdedMap(
+        blob(SHAPE, 3.0, 2.2), MASK, 2.0, True, 6, 0, noise, np.ones(SHAPE)
+    )
     simulator, cluster = null_simulator(thresholded, rng)
     means = rng.choice([-1.0, 1.0], (5000, n)) @ residuals.T / n
     t = means / np.sqrt(((residuals**2).mean(axis=1) - means**2) / (n - 1))

@@ -5,10 +5,10 @@ import pytest
 from fields import blob, smooth_noise
 from scipy import optimize, stats
 
-from nisel.clusters.selection._labelling import find_clusters
-from nisel.clusters.profile._likelihood import OutlineLikelihood
 from nisel.clusters._thresholded import ThresholdedMap
+from nisel.clusters.profile._likelihood import OutlineLikelihood
 from nisel.clusters.profile._stochastic import SampledLikelihood
+from nisel.clusters.selection._labelling import find_clusters
 from nisel.core import sample_tmn
 from nisel.core._noise import StationaryNoise
 

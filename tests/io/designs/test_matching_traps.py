@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nisel.core._checks import ResultWarning
+from nisel import ResultWarning
 from nisel.hmm import wilcoxon_scores
 from nisel.io.designs._reader import read_design
 from nisel.io.designs._sample_sheet import read_sample_sheet

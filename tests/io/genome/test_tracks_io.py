@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from nisel.io import read_track
+from nisel.io.designs._sample_sheet import read_sample_sheet
 from nisel.io.genome._browser_tracks import write_bed, write_bedgraph
 from nisel.io.genome._ready_track import exponential_covariance, read_ready_track
-from nisel.io.designs._sample_sheet import read_sample_sheet
 
 SITES = {"chrom": ["1", "X"], "pos": [100, 250]}
 VALUES = [[0.1, 0.2], [0.3, np.nan]]

@@ -9,14 +9,14 @@ from scipy import ndimage, stats
 
 import nisel
 from nisel.cli import main
-from nisel.io.packages._reader import is_image_source
 from nisel.io.images._stacks import open_stack
 from nisel.io.images._stat_map import read_stat_map
 from nisel.io.images._subjects import read_subjects
+from nisel.io.packages._reader import is_image_source
 from nisel.rcc import image_intervals
 from nisel.rows import select_voxels
 
-pytestmark = pytest.mark.filterwarnings("ignore::nisel.core._checks.ResultWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
 
 AFFINE = np.diag([2.0, 2, 2, 1])
 MASK = np.pad(np.ones((9, 9, 9), bool), 1)

@@ -1,8 +1,8 @@
 import pytest
 
+from nisel.io._outputs import name_with_prefix
 from nisel.io.packages._bids_maps import find_maps
 from nisel.io.packages._bids_names import result_prefix
-from nisel.io._outputs import name_with_prefix
 
 Z = "contrast-a_stat-z_statmap.nii.gz"
 RESIDUALS = "stat-errorts_statmap.nii.gz"

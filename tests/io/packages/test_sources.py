@@ -14,14 +14,14 @@ from sources import DF, FWHM_MM, SHAPE, T, volume, write_bucket, write_feat, wri
 import nisel
 from nisel import estimate_clusters, read_source
 from nisel.cli import main
-from nisel.clusters._map_study import study_map
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._map_study import study_map
 
 HOSTILE = ("<script>", "=1+1", "../x", "\x1b[2J")
 
 
 def study(path, contrast=None, **given):
-    options = ClusterOptions.from_arguments(estimate_clusters.__kwdefaults__ | given)
+    options = ClusterOptions(**{"connectivity": None, "cluster_threshold": None} | given)
     return study_map(path, options, contrast=contrast)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nisel.io import _table_reader
+from nisel.io.tables import _reader as _table_reader
 from nisel.io.tables._reader import read_chunks, read_table
 
 TSV = "name\tdose\tn\nrené\t0.5\t1200\nb\t-1.25\t3\nc\t2e-05\t4\nd\t7.0\t5\n"

@@ -1,0 +1,51 @@
+"""The one table of cluster methods, and what each must provide. Quick to load."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nisel.clusters._checked_options import ClusterOptions
+    from nisel.clusters._inference import Inference
+    from nisel.clusters._study import Study
+    from nisel.io._table_writer import Column
+
+
+class MethodCode(Protocol):
+    """The module ``nisel/clusters/NAME/_method.py``."""
+
+    COLUMNS: Mapping[str, Column]  # its own, which follow the shared ones
+    REFERENCES: tuple[str, ...]
+
+    def infer(self, study: Study, options: ClusterOptions) -> Inference:
+        """Correct a study's clusters, of which there is at least one."""
+
+    def describe(self, table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+        """Say for a paper's methods section what was done."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """What help texts, nodes and file names must know of a method without loading it."""
+
+    summary: str
+    images: Mapping[str, str] = field(default_factory=dict)  # its own, by key, and what they hold
+
+
+METHODS = {
+    "profile": Method(
+        "conditions on each cluster's outline (Meir and Benjamini, 2018)",
+        {"mle": "the voxelwise conditional maximum likelihood estimate"},
+    ),
+    "extent": Method("is nisel's own, and keeps the evidence in a cluster's size"),
+}
+METHOD_IMAGES = {key: text for method in METHODS.values() for key, text in method.images.items()}
+
+
+def load_method(name: str) -> MethodCode:
+    return cast(MethodCode, import_module(f"nisel.clusters.{name}._method"))

@@ -1,0 +1,124 @@
+"""The options of a cluster analysis, each stated once. Quick to load."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from nisel.clusters._methods import METHODS
+from nisel.core import _options as shared
+from nisel.core._options import Option, option, options_of
+
+# Unless the user gives these, a source's own values replace the defaults.
+RECORDED_BY_SOURCES = ("connectivity", "cluster_threshold")
+
+
+def _check_size_cut(name: str, size: object) -> None:
+    if not (isinstance(size, Real) and float(size) >= 0 and float(size).is_integer()):
+        raise ValueError(
+            f"'{name}' is the smallest size kept, a whole number of voxels from 0 "
+            f"up; got {size!r}. For the height that forms clusters use threshold or alpha."
+        )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ClusterParameters:
+    """The options that maps and groups share, as given. They are the estimator's parameters."""
+
+    mask_img: Any = option(shared.MASK)
+    threshold: float | None = option(
+        float,
+        "The height that a voxel must be strictly beyond, in the map's own units (t for subjects).",
+        metavar="HEIGHT",
+    )
+    alpha: float | None = option(
+        float,
+        "The height as a voxel p-value, halved for two sides. With neither this nor `threshold`, "
+        "a NIDM pack's recorded height applies, with its sides and size; otherwise it is 0.001.",
+        metavar="P",
+    )
+    height_control: str = option(
+        str,
+        "What `alpha` bounds, as in nilearn: each voxel's false positive rate, the false discovery "
+        "rate (a height from the data, which is not corrected for), or the family-wise error rate.",
+        "fpr",
+        ("fpr", "fdr", "bonferroni"),
+    )
+    two_sided: bool = option(bool, "Find negative clusters too. The signs never merge.", True)
+    connectivity: int = option(
+        int,
+        "Voxels join by faces; also by edges; or also by corners. Unless it is given, a source's "
+        "own applies: 18 for SPM, 26 for FSL and 6 for AFNI.",
+        18,
+        (6, 18, 26),
+    )
+    cluster_threshold: int = option(
+        int, "The smallest cluster kept, in voxels.", 0, check=_check_size_cut, metavar="VOXELS"
+    )
+    fwhm: Any = option(shared.FWHM)
+    method: str = option(
+        str,
+        " ".join(f"'{name}' {method.summary}." for name, method in METHODS.items()),
+        "profile",
+        tuple(METHODS),
+    )
+    level: float = option(shared.LEVEL)
+    n_jobs: int = option(shared.N_JOBS)
+    random_state: Any = option(shared.SEED)
+    sampler: str = option(
+        str,
+        "How 'profile' is computed: by expectation propagation (auto, ep), Gibbs sampling or exact "
+        "Hamiltonian sampling.",
+        "auto",
+        ("auto", "ep", "gibbs", "hmc"),
+    )
+    correction: str = option(shared.CORRECTION)
+    min_effect: float | None = option(shared.MIN_EFFECT)
+    verbose: int = option(shared.VERBOSE)
+
+
+OPTIONS = options_of(ClusterParameters)
+MAP_OPTIONS = {
+    "contrast": shared.SOURCE_CONTRAST,
+    "df": shared.DF,
+    "volume": shared.VOLUME,
+    "effect_img": Option(
+        Path,
+        "The contrast's estimate (con, cope or beta). Adds columns in its units.",
+        flag="--effect",
+    ),
+    "variance_img": Option(
+        Path,
+        "The squared standard error of `effect_img`. The two can replace the statistic map; "
+        "beside one, it is only checked.",
+        flag="--variance",
+    ),
+    "residuals_img": Option(
+        Path,
+        "The model's residuals, in one 4D image or several, in place of `fwhm`.",
+        many="+",
+        flag="--residuals",
+    ),
+    "acf": Option(
+        float,
+        "The noise's autocorrelation, as a, b and c from AFNI's 3dFWHMx -acf, in place of `fwhm`.",
+        many=3,
+    ),
+} | OPTIONS
+GROUP_OPTIONS = {
+    "design_matrix": replace(
+        shared.DESIGN,
+        help="One row a subject. Every column is used, but one that names the subjects.",
+        flag="--design",
+    ),
+    "contrast": Option((str, list), "A column, an expression such as 'a - b', or weights."),
+    "variance_groups": shared.VARIANCE_GROUPS,
+    "volume": shared.VOLUME,
+} | OPTIONS
+
+
+class Default:
+    """Estimators pickled by releases up to 0.2.0 hold this for an option that was left open."""
+
+    def __new__(cls, _value: int) -> Any:
+        return None

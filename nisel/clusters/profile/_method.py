@@ -1,0 +1,70 @@
+"""The `profile` method, as the table of methods sees it."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._inference import Inference, run_tasks, tabulate
+from nisel.clusters._study import Study
+from nisel.clusters.noise._bound import noise_bounds
+from nisel.clusters.profile._cluster import profile_cluster
+from nisel.io._table_writer import Column
+
+COLUMNS: dict[str, Column] = {}
+REFERENCES = (
+    "Meir, A. and Benjamini, Y. (2018). Valid inference for selected regions of interest with "
+    "application to fMRI studies. Manuscript of 15 May 2018.",
+)
+_COMPUTATIONS = {
+    "ep": "expectation propagation",
+    "gibbs": "Gibbs sampling",
+    "hmc": "Hamiltonian Monte Carlo sampling",
+    "exact": "a closed form for lone independent voxels",
+}
+
+
+def infer(study: Study, options: ClusterOptions) -> Inference:
+    thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
+    measurements = [thresholded.measure(cluster) for cluster in clusters]
+    errors = thresholded.noise.errors(study.mask, np.random.default_rng(seed))
+    bounds = noise_bounds(errors, [measured.weights for measured in measurements])
+    tasks = [
+        partial(profile_cluster, thresholded, *own, options.sampler, seed)
+        for own in zip(clusters, measurements, bounds, strict=True)
+    ]
+    findings = run_tasks(tasks, clusters, options)
+    table, mle = tabulate(clusters, measurements, findings, options), np.zeros(study.mask.shape)
+    for k, (cluster, measured, found) in enumerate(
+        zip(clusters, measurements, findings, strict=True)
+    ):
+        if not isinstance(found, str) and found.mle is not None:
+            scale = cluster.sign * measured.unit
+            mle[tuple(cluster.voxels.T)] = scale * found.mle * measured.weights * len(found.mle)
+            table.loc[k, "mle"] = scale * (measured.weights @ found.mle)
+    return Inference(table, {"mle": mle})
+
+
+def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+    # The table knows what was really used: large clusters fall back from sampling.
+    used = set(table["sampler"])
+    computations = [words for name, words in _COMPUTATIONS.items() if name in used]
+    how = f", computed by {' and '.join(computations)}" if computations else ""
+    if used & {"gibbs", "hmc"}:
+        how += f" (seed {settings['seed']})"
+    method = (
+        'The "profile" method is the conditional profile likelihood of Meir and Benjamini (2018), '
+        f"which conditions on the cluster's exact outline{how}."
+    )
+    if used == {"exact"}:
+        return f"{method} Its point estimate is the conditional maximum likelihood estimate."
+    scope = "Outside that closed form, its" if "exact" in used else "Its"
+    return (
+        f"{method} {scope} confidence limits were guarded by a bound on the noise and by the "
+        "uncorrected limit, and the noise's smoothness was lowered at any cluster plainly too "
+        f"rough for it. {scope} point estimate corrects the cluster's mean by the density of the "
+        "cluster's voxels at the threshold, and is not the conditional maximum likelihood estimate."
+    )
