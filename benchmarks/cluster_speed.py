@@ -18,7 +18,7 @@ import nisel
 
 R_SECONDS = 17.0  # selectiveROI with its defaults, on the 20-voxel cluster
 SHARED = WAGER.parents[1]
-METHODS = ("profile", "extent")
+METHODS = ("posterior", "profile", "extent")
 
 
 def command(*arguments: object, env: dict[str, str] | None = None) -> Usage:
@@ -60,6 +60,13 @@ def spm(unit: float) -> None:
         show(f"SPM map, {method}", usage, unit)
 
 
+def posterior(unit: float) -> None:
+    data, method = SHARED / "data", ("--method", "posterior")
+    show("SPM folder", command("clusters", data / "spm12-ds011", *method), unit)
+    subjects = sorted((data / "hcp100-emotion").glob("sub-*.nii.gz"))
+    show(f"{len(subjects)} subjects at 2 mm", command("group", *subjects, *method), unit)
+
+
 def group(unit: float) -> None:
     from nilearn.glm.second_level import non_parametric_inference
 
@@ -98,7 +105,7 @@ def growth(unit: float) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (demo, small, spm, growth, group)}
+    parts = {part.__name__: part for part in (demo, small, spm, posterior, growth, group)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="may be repeated")
     names = parser.parse_args().only or parts

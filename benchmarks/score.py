@@ -26,7 +26,7 @@ LEVEL = 0.95
 MAX_MISSED = 0.08
 MAX_OVERSTATED = 0.05
 MAX_FALSE_POSITIVE = 0.06
-MAX_WIDTH = {"profile": 6.0, "extent": 4.75}
+MAX_WIDTH = {"profile": 6.0, "extent": 4.75, "posterior": 4.75}
 MIN_POWER = 0.85  # asked of scenes whose typical cluster is large
 LARGE = 100
 BIASED = 2.0  # a naive error above this is mostly selection bias
@@ -110,7 +110,7 @@ def exceeds(rate: float, n: float, limit: float) -> bool:
 
 
 def shortfalls(row: Mapping[str, float], suite: str, method: str) -> list[str]:
-    must_beat_naive = method == "extent" or suite == "paper" or row["naive"] > BIASED
+    must_beat_naive = method != "profile" or suite == "paper" or row["naive"] > BIASED
     checks = {
         "not finite": row["broken"] > 0,
         "coverage": exceeds(row["over"] + row["under"], row["n"], MAX_MISSED),

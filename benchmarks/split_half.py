@@ -14,7 +14,7 @@ from score import weighted_error
 
 import nisel
 
-METHODS = ("profile", "extent")
+METHODS = ("posterior", "profile", "extent")
 
 
 def one_split(split: int, seed: int, cluster_threshold: int) -> pd.DataFrame:

@@ -40,6 +40,7 @@ class Plan:
         options = [
             {name: value for name, value in run.settings().items() if name != "n_jobs"}
             | {"threshold": run.threshold, "alpha": run.alpha, "left_open": run.left_open}
+            | ({} if run.regions_img is None else {"regions": run.regions_img.name})
             for run in self.runs
         ]
         request = {"Version": __version__, "Options": options, "fwhm": self.fwhm}
@@ -67,6 +68,8 @@ class Job:
     def request(self, plan: Plan, digest: Callable[[Path], str | None]) -> Record:
         """State everything that the results depend on, but no folder, so that both may move."""
         files = self.found.files | ({"mask": [plan.mask]} if plan.mask else {})
+        if (regions := plan.runs[0].regions_img) is not None:
+            files["regions"] = [regions]
         if plan.fwhm is not None:
             files.pop("residuals", None)
         return plan.request() | {

@@ -125,6 +125,13 @@ def _make_plan(
         )
     options = dict.fromkeys(RECORDED_BY_SOURCES) | options
     options["random_state"] = as_seed(options.get("random_state", ClusterOptions.random_state))
+    if (regions := options.get("regions_img")) is not None:
+        if not isinstance(regions, str | os.PathLike):
+            raise ValueError(
+                "For a derivative, give 'regions_img' as a path. Save the image first."
+            )
+        options["regions_img"] = Path(regions).expanduser().absolute()
+        open_image(regions, role="image of regions")
     methods: list[Any] = list(method) if isinstance(method, list | tuple) and method else [method]
     runs = {own: ClusterOptions(**options | {"method": own}) for own in methods}
     mask = None if mask_img is None else Path(mask_img).expanduser().absolute()

@@ -12,10 +12,13 @@ DESCRIPTION = """\
 Find the clusters of an unthresholded z or t map. For each, estimate the mean effect
 (in z units) with an interval and a p-value that allow for the cluster having been
 picked from the same data. From a package's results, the df, mask, smoothness, effect
-and connectivity are read too, and a NIDM pack's threshold; options replace them."""
+and connectivity are read too, and a NIDM pack's threshold; options replace them.
+
+Add --method posterior: it measures best on real studies. The default stays profile."""
 EXAMPLES = """\
 examples:
-  nisel clusters spm_results -o out --contrast 2
+  nisel clusters spm_results -o out --contrast 2 --method posterior
+  nisel clusters zstat1.nii.gz -o out --regions thresh_zstat1.nii.gz
   nisel clusters run1.feat -o out --contrast 1 --threshold 3.1 --one-sided
   nisel clusters results.nidm.zip -o out
   nisel clusters zstat1.nii.gz -o out --threshold 3.1 --connectivity 26

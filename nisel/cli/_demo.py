@@ -30,9 +30,9 @@ def run(args: argparse.Namespace) -> None:
     from nilearn.datasets import load_sample_motor_activation_image
 
     # An infinite df declares a z map, which this one's header omits to do.
-    options = {"method": OPTIONS["method"].choices, "df": float("inf")} | given_options(
-        args, OPTIONS
-    )
-    if args.alpha is None and args.height_control in (None, "fpr"):
-        options.setdefault("threshold", _THRESHOLD)
+    options = {"df": float("inf")} | given_options(args, OPTIONS)
+    if args.regions_img is None:
+        options.setdefault("method", OPTIONS["method"].choices)
+        if args.alpha is None and args.height_control in (None, "fpr"):
+            options.setdefault("threshold", _THRESHOLD)
     run_methods(args, nisel.estimate_clusters, load_sample_motor_activation_image(), options)

@@ -12,10 +12,13 @@ DESCRIPTION = """\
 Fit a linear model to the subjects' images and find the clusters of the contrast's t map.
 For each, estimate the mean effect in the contrast's own units, and Cohen's d where it is
 defined, with intervals and a p-value that allow for the cluster having been picked from
-the same data. Without a design it is a one-sample test."""
+the same data. Without a design it is a one-sample test.
+
+Add --method posterior: it measures best on real studies. The default stays profile."""
 EXAMPLES = """\
 examples:
-  nisel group sub-*/con_0001.nii -o out --mask mask.nii --method profile --method extent
+  nisel group sub-*/con_0001.nii -o out --mask mask.nii --method posterior
+  nisel group sub-*/con_0001.nii -o out --regions tfce_clusters.nii.gz
   nisel group copes_4d.nii.gz -o out --design scores.csv --contrast score
   nisel group sub-*/con_0001.nii -o out --design participants.tsv \\
       --contrast "patient - control" --variance-groups group"""

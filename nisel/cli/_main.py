@@ -29,8 +29,8 @@ _SAVE_MEMORY = "Use fewer workers or a smaller input, or give the job more memor
 _EPILOG = """\
 examples:
   nisel demo out
-  nisel clusters zstat1.nii.gz -o out --threshold 3.1
-  nisel group sub-*/con_0001.nii -o out
+  nisel clusters zstat1.nii.gz -o out --threshold 3.1 --method posterior
+  nisel group sub-*/con_0001.nii -o out --method posterior
   nisel bids derivatives/fitlins derivatives/nisel group
   nisel tracks values.tsv.gz -o out --design samples.csv --contrast group
   nisel rows pvalues.tsv -o out --threshold 5e-8

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._columns import COLUMNS
+from nisel.clusters._effect_sizes import effect_columns
 from nisel.clusters._inference import Inference
 from nisel.clusters._methods import METHODS, load_method
 from nisel.clusters._result import ClusterResult
@@ -21,36 +22,35 @@ from nisel.io.images._extremes import Flag, count_voxels
 
 
 def assemble_result(
-    study: Study, inference: Inference | None, options: ClusterOptions
+    study: Study, inference: Inference | None, options: ClusterOptions, cautions: list[str]
 ) -> ClusterResult:
     """Build the result. With no cluster, `inference` is None."""
     grid = study.grid
-    labels = np.zeros(study.stat.shape, dtype=np.int32)
-    for cluster_id, cluster in enumerate(study.clusters, start=1):
-        labels[tuple(cluster.voxels.T)] = cluster_id
+    rows = np.zeros(study.stat.shape, dtype=np.int32)
+    for row, cluster in enumerate(study.clusters, start=1):
+        rows[tuple(cluster.voxels.T)] = row
 
     columns = COLUMNS | dict(load_method(options.method).COLUMNS)
     if inference is None:
         table = pd.DataFrame(columns=list(columns), dtype=float)
-        images = {key: np.zeros(labels.shape) for key in METHODS[options.method].images}
+        images = {key: np.zeros(rows.shape) for key in METHODS[options.method].images}
     else:
         members, signs = zip(*((own.voxels, own.sign) for own in study.clusters), strict=True)
         table = describe_places(members, signs, study.stat, grid).join(inference.table)
-        table["cluster_id"] = table.index + 1
+        table["cluster_id"] = study.cluster_ids
         table["active_share"] = _active_shares(study, options)
-        table["note"] = _add_notes(table["note"], labels, study.flags)
+        table["note"] = _add_notes(table["note"], rows, study.flags)
         images = inference.images
+    further = effect_columns(study, table, options.level).astype(np.float64)
     table = table.reindex(columns=list(columns))
-    table = table.astype({name: column.dtype for name, column in columns.items()})
-    if study.add_columns:
-        table = table.join(study.add_columns(table))
+    table = table.astype({name: column.dtype for name, column in columns.items()}).join(further)
 
     def paint(column: str) -> nib.Nifti1Image:
-        return estimate_image(np.append(0.0, table[column])[labels], grid)
+        return estimate_image(np.append(0.0, table[column])[rows], grid)
 
     return ClusterResult(
         table=table,
-        labels_img=grid.to_image(labels, intent="label"),
+        labels_img=grid.to_image(np.array([0, *study.cluster_ids], np.int32)[rows], intent="label"),
         estimate_img=paint("estimate"),
         lower_img=paint("ci_lower"),
         upper_img=paint("ci_upper"),
@@ -59,7 +59,7 @@ def assemble_result(
         },
         mle_img=estimate_image(images["mle"], grid) if "mle" in images else None,
         settings=deepcopy(study.settings) | options.settings(),
-        warnings=study.assumptions + study.warnings,
+        warnings=study.assumptions + cautions,
         _stat_img=grid.to_image(np.where(study.mask, study.stat, np.nan)),
     )
 
@@ -75,10 +75,10 @@ def _active_shares(study: Study, options: ClusterOptions) -> list[float]:
     ]
 
 
-def _add_notes(notes: pd.Series, labels: NDArray[np.int32], flags: Sequence[Flag]) -> list[str]:
+def _add_notes(notes: pd.Series, rows: NDArray[np.int32], flags: Sequence[Flag]) -> list[str]:
     parts = [[note] if note else [] for note in notes.fillna("")]
     for flag in flags:
-        counts = np.bincount(labels[flag.voxels])[1:]
+        counts = np.bincount(rows[flag.voxels])[1:]
         for row in np.flatnonzero(counts):
             parts[row].append(f"{count_voxels(counts[row])} {flag.label}")
     return ["; ".join(row) for row in parts]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from nisel.clusters._methods import METHODS
 from nisel.clusters._options import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
 from nisel.clusters.selection._height import check_height, height_cautions
 from nisel.core._options import check_options
@@ -34,10 +35,25 @@ class ClusterOptions(ClusterParameters):
                 setattr(self, name, OPTIONS[name].default)
         check_options(self)
         check_height(self)
+        if self.regions_img is not None:
+            self._check_regions()
         # NumPy's scalars suit neither JSON nor compiled code.
         for name, kind in _PLAIN.items():
             if (value := getattr(self, name)) is not None and isinstance(kind, type):
                 setattr(self, name, kind(value))
+
+    def _check_regions(self) -> None:
+        if not METHODS[self.method].takes_regions:
+            able = " or ".join(repr(name) for name, own in METHODS.items() if own.takes_regions)
+            raise ValueError(
+                f"The method {self.method!r} must know the height that formed each cluster, so it "
+                f"cannot serve given regions. Use the method {able}."
+            )
+        if not self.height_is_open:
+            raise ValueError(
+                "Given regions take the place of a height. Leave out threshold, alpha and "
+                "height_control, or else the regions."
+            )
 
     @property
     def height_is_open(self) -> bool:

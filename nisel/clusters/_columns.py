@@ -37,9 +37,9 @@ COLUMNS = {
 # These follow the others: the first four with an effect map, the rest for subjects' images.
 _FURTHER_COLUMNS = {
     "effect_naive": Column("float64", "Mean of the effect map, not corrected.", _EFFECT_MAP),
-    "effect_estimate": Column("float64", "estimate, scaled to the effect map.", _EFFECT_MAP),
-    "effect_ci_lower": Column("float64", "ci_lower, scaled to the effect map.", _EFFECT_MAP),
-    "effect_ci_upper": Column("float64", "ci_upper, scaled to the effect map.", _EFFECT_MAP),
+    "effect_estimate": Column("float64", "Mean of the effect map, corrected.", _EFFECT_MAP),
+    "effect_ci_lower": Column("float64", "Its lower limit.", _EFFECT_MAP),
+    "effect_ci_upper": Column("float64", "Its upper limit.", _EFFECT_MAP),
     "cohens_d": Column("float64", "estimate over the corrected residual SD; missing if undefined."),
     "cohens_d_lower": Column("float64", "Lower confidence limit of Cohen's d."),
     "cohens_d_upper": Column("float64", "Upper confidence limit of Cohen's d."),

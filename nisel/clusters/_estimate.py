@@ -51,6 +51,7 @@ def estimate_clusters(
     acf: ArrayLike | None = None,
     effect_img: ImageLike | None = None,
     variance_img: ImageLike | None = None,
+    regions_img: ImageLike | None = None,
     verbose: int = ClusterOptions.verbose,
 ) -> ClusterResult:
     """Estimate the mean effect of each cluster in a map, allowing for its selection.
@@ -90,7 +91,8 @@ def estimate_clusters(
         mask_img=mask_img, threshold=threshold, alpha=alpha, height_control=height_control,
         two_sided=two_sided, connectivity=connectivity, cluster_threshold=cluster_threshold,
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
-        sampler=sampler, correction=correction, min_effect=min_effect, verbose=verbose,
+        sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
+        verbose=verbose,
     )  # fmt: skip
     study = study_map(
         stat_img, options, contrast=contrast, df=df, volume=volume, acf=acf,
@@ -123,6 +125,7 @@ def estimate_group_clusters(
     sampler: str = ClusterOptions.sampler,
     correction: str = ClusterOptions.correction,
     min_effect: float | None = None,
+    regions_img: ImageLike | None = None,
     verbose: int = ClusterOptions.verbose,
 ) -> ClusterResult:
     """Estimate the mean effect of each cluster in a group analysis, allowing for its selection.
@@ -170,7 +173,8 @@ def estimate_group_clusters(
         mask_img=mask_img, threshold=threshold, alpha=alpha, height_control=height_control,
         two_sided=two_sided, connectivity=connectivity, cluster_threshold=cluster_threshold,
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
-        sampler=sampler, correction=correction, min_effect=min_effect, verbose=verbose,
+        sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
+        verbose=verbose,
     )  # fmt: skip
     study = study_group(
         imgs, options, design_matrix=design_matrix, contrast=contrast,

@@ -29,8 +29,8 @@ class ClusterEstimator(BaseEstimator):
         One row a cluster.
     labels_img_, estimate_img_, lower_img_, upper_img_ : nibabel.Nifti1Image
         The images of `result_`.
-    threshold_ : float
-        The height that formed the clusters, in the map's own units.
+    threshold_ : float or None
+        The height that formed the clusters, in the map's own units; None for given regions.
 
     Examples
     --------

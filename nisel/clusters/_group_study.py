@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._cohens_d import cohens_d
-from nisel.clusters._study import Study, cluster_means, select_clusters
+from nisel.clusters._study import Study
 from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
 from nisel.clusters.selection._height import find_height
+from nisel.clusters.selection._regions import select
 from nisel.core._scores import t_to_z
 from nisel.io.designs._reader import Design, DesignLike, read_design
 from nisel.io.images._stacks import open_stack
@@ -99,16 +98,10 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
     )
     z = t_to_z(t, fit.df)
     height = find_height(options, fit.df, z[mask])
-    clusters = select_clusters(t, mask, height.own, options)
+    chosen = select(t, mask, height.own, grid, options)
     noise = given.stationary(grid) or noise_of_residuals(
-        fit.factors if varies.all() else fit.factors[varies], mask, fit.df
+        fit.factors if varies.all() else fit.factors[varies], mask, fit.df, design.model
     )
-    multiple = design.model.mean_multiple() or np.nan
-
-    def add_cohens_d(table: pd.DataFrame) -> pd.DataFrame:
-        mean_sd, mean_se = cluster_means(sd, clusters), cluster_means(se, clusters)
-        return cohens_d(table, multiple * mean_sd, mean_se, df=fit.df, level=options.level)
-
     settings = {
         "n_subjects": subjects.values.shape[1],
         "n_mask_voxels": int(mask.sum()),
@@ -124,11 +117,21 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         z=z,
         mask=mask,
         grid=grid,
-        clusters=clusters,
+        clusters=chosen.clusters,
+        cluster_ids=chosen.ids,
         height=height,
         noise=noise.model,
         se=se,
-        add_columns=add_cohens_d,
-        settings=subjects.provenance | settings | height.settings() | noise.settings(grid),
-        warnings=subjects.warnings + design.warnings + noise.cautions(z, mask, grid),
+        sd=sd * (design.model.mean_multiple() or np.nan),
+        df=fit.df,
+        model=design.model,
+        settings=subjects.provenance
+        | settings
+        | height.settings()
+        | noise.settings(grid)
+        | chosen.settings,
+        warnings=subjects.warnings
+        + design.warnings
+        + noise.cautions(z, mask, grid)
+        + chosen.cautions,
     )

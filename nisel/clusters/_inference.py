@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from tqdm import tqdm
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._evidence import Findings
-from nisel.clusters._thresholded import Measurement
 from nisel.clusters.selection._labelling import Cluster
 from nisel.core._multiplicity import across_rows
 from nisel.core._parallel import run_in_order
@@ -19,10 +19,21 @@ from nisel.core._parallel import run_in_order
 
 @dataclass(frozen=True)
 class Inference:
-    """What a method returns: a row for each cluster, and its own images by key."""
+    """What a method returns: a row for each cluster, its own images by key, and any cautions."""
 
     table: pd.DataFrame
     images: dict[str, NDArray] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+
+
+class Observed(Protocol):
+    """A cluster's mean, turned positive, in the evidence's units; `unit` gives the table's."""
+
+    @property
+    def naive(self) -> float: ...
+
+    @property
+    def unit(self) -> float: ...
 
 
 def run_tasks(
@@ -42,7 +53,7 @@ def run_tasks(
 
 def tabulate(
     clusters: Sequence[Cluster],
-    measurements: Sequence[Measurement],
+    measurements: Sequence[Observed],
     findings: Sequence[Findings | str],
     options: ClusterOptions,
 ) -> pd.DataFrame:
@@ -71,7 +82,7 @@ def _findings_or_reason(task: Callable[[], Findings]) -> Findings | str:
 
 
 def _row(
-    cluster: Cluster, measured: Measurement, found: Findings | str, options: ClusterOptions
+    cluster: Cluster, measured: Observed, found: Findings | str, options: ClusterOptions
 ) -> dict[str, float | str]:
     level, min_effect, n_sides = options.level, options.min_effect, 1 + options.two_sided
     scale = cluster.sign * measured.unit

@@ -1,20 +1,17 @@
 """Prepare one z or t map for the methods."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._study import Study, cluster_means, select_clusters
+from nisel.clusters._study import Study
 from nisel.clusters.noise._choice import NoiseOptions, noise_of_map, noise_of_residuals
 from nisel.clusters.selection._conventions import recorded_options
 from nisel.clusters.selection._extremes import flag_infinite, replace_infinite
 from nisel.clusters.selection._height import find_height
-from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters.selection._regions import select
 from nisel.core._scores import t_to_z
 from nisel.io.images._extremes import flag_clipped
 from nisel.io.images._reader import ImageLike
@@ -49,7 +46,7 @@ def study_map(
     own = {"mask_img": mask_img, "effect_img": effect_img, "df": df}
     unused = {name for name, value in own.items() if value is not None}
     unused |= {"connectivity", "threshold", "alpha", "cluster_threshold"} - set(recorded)
-    if options.height_is_open:
+    if options.height_is_open and options.regions_img is None:
         unused.discard("threshold")
     if given.any_given:
         unused |= {"fwhm", "residuals_img"}
@@ -72,7 +69,8 @@ def study_map(
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
     height = find_height(options, stat.df, z[mask])
     z = replace_infinite(z, height.z)
-    clusters = select_clusters(z, mask, height.z, options)
+    chosen = select(z, mask, height.z, grid, options)
+    clusters = chosen.clusters
     if stat.residuals is not None:
         noise = noise_of_residuals(stat.residuals, mask, None)
     else:
@@ -80,7 +78,7 @@ def study_map(
 
     flags = flag_infinite(stat.values, z, grid) + flag_clipped(stat.values, height.own)
     cautions = source.warnings + stat.warnings + [flag.warning for flag in flags]
-    cautions += noise.cautions(z, mask, grid)
+    cautions += noise.cautions(z, mask, grid) + chosen.cautions
     settings: dict[str, object] = {
         "statistic": "z" if stat.df is None else "t",
         "statistic_source": stat.statistic_source,
@@ -97,22 +95,16 @@ def study_map(
         clusters=clusters,
         height=height,
         noise=noise.model,
-        add_columns=None
-        if stat.effect is None
-        else partial(_in_effect_units, stat.effect, clusters),
-        settings=stat.provenance | settings | height.settings() | noise.settings(grid),
+        cluster_ids=chosen.ids,
+        df=stat.df or np.inf,
+        effect=stat.effect,
+        settings=stat.provenance
+        | settings
+        | height.settings()
+        | noise.settings(grid)
+        | chosen.settings,
         warnings=cautions,
         assumptions=[TAKEN_AS_Z] if stat.statistic_source == "assumed" else [],
         flags=flags,
         recorded_options=recorded,
     )
-
-
-def _in_effect_units(
-    effect: NDArray[np.float64], clusters: Sequence[Cluster], table: pd.DataFrame
-) -> pd.DataFrame:
-    """Scale the z figures by each cluster's mean effect over its mean z."""
-    scale = cluster_means(effect, clusters) / table["naive"]
-    scale = scale.where(np.isfinite(scale) & (scale > 0))
-    in_z = table[["naive", "estimate", "ci_lower", "ci_upper"]]
-    return in_z.mul(scale, axis=0).add_prefix("effect_")

@@ -35,14 +35,22 @@ class Method:
 
     summary: str
     images: Mapping[str, str] = field(default_factory=dict)  # its own, by key, and what they hold
+    takes_regions: bool = False  # it does not need to know how they were chosen
 
 
 METHODS = {
+    "posterior": Method(
+        "is nisel's own and measures best on real studies: it fits a prior to the whole map, and "
+        "its intervals hold on average over the regions reported",
+        {"mean": "each voxel's posterior mean", "sd": "each voxel's posterior SD"},
+        takes_regions=True,
+    ),
     "profile": Method(
-        "conditions on each cluster's outline (Meir and Benjamini, 2018)",
+        "follows Meir and Benjamini (2018): its intervals hold given each cluster's outline, "
+        "and are wide",
         {"mle": "the voxelwise conditional maximum likelihood estimate"},
     ),
-    "extent": Method("is nisel's own, and keeps the evidence in a cluster's size"),
+    "extent": Method("is nisel's own: its intervals hold given that a cluster appeared there"),
 }
 METHOD_IMAGES = {key: text for method in METHODS.values() for key, text in method.images.items()}
 

@@ -55,6 +55,13 @@ class ClusterParameters:
     cluster_threshold: int = option(
         int, "The smallest cluster kept, in voxels.", 0, check=_check_size_cut, metavar="VOXELS"
     )
+    regions_img: Any = option(
+        Path,
+        "Regions chosen by any other rule, in place of a height; only 'posterior' serves them. "
+        "Whole numbers above 1 are labels, a row each; otherwise the non-zero voxels are split "
+        "into clusters.",
+        flag="--regions",
+    )
     fwhm: Any = option(shared.FWHM)
     method: str = option(
         str,

@@ -47,8 +47,9 @@ class ClusterResult(Result):
     """Clusters and their corrected effects, from a map or from subjects' images.
 
     The images lie on the input's grid, and are 0 outside the clusters. `save` writes them
-    under the keys ``labels``, ``estimate``, ``lower``, ``upper`` and, if there is one, ``mle``,
-    with ``labels_table``. `nisel.report.make_cluster_report` makes one report of several methods.
+    under the keys ``labels``, ``estimate``, ``lower``, ``upper`` and any of ``mle``, ``mean``
+    and ``sd``, with ``labels_table``.
+    `nisel.report.make_cluster_report` makes one report of several methods.
 
     Attributes
     ----------
@@ -61,6 +62,8 @@ class ClusterResult(Result):
         Each cluster's ``estimate``, ``ci_lower`` and ``ci_upper``, in all its voxels.
     mle_img : nibabel.Nifti1Image or None
         The voxelwise conditional maximum likelihood estimate, if the method gives one.
+    mean_img, sd_img : nibabel.Nifti1Image or None
+        From "posterior", the shrunken mean of every voxel in the mask, and its posterior SD.
     settings : dict
         Every setting as it was used, and where the statistic and noise model came from.
     warnings : list of str
@@ -78,6 +81,14 @@ class ClusterResult(Result):
     # The figures' background: the map, NaN outside the mask. Without it they show the whole grid.
     _stat_img: nib.Nifti1Image | None = None
     _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
+
+    @property
+    def mean_img(self) -> nib.Nifti1Image | None:
+        return (self._method_imgs or {}).get("mean")
+
+    @property
+    def sd_img(self) -> nib.Nifti1Image | None:
+        return (self._method_imgs or {}).get("sd")
 
     def __repr__(self) -> str:
         return (

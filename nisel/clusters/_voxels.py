@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.measure import label
 
+from nisel.core._noise import along_axes
 from nisel.io.images._grid import Grid
 
 # Along how many axes at once a step to a neighbour may move: faces, edges, corners.
@@ -22,9 +23,15 @@ def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
     return steps[(axes_moved > 0) & (axes_moved <= _AXES_MOVED[connectivity])]
 
 
-def components(selected: NDArray[np.bool_], connectivity: int) -> NDArray[np.integer]:
-    """Number the connected sets of selected voxels from 1."""
+def components(selected: NDArray[np.bool_ | np.int8], connectivity: int) -> NDArray[np.integer]:
+    """Number the connected sets of voxels with the same non-zero value from 1."""
     return label(selected, connectivity=_AXES_MOVED[connectivity])
+
+
+def members_by_label(labels: NDArray[np.integer]) -> dict[int, NDArray[np.intp]]:
+    """List the voxels of each label but 0, by rising label."""
+    found = ndimage.value_indices(labels, ignore_value=0)
+    return {int(k): np.column_stack(found[k]) for k in sorted(found)}
 
 
 def boundary_keys(
@@ -40,9 +47,38 @@ def boundary_keys(
     return np.concatenate(keys)
 
 
-def smooth_within(values: NDArray, mask: NDArray, sd: NDArray) -> NDArray:
-    total, weight = (ndimage.gaussian_filter(a, sd, mode="constant") for a in (values, mask * 1.0))
-    return total[mask] / weight[mask]
+def cropped(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The mask in its bounding box. Its voxels keep their order."""
+    return mask[ndimage.find_objects(mask.astype(np.uint8))[0]]
+
+
+class Smoother:
+    """A Gaussian mean within a mask, of values given at its voxels. `sd` is by axis, in voxels."""
+
+    def __init__(self, mask: NDArray[np.bool_], sd: NDArray[np.float64]) -> None:
+        box = cropped(mask)
+        self._shape, self._places = box.shape, np.flatnonzero(box)
+        self._kernels = []
+        for length, width in zip(box.shape, sd, strict=True):
+            lags = np.subtract.outer(np.arange(length), np.arange(length)) / width
+            self._kernels.append(
+                np.where(abs(lags) < 5, np.exp(-(lags**2) / 2), 0).astype(np.float32)
+            )
+        self._total = self._sum(np.ones(1))
+
+    def _sum(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
+        field = np.zeros(self._shape, np.float32)
+        field.ravel()[self._places] = values
+        return along_axes(self._kernels, field).ravel()[self._places]
+
+    def __call__(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
+        return self._sum(values) / self._total
+
+
+def count_independent(mask: NDArray[np.bool_], fwhm: NDArray[np.float64]) -> float:
+    """About how many independent values noise of this smoothness has in the mask."""
+    sides = np.clip(fwhm, 1, cropped(mask).shape)
+    return max(float(mask.sum() / sides.prod()), 1.0)
 
 
 def describe_places(

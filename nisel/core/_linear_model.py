@@ -14,6 +14,7 @@ _SPAN_TOLERANCE = 1e-6
 # Residuals below this share of the values are lost in the rounding of single precision.
 _ROUNDING = 2e-7
 _VALUES_A_BLOCK = 2**22
+_MOST_SOLVED = 500  # samples; among more, a residual is nearly its own sample's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,17 @@ class LinearModel:
     @property
     def rank(self) -> int:
         """The number of independent columns."""
-        return _column_basis(self.matrix).shape[1]
+        return self.basis.shape[1]
+
+    @cached_property
+    def basis(self) -> NDArray[np.float64]:
+        """Orthonormal columns that span the design's."""
+        return _column_basis(self.matrix)
+
+    @property
+    def leverages(self) -> NDArray[np.float64]:
+        """The share of each sample's variance that the fit takes from its residual."""
+        return np.square(self.basis).sum(axis=1)
 
     @property
     def is_estimable(self) -> bool:
@@ -122,6 +133,53 @@ class LinearModel:
         parts = variances * squared_weights
         se, sd = np.sqrt(parts.sum(axis=1)), np.sqrt(variances.mean(axis=1))
         return ContrastFit(effect, se, sd, factors, _welch_df(parts[se > 0], dfs))
+
+    def error_ratio(self, squares: NDArray[np.float64], n_independent: float) -> float:
+        """Return the estimate's error if each sample has its own variance, over the pooled error.
+
+        `squares` are the samples' mean squared residuals over `n_independent` sites. A residual
+        mixes all the samples' errors, so their variances are solved for, with a pull to equality.
+        """
+        free, weights = 1 - self.leverages, self.weights**2 / np.sum(self.weights**2)
+        if np.ptp(weights) < _SPAN_TOLERANCE / len(weights) > np.ptp(free):
+            return 1.0
+        gaps = squares / squares.sum() * free.sum() - free
+        if len(free) > _MOST_SOLVED:
+            excess = gaps / np.maximum(free, 0.1)
+        else:
+            mixing = (np.eye(len(free)) - self.basis @ self.basis.T) ** 2
+            doubt = np.diag(2 * (free + gaps) ** 2 / n_independent + _SPAN_TOLERANCE)
+            excess = mixing @ np.linalg.solve(mixing @ mixing + doubt, gaps)
+        return float(np.sqrt(max(1 + weights @ excess, 0)))
+
+    def precision_weights(
+        self, variances: NDArray[np.float64], n_independent: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Give the samples' weights in the estimate, and their change if quiet ones count more.
+
+        Both go with the columns of `factors`, and `variances` are those columns' mean squares over
+        `n_independent` sites. The weights have a mean square of 1 in each variance group.
+        """
+        plain, change, start = [], [], 0
+        for stratum in self._strata.values():
+            basis, weights = stratum.basis, self.weights[stratum.rows]
+            own, start = variances[start : start + len(basis)], start + len(basis)
+            free = 1 - np.square(basis).sum(axis=1)
+            seen = (free > 0.1) & (own > 0)  # a sample that fits itself shows no variance
+            logs = np.zeros(len(own))
+            if seen.sum() > 1:
+                logs[seen] = np.log(own[seen] / free[seen])
+                logs[seen] -= logs[seen].mean()
+                # Only the spread beyond what chance would give is believed.
+                logs *= max(1 - 2 / n_independent / (logs[seen].var() + 1e-12), 0)
+            weighted = basis * np.exp(-np.clip(logs, -3, 3))[:, None]
+            weights = weights / np.sqrt(np.square(weights).mean())
+            plain.append(weights)
+            change.append(
+                weighted @ np.linalg.solve(basis.T @ weighted, basis.T @ weights)
+                - basis @ (basis.T @ weights)
+            )
+        return np.concatenate(plain), np.concatenate(change)
 
     def mean_multiple(self) -> float | None:
         """Return k if the contrast is k times a group's mean or two groups' difference, else None.

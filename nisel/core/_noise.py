@@ -24,6 +24,9 @@ _LONGEST_SIDE = 256
 _VOXELS_TO_JUDGE = 150  # around a peak, to judge its roughness; more would be slow
 _SHRINKS = 0.9 ** np.arange(1, 10)  # of the FWHM, tried in turn
 _PLAINLY_BETTER = 2.0  # in log likelihood
+# Shares of real noise at multiples of the neighbours' FWHM: the mean fit to the residuals of four
+# group studies, whose widest share ran from 0.15 to 0.31.
+_REAL_SHARES, _REAL_WIDTHS = np.array([0.65, 0.15, 0.2]), np.array([0.82, 2.5, 12])
 
 
 def gaussian_correlation(lag: ArrayLike, fwhm: float) -> NDArray:
@@ -55,7 +58,7 @@ def _periodic_power(length: int, fwhm: float) -> NDArray:
     return (power / power.mean()).astype(np.float32)
 
 
-def _along_axes(matrices: list[NDArray], field: NDArray) -> NDArray:
+def along_axes(matrices: list[NDArray], field: NDArray) -> NDArray:
     """Multiply each of the last three axes of ``field`` by its matrix."""
     first, second, third = matrices
     field = second @ (field @ third.T)
@@ -70,6 +73,7 @@ class StationaryNoise:
     weights: NDArray
     fwhms: NDArray
     df: ClassVar[float] = np.inf  # the variance is known
+    gain: ClassVar[float] = 1.0
 
     @classmethod
     def from_fwhm(cls, fwhm: ArrayLike) -> StationaryNoise:
@@ -99,6 +103,12 @@ class StationaryNoise:
         lags = [brentq(above_half, 0, widths.max() + 1, (widths,)) for widths in self.fwhms.T]
         return np.sqrt(2) * np.array(lags)
 
+    def with_long_range(self) -> StationaryNoise:
+        """The noise that real images have when one Gaussian describes their neighbours."""
+        if len(self.weights) > 1 or self.is_white:
+            return self
+        return StationaryNoise(_REAL_SHARES, _REAL_WIDTHS[:, None] * self.fwhms)
+
     @property
     def is_white(self) -> bool:
         return bool(gaussian_correlation(1, self.fwhms.max()) < 1e-6)
@@ -126,7 +136,7 @@ class StationaryNoise:
             field = np.zeros(shape, np.float32)
             for weight, root in zip(self.weights, roots, strict=True):
                 white = rng.standard_normal([axis.shape[1] for axis in root], np.float32)
-                field += _along_axes(root, white * np.float32(np.sqrt(weight)))
+                field += along_axes(root, white * np.float32(np.sqrt(weight)))
             yield field
 
     def periodic_field(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
@@ -199,7 +209,7 @@ class Covariance:
         for column in range(vectors.shape[1]):
             field.ravel()[self._flat] = vectors[:, column]
             for weight, matrices in self._components:
-                product[:, column] += weight * _along_axes(matrices, field).ravel()[self._flat]
+                product[:, column] += weight * along_axes(matrices, field).ravel()[self._flat]
         return product
 
     def rough_enough(self, values: NDArray) -> Covariance:

@@ -5,6 +5,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -23,7 +24,7 @@ def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterato
     """
     backend, _ = get_active_backend()
     # Threads share this process's limit, which the first of them to finish must not lift.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         if type(backend).__name__ == "DaskDistributedBackend":  # importing the class loads Dask
             yield from _run_on_dask(list(tasks), backend.client)
         else:
@@ -87,7 +88,11 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def one_thread() -> AbstractContextManager[Any]:
+    """The number of BLAS threads changes the rounding, and on small matrices more are slower."""
+    return _thread_pools().limit(limits=1)
+
+
 def _on_one_thread(task: Callable[[], _Result]) -> _Result:
-    # The number of BLAS threads changes the rounding, and on small matrices more are slower.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return task()

@@ -8,7 +8,7 @@ from scipy import stats
 
 from nisel import estimate_group_clusters
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._cohens_d import cohens_d
+from nisel.clusters._effect_sizes import cohens_d
 from nisel.clusters._group_study import study_group
 
 EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]
@@ -82,13 +82,11 @@ def test_d_limits_are_near_the_noncentral_t_and_keep_their_sign():
     n, t = 20, np.array([-9, 1, 2.05, 2.15, 4, 9])
     mean, half = t / np.sqrt(n), stats.t.ppf(0.975, n - 1) / np.sqrt(n)
     table = pd.DataFrame(dict(zip(EFFECTS, [mean, mean, mean - half, mean + half], strict=True)))
-    d = cohens_d(table, np.ones(6), np.full(6, n**-0.5), df=n - 1, level=0.95)
+    d = cohens_d(table, np.ones(6), df=n - 1, level=0.95)
     np.testing.assert_array_equal(np.sign(d[D[1:]]), np.sign(table[EFFECTS[2:]]))
     for column, above in zip(D[1:], (True, False), strict=True):
         tail = (stats.nct.sf if above else stats.nct.cdf)(t, n - 1, d[column] * np.sqrt(n))
         assert np.all((tail > 0.002) & (tail < 0.028))
-    biased = cohens_d(table.assign(naive=mean + 3), np.ones(6), np.ones(6), df=19, level=0.95)
-    np.testing.assert_allclose(biased["cohens_d"], mean / np.sqrt(28 / 20))
 
 
 @pytest.mark.parametrize("as_table", [False, True])

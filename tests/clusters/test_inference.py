@@ -1,4 +1,4 @@
-"""What must hold for either method, on a map whose truth is known."""
+"""What must hold for every method, on a map whose truth is known."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,8 @@ def test_intervals_hold_the_estimate_and_agree_with_p_values(method, level):
     assert (table["ci_lower"] <= table["estimate"]).all()
     assert (table["estimate"] <= table["ci_upper"]).all()
     excludes_zero = table["ci_lower"] * table["ci_upper"] > 0
-    assert excludes_zero.tolist() == (table["p_value"] < 1 - level).tolist()
+    if method != "posterior":  # whose interval also hears the rest of the map
+        assert excludes_zero.tolist() == (table["p_value"] < 1 - level).tolist()
 
 
 def test_a_margin_at_the_inner_limit_is_just_significant(method, result):
@@ -112,6 +113,7 @@ def test_a_huge_effect_needs_no_correction(method, rng):
     z[3:6, 3:6, 3:6] += 40
     row = analyse(method, z).table.iloc[0]
     assert row["estimate"] == pytest.approx(row["naive"], abs=0.4)
+    assert row["ci_lower"] + 0.1 < row["estimate"] < row["ci_upper"] - 0.1
     largest_error = stats.norm.isf(0.001 / z.size)
     assert row["naive"] - largest_error - 1e-6 < row["ci_lower"] < row["naive"] - 1
 

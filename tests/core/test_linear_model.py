@@ -85,3 +85,25 @@ def test_constant_sites_have_no_error():
 )
 def test_means_and_differences_are_told_from_other_contrasts(columns, contrast, multiple):
     assert model(columns, contrast).mean_multiple() == pytest.approx(multiple)
+
+
+def test_precision_weights_turn_the_estimate_into_weighted_least_squares(rng):
+    matrix, variances = np.c_[np.ones(12), rng.normal(size=12)], rng.uniform(0.3, 3, 12)
+    model = LinearModel(matrix, np.array([0.0, 1.0]))
+    free = 1 - np.diag(matrix @ np.linalg.pinv(matrix))
+    plain, change = model.precision_weights(variances * free, np.inf)
+    weighted = np.linalg.pinv(matrix / variances[:, None] ** 0.5)[1] / variances**0.5
+    np.testing.assert_allclose((plain + change) * model.weights[0] / plain[0], weighted)
+    # From a handful of voxels, differences this small are chance.
+    np.testing.assert_allclose(model.precision_weights(variances * free, 2)[1], 0, atol=1e-12)
+
+
+def test_the_error_ratio_is_that_of_the_true_variances(rng):
+    x, sds = np.r_[4, rng.random(11)], np.r_[2.5, 0.5, np.ones(10)]
+    model = LinearModel(np.c_[x, np.ones(12)], np.array([1.0, 0]))
+    values = rng.standard_normal((200_000, 12)) * sds
+    fit = model.fit(values)
+    squares = np.mean((fit.factors * fit.se[:, None]) ** 2, axis=0)
+    expected = fit.effect.std() / np.sqrt(np.mean(fit.se**2))
+    assert expected > 2
+    assert model.error_ratio(squares, 200_000) == pytest.approx(expected, rel=0.03)

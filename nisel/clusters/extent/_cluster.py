@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from nisel.clusters._evidence import Curve, Findings
-from nisel.clusters._thresholded import Measurement
+from nisel.clusters._thresholded import Measurement, Spread
 from nisel.clusters.extent._limits import ExtentEvidence
 from nisel.clusters.extent._simulation import BROAD, NARROW, Draws, SimulationInputs, Simulator
 from nisel.clusters.selection._labelling import Cluster
@@ -69,7 +68,12 @@ class _Point:
 
 
 def extent_cluster(
-    shared: SimulationInputs, cluster: Cluster, measured: Measurement, seed: int
+    shared: SimulationInputs,
+    cluster: Cluster,
+    measured: Measurement,
+    estimate: float,
+    spread: Spread,
+    seed: int,
 ) -> Findings:
     # A stream of its own for each place, the same for either sign.
     rng = np.random.default_rng([seed, *cluster.voxels[0]])
@@ -81,10 +85,7 @@ def extent_cluster(
 
     def evidence(narrow: list[_Point], broad: list[_Point]) -> ExtentEvidence:
         outer, inner = (_curve(points, simulator.energy, two_sided) for points in (narrow, broad))
-        error = _typical_error(narrow, outer, simulator.energy)
-        return ExtentEvidence.combine(
-            measured, inner, outer, error, simulator.surroundings, len(shared.se)
-        )
+        return ExtentEvidence.about(estimate, measured.naive, spread, inner, outer, len(shared.se))
 
     for doublings in range(_MOST_DOUBLINGS + 1):
         replicates = [
@@ -94,10 +95,10 @@ def extent_cluster(
         whole = replace(evidence(narrow, broad), replicates=tuple(replicates))
         if doublings == _MOST_DOUBLINGS:
             break
-        of_estimate, of_inner, of_outer = whole.mc_errors(0.025)
-        if max(of_estimate, of_inner, of_outer) < _PRECISE_ENOUGH:
+        of_inner, of_outer = whole.mc_errors(0.025)
+        if max(of_inner, of_outer) < _PRECISE_ENOUGH:
             break
-        if max(of_estimate, of_outer) >= _PRECISE_ENOUGH:
+        if of_outer >= _PRECISE_ENOUGH:
             narrow = [point.with_more(simulator, NARROW) for point in narrow]
         if of_inner >= _PRECISE_ENOUGH:
             broad = [point.with_more(simulator, BROAD) for point in broad]
@@ -181,24 +182,3 @@ def _curve(points: list[_Point], observed: float, two_sided: bool) -> Curve:
     return Curve(
         np.r_[_FAR_BELOW, means], np.r_[deviates[0], deviates], np.r_[_FAR_BELOW * slope, log_odds]
     )
-
-
-def _typical_error(points: list[_Point], curve: Curve, observed: float) -> float:
-    """Median error of the simulated clusters that resemble the observed one.
-
-    Each mean counts by the confidence that the curve puts near it.
-    """
-    means = np.array([point.mean for point in points])
-    edges = curve.tails((means[1:] + means[:-1]) / 2)[1]
-    confidences = np.diff(np.r_[0, edges, 1]).clip(1e-9)
-    errors: list[NDArray] = []
-    weights: list[NDArray] = []
-    for point, confidence in zip(points, confidences, strict=True):
-        distance = np.log(point.draws.energy / observed)
-        width = 0.4 * np.std(distance[point.draws.weight > 0]) + 1e-3
-        weight = point.draws.weight / (1 + (distance / width) ** 2) ** 3
-        errors.append(point.draws.error)
-        weights.append(confidence * weight / weight.sum())
-    error, weight = np.concatenate(errors), np.concatenate(weights)
-    order = np.argsort(error)
-    return float(error[order][np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)])

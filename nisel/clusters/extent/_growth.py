@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nisel.core._jit import kernel
 
-ENERGY, SIZE, OVERLAP, ERROR = range(4)
+ENERGY, SIZE, OVERLAP = range(3)
 _STEEPEST_TILT = 4.0  # a sign that needs more tilt than this stays as it fell
 
 
@@ -82,7 +82,7 @@ def grow_clusters(
     stamps: NDArray,
     first_stamp: int,
 ) -> NDArray:
-    """Give each draw's energy, size, overlap with the observed cluster, and mean error.
+    """Give each draw's energy, size, and overlap with the observed cluster.
 
     The energy is the sum of squared excesses over the threshold. Growth stops once a cluster is
     larger than its budget and has enough energy.
@@ -92,7 +92,7 @@ def grow_clusters(
     is their product with the draw's multipliers. Without, it is a window on the periodic field
     ``torus``, whose sides are powers of 2, kriged to ``seed_noise`` at the seed.
     """
-    results = np.zeros((len(seeds), 4))
+    results = np.zeros((len(seeds), 3))
     queue = np.empty((len(stamps) + 1, 3), np.int32)
     n_images = directions.shape[1]
     wrap_x, wrap_y, wrap_z = torus.shape[0] - 1, torus.shape[1] - 1, torus.shape[2] - 1
@@ -106,7 +106,7 @@ def grow_clusters(
         queue[0, 0], queue[0, 1], queue[0, 2] = x0, y0, z0
         stamps[rows[(x0 * shape[1] + y0) * shape[2] + z0]] = stamp
         head, tail = 0, 1
-        energy = size = overlap = error = weight = 0.0
+        energy = size = overlap = 0.0
         while head < tail and (size <= budgets[draw] or energy < enough_energy):
             x, y, z = queue[head, 0], queue[head, 1], queue[head, 2]
             head += 1
@@ -125,8 +125,6 @@ def grow_clusters(
             energy += max(stat - threshold, 1e-12) ** 2
             size += 1
             overlap += in_cluster[row]
-            error += sigma[row] * noise
-            weight += sigma[row]
             for k in range(len(steps)):
                 neighbour = rows[flat + steps[k]]
                 if neighbour >= 0 and stamps[neighbour] != stamp:
@@ -136,5 +134,5 @@ def grow_clusters(
                     queue[tail, 2] = z + offsets[k, 2]
                     tail += 1
         results[draw, ENERGY], results[draw, SIZE] = energy, size
-        results[draw, OVERLAP], results[draw, ERROR] = overlap, error / weight
+        results[draw, OVERLAP] = overlap
     return results

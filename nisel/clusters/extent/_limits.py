@@ -1,4 +1,4 @@
-"""The estimate, limits and p-values of the `extent` method, from its simulated curves."""
+"""The limits and p-values of the `extent` method, from its simulated curves."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nisel.clusters._evidence import Curve, Limits
-from nisel.clusters._thresholded import Measurement, Spread
+from nisel.clusters._thresholded import Spread
 from nisel.core._inversion import invert
 
-# Chosen on the benchmarks' scenes, for coverage and then for error.
-_DOUBT_POWER = 0.4
+# Chosen on the benchmarks' scenes, for coverage.
 _LEAST_SCALE = 0.7  # the most that the inner curve is drawn towards 0
 _GUARD_SHARE = 0.04  # of the inner limit's error budget, for Bonferroni's bound
 
@@ -27,48 +26,39 @@ class ExtentEvidence:
     spread: Spread
     inner: Curve
     outer: Curve
-    least_centre: float  # the outer limit is at least an uncorrected half-width above this
     n_mask_voxels: int
     replicates: tuple[ExtentEvidence, ...] = ()
 
     @classmethod
-    def combine(
+    def about(
         cls,
-        measured: Measurement,
+        estimate: float,
+        naive: float,
+        spread: Spread,
         inner: Curve,
         outer: Curve,
-        error: float,
-        surroundings: float | None,
         n_mask_voxels: int,
     ) -> ExtentEvidence:
-        """Move both curves to where the simulated error of like clusters puts the true mean.
+        """Move both curves down to the estimate, where they lie above it.
 
         A template holds some of the cluster's own noise, so it is higher there than the signal
-        is, and a test of its strength overstates. The simulated error does not share that flaw.
+        is, and a test of its strength overstates.
         """
-        naive = measured.naive
-        debiased = float(np.clip(naive - error, 0, naive))
         broad = _median(inner, naive)
         # Scaling leaves 0 in its place, and with it the p-value.
-        scale = np.clip(debiased / broad, _LEAST_SCALE, 1) if broad > 0 else 1.0
+        scale = np.clip(estimate / broad, _LEAST_SCALE, 1) if broad > 0 else 1.0
         inner = replace(inner, means=np.where(inner.means > 0, scale, 1) * inner.means)
-        shift = min(debiased - _median(outer, naive), 0)
+        shift = min(estimate - _median(outer, naive), 0)
         outer = replace(outer, means=outer.means + shift)
-        if surroundings is None:
-            # Noise shared over long distances makes size a poor witness, so hear height as well.
-            estimate = (debiased + broad + 2 * measured.estimate) / 4
-        else:
-            # The more a cluster looks like noise, the less it differs from what is around it.
-            doubt = min(2 * float(inner.tails(0.0)[1]), 1.0) ** _DOUBT_POWER
-            estimate = (1 - doubt) * debiased + doubt * float(np.clip(surroundings, 0, naive))
-        estimate = min(estimate, naive)  # rounding can lift a blend above all its parts
-        return cls(estimate, naive, measured.spread, inner, outer, measured.estimate, n_mask_voxels)
+        return cls(estimate, naive, spread, inner, outer, n_mask_voxels)
 
     def tail(self, mean: float) -> float:
         if mean > self.estimate:
             return 1.0
         tail = min(float(self.inner.tails(mean)[1]), self._guard_tail(mean))
-        return max(tail, self.spread.tail(self.naive - mean))
+        # No surer than of a region chosen beforehand, in shares of the estimate as of the mean.
+        share = self.naive / self.estimate if mean > 0 else 1.0
+        return max(tail, self.spread.tail(self.naive - share * mean))
 
     def _guard_tail(self, mean: float) -> float:
         """Bonferroni's bound on the error of any voxel, for where a template fits badly."""
@@ -77,7 +67,7 @@ class ExtentEvidence:
 
     def limits(self, level: float) -> Limits:
         miss = (1 - level) / 2
-        _, inner, outer = self._figures(miss)
+        inner, outer = self._figures(miss)
         notes = []
         if self._guard_tail(inner) < self.inner.tails(inner)[1]:
             notes.append("inner limit set by the noise bound")
@@ -86,18 +76,18 @@ class ExtentEvidence:
         return Limits(inner, outer, max(self.mc_errors(miss)), tuple(notes))
 
     def mc_errors(self, miss: float) -> list[float]:
-        """Monte Carlo standard errors of the estimate, the inner limit and the outer limit."""
+        """Monte Carlo standard errors of the inner limit and the outer limit."""
         runs = [replicate._figures(miss) for replicate in self.replicates]
         return list(np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs)))
 
-    def _figures(self, miss: float) -> tuple[float, float, float]:
+    def _figures(self, miss: float) -> tuple[float, float]:
         half_width = self.spread.half_width(miss)
         inner = invert(self.tail, miss, 0.0, bounds=(-np.inf, self.estimate))
-        nearest = max(self.least_centre, self.estimate) + half_width
+        nearest = self.estimate + half_width
         outer = invert(
             lambda mean: -float(self.outer.tails(mean)[0]),
             -miss,
             nearest,
             bounds=(nearest, self.naive + half_width),
         )
-        return self.estimate, inner, outer
+        return inner, outer

@@ -7,10 +7,13 @@ from typing import Any
 import pandas as pd
 
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._effect_sizes import with_effect_figures
 from nisel.clusters._inference import Inference, run_tasks, tabulate
 from nisel.clusters._study import Study
+from nisel.clusters._thresholded import Spread
 from nisel.clusters.extent._cluster import extent_cluster
 from nisel.clusters.extent._simulation import SimulationInputs
+from nisel.clusters.noise._null import compare_with_noise
 from nisel.io._table_writer import Column
 from nisel.page._formats import count
 
@@ -22,11 +25,17 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
     thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
     measurements = [thresholded.measure(cluster) for cluster in clusters]
     shared = SimulationInputs(thresholded, seed)
-    pairs = zip(clusters, measurements, strict=True)
-    findings = run_tasks(
-        [partial(extent_cluster, shared, *own, seed) for own in pairs], clusters, options
-    )
-    return Inference(tabulate(clusters, measurements, findings, options))
+    odds, tasks = compare_with_noise(study, options).noise_odds, []
+    for cluster, measured, fitted, own in zip(
+        clusters, measurements, study.posteriors, odds, strict=True
+    ):
+        estimate = min(fitted.mean_of_cluster(own) / measured.unit, measured.naive)
+        # Unlike the simulated noise, the prior's has the long range of real images.
+        sd = max(fitted.noise.sd / measured.unit, measured.spread.sd)
+        spread = Spread(sd, measured.spread.df)
+        tasks.append(partial(extent_cluster, shared, cluster, measured, estimate, spread, seed))
+    table = tabulate(clusters, measurements, run_tasks(tasks, clusters, options), options)
+    return Inference(with_effect_figures(table, study, options.level, odds))
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
@@ -34,5 +43,6 @@ def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
     return (
         'The "extent" method is nisel\'s own. It conditions only on a cluster of at least '
         f"{count(size, 'voxel')} appearing at that place, and was computed by simulation "
-        f"(seed {settings['seed']})."
+        f"(seed {settings['seed']}). Its point estimate is the posterior mean under a prior fitted "
+        "to the whole map."
     )

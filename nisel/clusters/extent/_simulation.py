@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from nisel.clusters._thresholded import Measurement, ThresholdedMap
-from nisel.clusters._voxels import neighbour_offsets, smooth_within
-from nisel.clusters.extent._growth import ENERGY, ERROR, OVERLAP, SIZE, flip_towards, grow_clusters
+from nisel.clusters._voxels import Smoother, neighbour_offsets
+from nisel.clusters.extent._growth import ENERGY, OVERLAP, SIZE, flip_towards, grow_clusters
 from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
 from nisel.clusters.selection._labelling import Cluster
 
 NARROW, BROAD = range(2)
 # Chosen on the benchmarks' scenes, for coverage and then for width.
 _TEMPLATE_WIDTHS = (1.0, 2.0)  # smoothing of the map, in units of the noise's FWHM
-_SURROUNDINGS_WIDTH = 4.0
 _LEAST_FWHM = 1.0  # voxels; even white noise gets a smoothed template
 _FAINT_TEMPLATE = 0.02  # share of the naive mean under which a template is raised
 _SPECK_SHARE = {NARROW: 1 / 4, BROAD: 1 / 15}  # of the observed size; smaller ones count less
@@ -26,7 +25,6 @@ _LARGEST_GROWN = {NARROW: 1, BROAD: 8}  # beyond this multiple, size no longer c
 
 class Draws(NamedTuple):
     energy: NDArray
-    error: NDArray  # mean over the simulated cluster
     weight: NDArray
     reported: NDArray  # large enough for the size cut
 
@@ -44,17 +42,19 @@ class SimulationInputs:
             if thresholded.se is None
             else thresholded.se[mask].astype(np.float64)
         )
-        effect = np.zeros(mask.shape)
-        effect[mask] = thresholded.stat[mask] * self.se
+        effect = thresholded.stat[mask] * self.se
+        unit = np.abs(effect).max()  # smoothing is in single precision
         sd = np.maximum(noise.fwhm, _LEAST_FWHM) / np.sqrt(8 * np.log(2))
-        self.smoothed = [smooth_within(effect, mask, width * sd) for width in _TEMPLATE_WIDTHS]
+        self.smoothed = [
+            unit * Smoother(mask, width * sd)(effect / unit).astype(np.float64)
+            for width in _TEMPLATE_WIDTHS
+        ]
 
         if isinstance(noise, ResidualNoise):
-            self.directions, self.background = noise.directions, None
+            self.directions = noise.directions
             self.torus, self.correlation = np.zeros((1, 1, 1), np.float32), np.zeros((1, 1, 1))
         else:
             self.directions = np.zeros((0, 0), np.float32)
-            self.background = smooth_within(effect, mask, _SURROUNDINGS_WIDTH * sd)
             self.torus = noise.periodic_field(mask.shape, np.random.default_rng(seed))
             self.correlation = noise.correlation_table(mask.shape)
 
@@ -86,12 +86,6 @@ class Simulator:
         )
         self._sigma = shared.se * (self._noise_sd / measured.unit)
         self.energy = float(((measured.values - thresholded.threshold) ** 2).sum())
-        self.surroundings = None
-        if shared.background is not None:
-            self.surroundings = (
-                cluster.sign * shared.background[self._members].mean() / measured.unit
-            )
-
         self._templates = []
         for smoothed in shared.smoothed:
             template = np.maximum(cluster.sign * smoothed / measured.unit, 0)
@@ -180,4 +174,4 @@ class Simulator:
             draws[:, OVERLAP], np.maximum(size / 2, _SPECK_SHARE[template] * len(self._members))
         )
         weight = reported * (stands_for <= luck) * stands_for / ways
-        return Draws(draws[:, ENERGY], draws[:, ERROR] * self._noise_sd, weight, reported)
+        return Draws(draws[:, ENERGY], weight, reported)

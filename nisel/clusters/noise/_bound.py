@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_N_FIELDS = 160  # for the bound's mean and SD; their error is reported in mc_error
+N_FIELDS = 160  # for the bound's mean and SD; their error is reported in mc_error
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class NoiseBound:
     def mc_error(self, value: float) -> float:
         """Monte Carlo standard error of the quantile that lies at ``value``."""
         k = (value - self.mean) / self.sd
-        return float(self.sd * np.sqrt((1 + 1.14 * k + 1.1 * k**2) / (2 * _N_FIELDS)))
+        return float(self.sd * np.sqrt((1 + 1.14 * k + 1.1 * k**2) / (2 * N_FIELDS)))
 
 
 def noise_bounds(errors: Iterator[NDArray], weights: Sequence[NDArray]) -> list[NoiseBound]:
@@ -43,7 +43,7 @@ def noise_bounds(errors: Iterator[NDArray], weights: Sequence[NDArray]) -> list[
     """
     most = max(map(len, weights))
     extremes = []
-    for field in islice(errors, _N_FIELDS):
+    for field in islice(errors, N_FIELDS):
         ordered = np.sort(field)
         # The noise is symmetric, so each field serves twice.
         extremes += [ordered[::-1][:most].copy(), -ordered[:most]]

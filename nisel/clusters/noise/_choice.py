@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.clusters.noise._residuals import ResidualNoise
+from nisel.core._linear_model import LinearModel
 from nisel.core._noise import StationaryNoise
 from nisel.core._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fwhm
 from nisel.io.images._grid import Grid
@@ -58,10 +59,13 @@ class NoiseOptions:
 
 
 def noise_of_residuals(
-    factors: NDArray[np.float32], mask: NDArray[np.bool_], df: float | None
+    factors: NDArray[np.float32],
+    mask: NDArray[np.bool_],
+    df: float | None,
+    model: LinearModel | None = None,
 ) -> ChosenNoise:
     """Take the covariance from residuals; `df` is None where they belong to a z map."""
-    return ChosenNoise(ResidualNoise(factors, mask, df), "residuals")
+    return ChosenNoise(ResidualNoise(factors, mask, df, model), "residuals")
 
 
 def noise_of_map(z: NDArray[np.float64], mask: NDArray[np.bool_], *, needed: bool) -> ChosenNoise:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
+from nisel.clusters._voxels import count_independent
+from nisel.core._linear_model import LinearModel
 from nisel.core._noise import Covariance, StationaryNoise, gaussian_correlation
 from nisel.core._smoothness import fwhm_from_correlation
 
@@ -15,6 +17,7 @@ _LAGS = (1, 2, 3, 5, 8, 12)
 _RELATIVE_WIDTHS = np.array([0.4, 0.7, 1, 1.6, 3, 10])
 _MOST_VOXELS = 4000  # that a fit looks at
 _FEWEST_PAIRS = 5
+_LEAST_FREE = 0.1  # of a subject's variance; one who nearly fits itself shows little else
 _IMAGES_FOR_HALF_TRUST = 60  # at which the sample correlation and its fit count alike
 
 
@@ -24,12 +27,16 @@ class ResidualNoise:
     ``factors`` has a row for each voxel of the mask and a column for each independent unit: a
     subject's residuals, or a residual volume. Keep the subjects apart, unmixed: their signs are
     flipped one by one, so that an outlying subject stays one subject. ``df`` is the t map's, or
-    None for a z map.
+    None for a z map. With the subjects' ``model``, each counts as much as in its estimate.
     """
 
     is_white = False
 
-    def __init__(self, factors: NDArray, mask: NDArray, df: float | None) -> None:
+    def __init__(
+        self, factors: NDArray, mask: NDArray, df: float | None, model: LinearModel | None = None
+    ) -> None:
+        is_pooled = model is not None and model.variance_groups is None
+        self._model = model if is_pooled else None
         lengths = np.linalg.norm(factors, axis=1, keepdims=True)
         self.directions = np.ascontiguousarray(factors / lengths, dtype=np.float32)
         self.df = np.inf if df is None else float(df)
@@ -87,13 +94,38 @@ class ResidualNoise:
         return covariance.rough_enough(values)
 
     def errors(self, mask: NDArray, rng: np.random.Generator) -> Iterator[NDArray]:
-        """Draws of the statistic's error over the mask, by flipping the images' signs."""
-        n_images = self.directions.shape[1]
+        """Draws of the statistic's error over the mask, over `gain`, by flipping images' signs."""
+        n_images, signs = self.directions.shape[1], np.array([-1, 1], np.float32)
+        if self._model is None:
+            weights = basis = np.full((n_images, 1), n_images**-0.5)
+            stretch = np.ones(n_images)
+        else:
+            weights, basis = self._model.weights[:, None], self._model.basis
+            # Each residual gets back what the fit took from it.
+            free = np.maximum(1 - self._model.leverages, _LEAST_FREE)
+            stretch = np.sqrt(free.mean() / free)
+            weights = weights / np.sqrt(n_images * self._squares @ (stretch * weights[:, 0]) ** 2)
+        fitting = (stretch[:, None] * np.c_[weights, basis]).astype(np.float32)
+        totals = np.einsum("ij,ij,j->i", self.directions, self.directions, np.float32(stretch**2))
+        df = np.float32(n_images / (1 + 1 / self.df) if self._model is None else self.df)
         while True:
-            noise = self.directions @ rng.choice(np.array([-1, 1], np.float32), n_images)
-            if np.isfinite(self.df):
-                noise /= np.sqrt(np.maximum(1 - noise**2 / n_images, 1e-3) * (1 + 1 / self.df))
-            yield noise
+            fitted = (rng.choice(signs, n_images) * fitting.T) @ self.directions.T
+            left = totals - np.square(fitted[1:]).sum(axis=0) if np.isfinite(self.df) else totals
+            yield fitted[0] * np.sqrt(df / np.maximum(left, 1e-3 * totals))
+
+    @cached_property
+    def _squares(self) -> NDArray:
+        """Each image's mean share of a voxel's variance."""
+        squares = np.einsum("ij,ij->j", self.directions, self.directions, dtype=np.float64)
+        return squares / len(self.directions)
+
+    @cached_property
+    def gain(self) -> float:
+        """The t map's true error over its nominal one, if noisy subjects weigh most; else 1."""
+        if self._model is None:
+            return 1.0
+        n_independent = count_independent(self._rows >= 0, np.maximum(self.fwhm, 1))
+        return max(self._model.error_ratio(self._squares, n_independent), 1.0)
 
 
 def variance_inflation(error: float, df: float) -> float:

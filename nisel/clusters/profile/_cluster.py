@@ -13,7 +13,7 @@ from nisel.clusters._evidence import Curve, Findings
 from nisel.clusters._thresholded import Measurement, ThresholdedMap
 from nisel.clusters.noise._bound import NoiseBound
 from nisel.clusters.profile._likelihood import Fit, OutlineLikelihood
-from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence
+from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence, WithEstimate
 from nisel.clusters.profile._stochastic import SampledLikelihood
 from nisel.clusters.profile._tiles import LARGEST_DENSE
 from nisel.clusters.selection._labelling import Cluster
@@ -46,6 +46,7 @@ def profile_cluster(
     cluster: Cluster,
     measured: Measurement,
     bound: NoiseBound,
+    estimate: float,
     sampler: str,
     seed: int,
 ) -> Findings:
@@ -87,7 +88,7 @@ def profile_cluster(
         replicates=tuple(_curves(means, [trace]) for trace in traces if len(traces) > 1),
     )
     mle = _conditional_mle(model, means, traces, least)
-    return Findings(evidence, sampler, ess, tuple(notes), mle)
+    return Findings(WithEstimate.of(evidence, estimate), sampler, ess, tuple(notes), mle)
 
 
 def _means_to_try(naive: float, sd: float, few: bool) -> NDArray:

@@ -1,6 +1,7 @@
 """Limits and p-values from a cluster's profile curves, held in by two guards."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +70,34 @@ class ProfileEvidence:
         means = np.linspace(nearest, farthest, _GRID_POINTS)
         stands = np.max([curve.tails(means)[0] for curve in self.outer_curves], axis=0) >= miss
         return inner, float(means[stands].max(initial=nearest)), nearest, farthest
+
+
+@dataclass(frozen=True)
+class WithEstimate:
+    """The outline's evidence, with an estimate that knows the rest of the map too.
+
+    A small cluster's own values look like noise even on a broad effect, so an estimate from them
+    alone falls far too near 0. The limits keep using it, and so stay given the outline.
+    """
+
+    outline: ProfileEvidence
+    estimate: float
+
+    @classmethod
+    def of(cls, outline: ProfileEvidence, estimate: float) -> Self:
+        usual = outline.limits(0.95)
+        margin = (usual.outer - usual.inner) / 50
+        held = min(max(estimate, usual.inner + margin), usual.outer - margin, outline.naive)
+        return cls(outline, held)
+
+    def tail(self, mean: float) -> float:
+        return self.outline.tail(mean)
+
+    def limits(self, level: float) -> Limits:
+        limits = self.outline.limits(level)
+        return replace(
+            limits, inner=min(limits.inner, self.estimate), outer=max(limits.outer, self.estimate)
+        )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._effect_sizes import with_effect_figures
 from nisel.clusters._inference import Inference, run_tasks, tabulate
 from nisel.clusters._study import Study
 from nisel.clusters.noise._bound import noise_bounds
@@ -32,9 +33,13 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
     measurements = [thresholded.measure(cluster) for cluster in clusters]
     errors = thresholded.noise.errors(study.mask, np.random.default_rng(seed))
     bounds = noise_bounds(errors, [measured.weights for measured in measurements])
+    estimates = [
+        own.mean_of_cluster() / measured.unit
+        for own, measured in zip(study.posteriors, measurements, strict=True)
+    ]
     tasks = [
         partial(profile_cluster, thresholded, *own, options.sampler, seed)
-        for own in zip(clusters, measurements, bounds, strict=True)
+        for own in zip(clusters, measurements, bounds, estimates, strict=True)
     ]
     findings = run_tasks(tasks, clusters, options)
     table, mle = tabulate(clusters, measurements, findings, options), np.zeros(study.mask.shape)
@@ -45,7 +50,7 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
             scale = cluster.sign * measured.unit
             mle[tuple(cluster.voxels.T)] = scale * found.mle * measured.weights * len(found.mle)
             table.loc[k, "mle"] = scale * (measured.weights @ found.mle)
-    return Inference(table, {"mle": mle})
+    return Inference(with_effect_figures(table, study, options.level), {"mle": mle})
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
@@ -65,6 +70,6 @@ def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
     return (
         f"{method} {scope} confidence limits were guarded by a bound on the noise and by the "
         "uncorrected limit, and the noise's smoothness was lowered at any cluster plainly too "
-        f"rough for it. {scope} point estimate corrects the cluster's mean by the density of the "
-        "cluster's voxels at the threshold, and is not the conditional maximum likelihood estimate."
+        f"rough for it. {scope} point estimate is the posterior mean under a prior fitted to the "
+        "whole map, and is not the conditional maximum likelihood estimate."
     )

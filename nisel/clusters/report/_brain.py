@@ -20,6 +20,7 @@ _NUMBERED = 8
 _SLICES = 6
 _MARGIN = 2  # voxels around the mask
 _HEADROOM = 1.2  # the palette's two ends are too dark to tell apart
+_USUAL_HEIGHT = 3.0  # scales the greys where regions were given
 _INK = "#1c2430"
 _FAILED = "#f0d040"
 # By the axis looked along: the view's name, and the directions to its left and right.
@@ -62,7 +63,8 @@ def plot_clusters(result: ClusterResult) -> Figure:
         visible = brain.project(axes, axis)
         for cluster_id, peak in peaks.items():
             place = np.delete(peak, axis)
-            if visible[tuple(place)] == cluster_id:  # else it would seem to name the one in front
+            # A hidden cluster's number would seem to name the one in front.
+            if brain.ids[visible[tuple(place)]] == cluster_id:
                 _number(axes, cluster_id, place)
     if not peaks:
         return figure
@@ -91,7 +93,10 @@ class _Brain:
         self._is_oriented = bool(image.header["sform_code"])
         self._grid = Grid(image.shape, image.affine, unit=image.header.get_xyzt_units()[0])
         self.sides = self._grid.to_canonical_axes(self._grid.voxel_sizes)
-        labels = self._read(image)
+        # Given regions keep their own numbers, so work with rows of the table, from 1.
+        ids = np.append(0, result.table["cluster_id"])
+        labels = np.argsort(ids)[np.searchsorted(np.sort(ids), self._read(image))]
+        self.ids = ids
         stat = np.zeros(labels.shape) if result._stat_img is None else self._read(result._stat_img)
         inside = np.argwhere(~np.isnan(stat))
         first, last = inside.min(axis=0), inside.max(axis=0)
@@ -99,7 +104,7 @@ class _Brain:
         self._origin = first - _MARGIN
         self.labels = np.pad(labels[box], _MARGIN)
         self._stat = np.pad(stat[box], _MARGIN, constant_values=np.nan)
-        self._threshold = result.settings["threshold"]
+        self._threshold = result.settings["threshold"] or _USUAL_HEIGHT
 
         self._estimates = np.append(0.0, result.table["estimate"])
         reach = _HEADROOM * np.nanmax(np.abs(self._estimates)) or 1.0

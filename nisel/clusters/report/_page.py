@@ -8,6 +8,7 @@ from nisel.clusters._result import ClusterResult, all_warnings
 from nisel.clusters.report._brain import plot_clusters
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
 from nisel.clusters.report._table import cluster_table
+from nisel.clusters.report._terminal import nothing_found
 from nisel.clusters.report._wording import key_facts, methods_paragraph, references
 from nisel.io._html_report import HTMLReport
 from nisel.io._results import save_results
@@ -68,7 +69,7 @@ def save_with_report(
 
 def _nothing_found(result: ClusterResult) -> Section:
     mask = Picture(plot_clusters(result), "Three views of the mask.", "The voxels searched.")
-    return Section("Clusters", [Text("No cluster passes the threshold."), mask])
+    return Section("Clusters", [Text(nothing_found(result.settings)), mask])
 
 
 def _findings(results: Sequence[ClusterResult]) -> list[Section]:

@@ -37,6 +37,7 @@ def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
         "p": ("", "p_value"),
         "p adjusted": ("", "p_adjusted"),
         "p min. effect": ("", "p_min_effect"),
+        "P(sign)": ("{:.3f}", "posterior_prob"),
     }
     meanings = describe_columns(table, settings["units"])
     caption = f"Mean effects are in {UNITS[settings['units']]}."

@@ -19,6 +19,7 @@ _SHOWN = {
     "effect_estimate": ("effect", "z.3g"),
     "cohens_d": ("d", "z.2f"),
     **P_VALUES,
+    "posterior_prob": ("P(sign)", ".3f"),
 }
 _STATISTIC_SOURCES = {"header": ", from the header", "assumed": ", assumed"}
 _NOISE_SOURCES = {
@@ -47,9 +48,13 @@ UNITS = {"z": "z units", "contrast": "the contrast's units"}
 def summarise(table: pd.DataFrame, settings: dict[str, Any]) -> tuple[list[str], list[str]]:
     """Describe the input, and the largest clusters."""
     facts = _describe_source(settings) + format_facts(_describe_input(settings))
-    return facts, _describe_result(table, settings) if len(table) else [
-        "No cluster passes the threshold."
-    ]
+    return facts, _describe_result(table, settings) if len(table) else [nothing_found(settings)]
+
+
+def nothing_found(settings: dict[str, Any]) -> str:
+    if settings["threshold"] is None:
+        return "No given region is large enough, and on a side that was asked for."
+    return "No cluster passes the threshold."
 
 
 def _describe_source(settings: dict[str, Any]) -> list[str]:
@@ -75,10 +80,11 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
     )
     control = _HEIGHT_CONTROLS.get(settings["height_control"])
     rate = f" ({control} {settings['alpha']:g})" if control else ""
-    lines["Clusters"] = (
-        f"{height} > {settings['threshold']:.4g}{rate}, {settings['connectivity']}-connected"
-        + (f", at least {size} voxels" if size > 1 else "")
-    )
+    if settings["threshold"] is None:
+        rule = f"given regions ({settings['regions_img']})"
+    else:
+        rule = f"{height} > {settings['threshold']:.4g}{rate}, {settings['connectivity']}-connected"
+    lines["Clusters"] = rule + f", at least {size} voxels" * (size > 1)
     if settings["fwhm_mm"]:
         widths = " x ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
         lines["Noise"] = f"FWHM {widths} mm, {_NOISE_SOURCES[settings['noise_source']]}"

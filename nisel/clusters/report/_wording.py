@@ -53,7 +53,8 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
         sentences.append(_model(settings))
     sentences.append(
         f"Clusters were formed in a {_statistic(settings)}, within a mask of "
-        f"{count(settings['n_mask_voxels'], 'voxel')}, at {_rule(settings)}."
+        f"{count(settings['n_mask_voxels'], 'voxel')}, "
+        f"{'as' if settings['threshold'] is None else 'at'} {_rule(settings)}."
     )
     if not n_clusters:
         return " ".join([*sentences, f"nisel {__version__} found no cluster."])
@@ -63,7 +64,7 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
         sentences.append("The t values were converted to z scores.")
     sentences += [
         f"The mean effect in each cluster ({count(n_clusters, 'cluster')}; in "
-        f"{UNITS[settings['units']]}), its {100 * settings['level']:g}% confidence interval and "
+        f"{UNITS[settings['units']]}), its {100 * settings['level']:g}% interval and "
         f"its p-value were corrected for the selection of the cluster with nisel {__version__}.",
         f"The spatial correlation of the noise was {_noise(settings)}.",
     ]
@@ -102,6 +103,8 @@ def _statistic(settings: dict[str, Any]) -> str:
 
 def _rule(settings: dict[str, Any]) -> str:
     name, size = settings["statistic"], settings["cluster_threshold"]
+    if settings["threshold"] is None:
+        return "regions chosen by another rule" + f", of at least {size:,} voxels" * (size > 1)
     rule = f"|{name}|" if settings["two_sided"] else name
     rule += f" > {settings['threshold']:.4g}"
     if settings["alpha"] is not None:

@@ -11,7 +11,11 @@ def recorded_options(source: Source, options: ClusterOptions) -> dict[str, Any]:
     recorded: dict[str, Any] = {}
     if "connectivity" in options.left_open:
         recorded["connectivity"] = source.connectivity
-    if options.height_is_open and (source.threshold or source.alpha):
+    if (
+        options.height_is_open
+        and options.regions_img is None
+        and (source.threshold or source.alpha)
+    ):
         recorded |= {"threshold": source.threshold, "alpha": source.alpha}
         if source.two_sided is False:
             recorded["two_sided"] = False

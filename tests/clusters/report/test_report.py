@@ -90,7 +90,7 @@ def test_methods_follow_the_settings(z_img):
     for words in (
         "t map with 30 degrees of freedom",
         "t > 3.385 (voxelwise p < 0.001, one-sided)",
-        "90% confidence",
+        "90% interval",
         "computed by Hamiltonian",
         "Holm",
         "Meir, A.",

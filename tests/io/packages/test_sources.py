@@ -53,7 +53,7 @@ def test_real_results_give_their_packages_clusters(
     assert found.settings["df"] == pytest.approx(df)
     is_lone = name.startswith(("afni", "neurovault"))
     assert found.settings["noise_source"] == ("map" if is_lone else "recorded")
-    assert (found.add_columns is None) == ("box" in name or "lips" in name)
+    assert (found.effect is None) == ("box" in name or "lips" in name)
     assert not found.warnings + found.assumptions
 
 

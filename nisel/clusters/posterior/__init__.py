@@ -1,0 +1,1 @@
+"""Each region's posterior, under a prior fitted to the whole map."""
