@@ -21,12 +21,16 @@ examples:
   nisel group sub-*/con_0001.nii -o out --regions tfce_clusters.nii.gz
   nisel group copes_4d.nii.gz -o out --design scores.csv --contrast score
   nisel group sub-*/con_0001.nii -o out --design participants.tsv \\
-      --contrast "patient - control" --variance-groups group"""
+      --contrast "patient - control" --covariates age --variance-groups group
+  nisel group sub-*/ses-*/con_0001.nii -o out --contrast "post - pre"
+  nisel group sub-*/ses-*/con_0001.nii -o out --design participants.tsv \\
+      --contrast "(patient - control):(post - pre)"
+  nisel group copes_4d.nii.gz -o out --design design.mat --contrast design.con:1"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "images", metavar="IMAGE", nargs="+", help="one contrast image a subject, or one 4D image"
+        "images", metavar="IMAGE", nargs="+", help="the subjects' contrast images, or one 4D image"
     )
     add_out_option(parser)
     add_options(parser, GROUP_OPTIONS, repeated="method")

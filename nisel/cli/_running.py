@@ -54,7 +54,7 @@ def default_method(options: dict[str, Any]) -> str:
 
 @contextmanager
 def computing(args: argparse.Namespace) -> Iterator[list[str]]:
-    """Use the scheduler, if any, and gather nisel's warnings, which `show` prints at the end."""
+    """Use the scheduler, if any, and gather nisel's warnings, which `show` prints."""
     issued: list[str] = []
     with use_scheduler(getattr(args, "scheduler", None)), warnings.catch_warnings():
         warnings.simplefilter("always", nisel.ResultWarning)
@@ -77,8 +77,8 @@ def keep(issued: list[str], result: Any) -> None:
 
 
 def show(args: argparse.Namespace, summary: str, report: Path, cautions: Iterable[str]) -> None:
+    for caution in cautions:  # first, since they may undo all that follows
+        print(f"Warning: {printable(caution)}")
     if not args.quiet:
         print(summary)
         print(f"Open {report} for the figures and a methods paragraph.")
-    for caution in cautions:
-        print(f"Warning: {printable(caution)}")

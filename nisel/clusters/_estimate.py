@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from nisel.clusters._options import GROUP_OPTIONS, MAP_OPTIONS, RECORDED_BY_SOUR
 from nisel.clusters._result import ClusterResult
 from nisel.core._options import documented, none_unless_given
 from nisel.core._seeds import RandomState
-from nisel.io.designs._reader import DesignLike
+from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import ImagesLike
 from nisel.io.packages._source import Source
@@ -107,6 +108,8 @@ def estimate_group_clusters(
     design_matrix: DesignLike | None = None,
     contrast: str | ArrayLike | None = None,
     *,
+    covariates: Sequence[str] | None = None,
+    subject: str | None = None,
     variance_groups: str | None = None,
     first_level_contrast: str | ArrayLike | None = None,
     volume: int | str | None = None,
@@ -133,17 +136,17 @@ def estimate_group_clusters(
     Parameters
     ----------
     imgs : list or Series of images, 4D image, or nilearn SecondLevelModel
-        One contrast image for each subject; an image may be a path. A voxel is analysed if it is
-        finite and not 0 in all of them, and varies. A fitted model brings its own images, mask,
-        smoothing and design.
+        The subjects' contrast images, one or several each; an image may be a path or a pattern. A
+        voxel is analysed if it is finite and not 0 in all of them, and varies. A fitted model
+        brings its own images, mask, smoothing and design.
     design_matrix : DataFrame, 2D array or path, optional
-        One row a subject; by default a one-sample test. Rows are matched by name if a column or
-        the index names the images, and otherwise by order. Every other column is used. Text is
-        coded against its first level in alphabetical order. A column ``intercept`` is added last,
-        unless the columns can form a constant. Nothing is centred.
+        A row for each image or subject, or FSL's ``design.mat``; by default a one-sample test. Rows
+        are matched by whatever names the images, and otherwise by order. A subject's several images
+        are reduced to what the contrast needs.
     contrast : str or array-like, optional
-        A column's name, a linear expression of columns or levels such as ``"patient - control"``,
-        or one weight for each column. It may be left out if the design has one column.
+        A column, an expression of columns or levels such as ``"patient - control"``, an interaction
+        such as ``"group:age"``, ``"mean"``, or one weight for each coded column. It may be left out
+        if the design has one column besides the `covariates`.
     first_level_contrast : str or array-like, optional
         As in nilearn, for a model that was fitted to first-level models or to a table of maps.
 
@@ -177,7 +180,8 @@ def estimate_group_clusters(
         verbose=verbose,
     )  # fmt: skip
     study = study_group(
-        imgs, options, design_matrix=design_matrix, contrast=contrast,
-        variance_groups=variance_groups, first_level_contrast=first_level_contrast, volume=volume,
+        imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,
+        subject=subject, variance_groups=variance_groups, volume=volume,
+        first_level_contrast=first_level_contrast,
     )  # fmt: skip
     return analyse(study, options)

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from nisel.clusters._estimate import estimate_clusters, estimate_group_clusters
 from nisel.clusters._options import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
 from nisel.io._html_report import HTMLReport
-from nisel.io.designs._reader import DesignLike
+from nisel.io.designs._sheet import DesignLike
 
 
 class ClusterEstimator(BaseEstimator):

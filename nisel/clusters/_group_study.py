@@ -1,5 +1,6 @@
 """Prepare subjects' images and a design for the methods."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
 from nisel.clusters.selection._height import find_height
 from nisel.clusters.selection._regions import select
 from nisel.core._scores import t_to_z
-from nisel.io.designs._reader import Design, DesignLike, read_design
+from nisel.io.designs._reader import Design, read_design
+from nisel.io.designs._sheet import DesignLike
+from nisel.io.images._nilearn_group import is_second_level_model, model_design, read_model_subjects
 from nisel.io.images._stacks import open_stack
 from nisel.io.images._subjects import (
     Subjects,
-    is_second_level_model,
-    read_model_subjects,
     read_subjects,
     subject_names,
 )
@@ -28,6 +29,8 @@ def study_group(
     *,
     design_matrix: DesignLike | None = None,
     contrast: str | ArrayLike | None = None,
+    covariates: Sequence[str] | None = None,
+    subject: str | None = None,
     variance_groups: str | None = None,
     first_level_contrast: str | ArrayLike | None = None,
     volume: int | str | None = None,
@@ -36,8 +39,7 @@ def study_group(
     given, mask_img = NoiseOptions(options.fwhm), options.mask_img
     if is_second_level_model(imgs):
         _check_model(imgs, design_matrix, volume)
-        names = [""] * len(imgs.design_matrix_)
-        design_matrix, stack = imgs.design_matrix_, None
+        (design_matrix, names, cautions), stack = model_design(imgs, first_level_contrast), None
     elif first_level_contrast is not None:
         raise ValueError("'first_level_contrast' is only for a SecondLevelModel. Leave it out.")
     else:
@@ -49,19 +51,22 @@ def study_group(
                 "itself, not in a list."
             )
         stack.check_one_series("subject")
-        names = subject_names(imgs, stack)
+        names, cautions = subject_names(imgs, stack), []
     design = read_design(
         design_matrix,
         contrast,
         names=names,
         noun="images",
+        covariates=covariates,
+        subject=subject,
         variance_groups=variance_groups,
         as_given=stack is None,
     )
     if stack is None:
-        subjects = read_model_subjects(imgs, first_level_contrast, mask_img)
+        subjects = read_model_subjects(imgs, first_level_contrast, mask_img, design.is_difference)
     else:
-        subjects = read_subjects(stack, names, mask_img)
+        subjects = read_subjects(stack, names, mask_img, design.is_difference)
+    subjects.warnings.extend(cautions)
     return _fit(subjects, design, options, given)
 
 
@@ -76,7 +81,7 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
 
 
 def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions) -> Study:
-    fit, grid = design.model.fit(subjects.values), subjects.grid
+    (fit, of_design, cautions), grid = design.fit(subjects.values), subjects.grid
     varies = fit.se > 0
     if not varies.any():
         raise ValueError(
@@ -103,13 +108,11 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         fit.factors if varies.all() else fit.factors[varies], mask, fit.df, design.model
     )
     settings = {
-        "n_subjects": subjects.values.shape[1],
         "n_mask_voxels": int(mask.sum()),
         "n_voxels_constant": int((~varies).sum()),
-        **design.settings,
+        **of_design,
         "statistic": "t",
         "statistic_source": "design",
-        "df": fit.df,
         "units": "contrast",
     }
     return Study(
@@ -122,7 +125,7 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         height=height,
         noise=noise.model,
         se=se,
-        sd=sd * (design.model.mean_multiple() or np.nan),
+        sd=sd * (design.d_scale or np.nan),
         df=fit.df,
         model=design.model,
         settings=subjects.provenance
@@ -130,8 +133,5 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         | height.settings()
         | noise.settings(grid)
         | chosen.settings,
-        warnings=subjects.warnings
-        + design.warnings
-        + noise.cautions(z, mask, grid)
-        + chosen.cautions,
+        warnings=subjects.warnings + cautions + noise.cautions(z, mask, grid) + chosen.cautions,
     )

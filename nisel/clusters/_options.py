@@ -115,10 +115,15 @@ MAP_OPTIONS = {
 GROUP_OPTIONS = {
     "design_matrix": replace(
         shared.DESIGN,
-        help="One row a subject. Every column is used, but one that names the subjects.",
+        help="A table with a row for each image or subject, such as participants.tsv, or FSL's "
+        "design.mat.",
         flag="--design",
     ),
-    "contrast": Option((str, list), "A column, an expression such as 'a - b', or weights."),
+    "contrast": Option(
+        (str, list), f"{shared.CONTRAST_HELP} Or weights, or one of FSL's, as in design.con:2."
+    ),
+    "covariates": shared.COVARIATES,
+    "subject": shared.SUBJECT,
     "variance_groups": shared.VARIANCE_GROUPS,
     "volume": shared.VOLUME,
 } | OPTIONS

@@ -131,6 +131,19 @@ VOLUME = Option((str, int), "Index (from 0) or label of the volume, if an image 
 SOURCE_CONTRAST = Option((str, int), "The contrast's number or name, if the source has several.")
 DESIGN = Option(Path, "A sample sheet: one row a sample, matched by name.", metavar="TABLE")
 MANIFEST = Option(Path, "Probes' positions, if the rows have only names.", metavar="TABLE")
+CONTRAST_HELP = "A column, an expression such as 'a - b', an interaction such as 'a:b', or 'mean'."
+COVARIATES = Option(
+    str,
+    "The design's columns to adjust for, maybe none. By default all but identifiers and constants.",
+    many="*",
+    metavar="COLUMN",
+)
+SUBJECT = Option(
+    str,
+    "The design's column that names each sample's subject, or 'none' if all are independent. By "
+    "default it is found by its heading, or from names such as sub-01_run-2.",
+    metavar="COLUMN",
+)
 VARIANCE_GROUPS = Option(
     str,
     "A column of the design whose groups may differ in covariance, which gives Welch's t.",

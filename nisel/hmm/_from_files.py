@@ -39,6 +39,7 @@ def bound_track(
     kind: str | None = None,
     design: PathLike | None = None,
     contrast: str | None = None,
+    subject: str | None = None,
     manifest: PathLike | None = None,
     null: str | None = None,
     selection: str | Sequence[str] = POLICIES,
@@ -82,7 +83,7 @@ def bound_track(
             "--kind. For a column of scores give neither."
         )
     else:
-        read = from_groups(paths, design, contrast, manifest=manifest)
+        read = from_groups(paths, design, contrast, manifest=manifest, subject=subject)
     sites, cautions = read.sites, list(read.warnings)
     x, chrom = sites["score"].to_numpy(), sites["rank"].to_numpy()
     is_estimated = null == "estimate" if null else read.settings["kind"] == "score"

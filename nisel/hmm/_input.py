@@ -1,6 +1,5 @@
 """Read a track's scores from files, and put its sites in the order of the genome."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from nisel.core._checks import check_choice
-from nisel.hmm._wilcoxon import wilcoxon_scores
+from nisel.hmm._wilcoxon import signed_rank_scores, wilcoxon_scores
 from nisel.io.genome._chromosomes import chromosome_ranks
-from nisel.io.genome._scores import KINDS, read_groups, read_scores
+from nisel.io.genome._samples import read_groups
+from nisel.io.genome._scores import KINDS, read_scores
 from nisel.io.packages._source import PathLike
 
 _SMALLEST_GROUP = 8
@@ -85,9 +85,14 @@ def _finite_z(
 
 
 def from_groups(
-    paths: Sequence[PathLike], design: PathLike, contrast: str, *, manifest: PathLike | None
+    paths: Sequence[PathLike],
+    design: PathLike,
+    contrast: str,
+    *,
+    manifest: PathLike | None,
+    subject: str | None,
 ) -> Input:
-    groups = read_groups(paths, design, contrast, manifest=manifest)
+    groups = read_groups(paths, design, contrast, manifest=manifest, subject=subject)
     first, second = groups.values
     sizes, cautions = [first.shape[1], second.shape[1]], list(groups.warnings)
     if min(sizes) < _SMALLEST_GROUP:
@@ -95,13 +100,17 @@ def from_groups(
             f"With groups of {sizes[0]} and {sizes[1]} samples the Wilcoxon statistic takes few "
             "values and is not close to normal, so the bounds are rough."
         )
-    settings = {
+    counted = f"{sizes[0]} subjects who have both" if groups.paired else f"{sum(sizes)} subjects"
+    settings = groups.settings | {
         "kind": "wilcoxon",
-        "design": os.fspath(design),
+        "paired": groups.paired,
+        "estimand": f"At each site, {' against '.join(groups.names)} by Wilcoxon's "
+        f"{'signed-rank' if groups.paired else 'rank-sum'} statistic, in {counted}.",
         "groups": dict(zip(groups.names, sizes, strict=True)),
         "positions": groups.track.positions,
     }
-    sites = groups.track.sites.assign(score=wilcoxon_scores(first, second))
+    compare = signed_rank_scores if groups.paired else wilcoxon_scores
+    sites = groups.track.sites.assign(score=compare(first, second))
     return _in_order(sites, settings, cautions)
 
 

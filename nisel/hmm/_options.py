@@ -55,6 +55,7 @@ OPTIONS = {
     ),
     "design": shared.DESIGN,
     "contrast": Option(str, "Two groups to compare by ranks: a column of two levels, or 'a - b'."),
+    "subject": shared.SUBJECT,
     "null": Option(
         str,
         "The null density: standard normal, or estimated. By default only a score's is estimated.",

@@ -58,3 +58,15 @@ def _scale(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[n
         # The variance of a sum of n1 ranks drawn without replacement, which allows for ties.
         variance = n1 * n2 / (n * (n - 1)) * (centred**2).sum(axis=1)
         return np.asarray(centred[:, : first.shape[1]].sum(axis=1) / np.sqrt(variance))
+
+
+def signed_rank_scores(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
+    """Do as `wilcoxon_scores` for paired columns. Pairs that are equal or incomplete drop out."""
+    differences = as_floats(first) - as_floats(second)
+    differences[differences == 0] = np.nan
+    step, scores = max(_CELLS_A_CHUNK // differences.shape[1], 1), []
+    for own in np.split(differences, range(step, len(differences), step)):
+        signed = np.nan_to_num(np.sign(own) * rankdata(np.abs(own), axis=1, nan_policy="omit"))
+        with np.errstate(invalid="ignore"):
+            scores.append(signed.sum(axis=1) / np.linalg.norm(signed, axis=1))
+    return np.concatenate(scores)

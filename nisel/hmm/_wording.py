@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from nisel._version import __version__
+from nisel.page._formats import design_facts
 from nisel.page._terminal import format_facts, format_rows, printable
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ def key_facts(result: TrackBounds) -> dict[str, str]:
     return {
         "Input": ", ".join(settings["source"][:3]) + (", ..." if settings["source"][3:] else ""),
         "Sites": f"{settings['n_sites']:,} {_scores(result)}",
+        **design_facts(settings),
         "Model": model,
         "Bounds": f"on the proportion of null sites, each one-sided at {_level(result)}",
     }
@@ -117,7 +119,8 @@ def _scores(result: TrackBounds) -> str:
     if settings["kind"] != "wilcoxon":
         return f"{_KINDS[settings['kind']]} (column {settings['column']})"
     groups = " against ".join(f"{name} (n = {n})" for name, n in settings["groups"].items())
-    return f"scaled Wilcoxon statistics of {groups}"
+    kind = "signed-rank " if settings.get("paired") else ""
+    return f"scaled Wilcoxon {kind}statistics of {groups}"
 
 
 def summarise(result: TrackBounds) -> tuple[list[str], list[str]]:

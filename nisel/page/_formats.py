@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,3 +36,18 @@ def number_notes(notes: Iterable[str]) -> tuple[list[list[int]], list[str]]:
 def count(number: int, noun: str) -> str:
     """Write a number of things, such as '1,204 voxels'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def design_facts(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Say what a design estimates, and which rows the first samples got if order decided."""
+    facts = {
+        "Estimated": settings.get("estimand"),
+        "By order": "; ".join(settings.get("first_rows", ())),
+    }
+    return {label: text for label, text in facts.items() if text}
+
+
+def estimand_sentence(settings: Mapping[str, Any]) -> str:
+    """The same for a methods paragraph, with a space after it."""
+    text = settings.get("estimand")
+    return f"We estimated t{text[1:]} " if text else ""

@@ -34,9 +34,13 @@ def printable(text: str) -> str:
 
 def format_facts(facts: Mapping[str, str]) -> list[str]:
     """Set each text beside its label."""
+    indent = max([10, *(len(label) + 2 for label in facts)])
     return [
         fill(
-            printable(text), _WIDTH, initial_indent=f"{label + ':':10}", subsequent_indent=" " * 10
+            printable(text),
+            _WIDTH,
+            initial_indent=f"{label}:".ljust(indent),
+            subsequent_indent=" " * indent,
         )
         for label, text in facts.items()
     ]

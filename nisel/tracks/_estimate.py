@@ -1,5 +1,6 @@
 """The public functions: from samples, or from a ready track, to corrected regions."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,9 @@ from nisel.core._linear_model import ContrastFit
 from nisel.core._options import documented
 from nisel.core._seeds import RandomState, as_seed
 from nisel.core._warnings import warn
-from nisel.io.designs._reader import DesignLike, read_design
+from nisel.io.designs._reader import read_design
+from nisel.io.designs._sample_names import matrix_names
+from nisel.io.designs._sheet import DesignLike
 from nisel.tracks._arrays import as_covariance, as_numbers, samples_cautions, track_cautions
 from nisel.tracks._inference import SiteEffects, infer
 from nisel.tracks._options import OPTIONS, RegionOptions
@@ -38,6 +41,8 @@ def estimate_regions(
     profile: str = RegionOptions.profile,
     min_effect: float | None = None,
     correction: str = RegionOptions.correction,
+    covariates: Sequence[str] | None = None,
+    subject: str | None = None,
     variance_groups: str | None = None,
     n_jobs: int = RegionOptions.n_jobs,
     random_state: RandomState = RegionOptions.random_state,
@@ -59,7 +64,8 @@ def estimate_regions(
     design_matrix : DataFrame, array or path
         One row a sample. Text columns are coded, and an intercept is added if there is none.
     contrast : str or array-like
-        A column of the design, an expression such as ``"a - b"``, or weights.
+        A column of the design, an expression such as ``"a - b"``, an interaction such as
+        ``"a:b"``, or weights.
 
     Returns
     -------
@@ -71,18 +77,19 @@ def estimate_regions(
         min_effect, correction, n_jobs, as_seed(random_state), verbose,
     )  # fmt: skip
     matrix = as_numbers("values", values, "sites by samples", 2)
-    named = isinstance(values, pd.DataFrame) and not isinstance(values.columns, pd.RangeIndex)
-    names = list(map(str, getattr(values, "columns", []))) if named else [""] * matrix.shape[1]
+    names = matrix_names(values, matrix.shape[1])
     layout = lay_out(sites, np.asarray(np.isfinite(matrix).all(axis=1)), max_gap)
     design = read_design(
-        design_matrix, contrast, names=names, noun="samples", variance_groups=variance_groups
-    )
+        design_matrix, contrast, names=names, noun="samples", covariates=covariates,
+        subject=subject, variance_groups=variance_groups,
+    )  # fmt: skip
     reordered = warn_of_other_order(values=values, sites=sites)
     if design.settings["rows_matched_by"] is None:
         columns = getattr(values, "columns", None)
         reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
     matrix = layout.gather @ matrix
-    fit = design.model.fit(layout.smoother(smoothing) @ matrix if smoothing > 1 else matrix)
+    smoothed = layout.smoother(smoothing) @ matrix if smoothing > 1 else matrix
+    fit, settings, of_design = design.fit(smoothed)
     track = SiteEffects(fit.effect, fit.se, partial(_estimated_blocks, fit), fit.df)
     table, site_table = infer(layout, track, options)
     names = [name or f"sample {k}" for k, name in enumerate(names, start=1)]
@@ -91,9 +98,9 @@ def estimate_regions(
         table=table,
         sites=site_table,
         values=matrix,
-        design=pd.DataFrame(design.model.matrix, names, design.settings["design_columns"]),
-        settings=design.settings | {"df": fit.df} | options.settings(),
-        warnings=reordered + warn(design.warnings + layout.warnings + cautions),
+        design=design.coded.set_axis(names),
+        settings=settings | options.settings(),
+        warnings=reordered + warn(of_design + layout.warnings + cautions),
     )
 
 

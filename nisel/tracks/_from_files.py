@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from nisel.core._warnings import warn
-from nisel.io.designs._reader import check_cells
-from nisel.io.designs._sample_sheet import match_samples, sample_names
 from nisel.io.genome._ready_track import exponential_covariance, read_ready_track
+from nisel.io.genome._samples import without_annotation
 from nisel.io.genome._tracks import Track, as_paths, read_track
 from nisel.io.packages._source import PathLike
 from nisel.tracks._estimate import estimate_regions, estimate_track_regions
@@ -57,7 +56,6 @@ def _from_samples(
     manifest: PathLike | None,
     *,
     contrast: str | None = None,
-    covariates: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     **options: Any,
 ) -> tuple[Track, RegionResult]:
@@ -68,26 +66,12 @@ def _from_samples(
             f"Cannot exclude {unknown[0]!r}, which is not a sample. Spell it as in the matrix, "
             f"such as {values.columns[0]!r}."
         )
-    values, sheet = match_samples(
-        values.drop(columns=list(exclude)),
-        design,
-        needed=[text for text in (contrast, options.get("variance_groups")) if text],
-        covariates=covariates,
-        cure="leave it out with --exclude",
+    values, cautions = without_annotation(
+        values.drop(columns=list(exclude)), design, cure="leave it out with --exclude"
     )
-    check_cells(sheet.design)
-    if all(names := sample_names(values)):
-        samples, table = values, sheet.design.set_axis(names).rename_axis("sample")
-    else:
-        samples, table = values.to_numpy(), sheet.design.reset_index(drop=True)
-    result = estimate_regions(samples, track.sites, table, contrast, **options)
-    settings = {
-        "design": os.fspath(design),
-        "rows_matched_by": sheet.matched_by,
-        "columns_left_out": sheet.left_out,
-        "excluded": list(exclude),
-    }
-    warnings = warn(sheet.warnings + _scale_cautions(track, options)) + result.warnings
+    result = estimate_regions(values, track.sites, design, contrast, **options)
+    settings = {"excluded": list(exclude)}
+    warnings = warn(cautions + _scale_cautions(track, options)) + result.warnings
     return track, replace(result, settings=result.settings | settings, warnings=warnings)
 
 

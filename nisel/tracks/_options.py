@@ -78,13 +78,9 @@ class RegionOptions:
 
 
 SAMPLE_OPTIONS = {
-    "contrast": Option(str, "A column of the design, or an expression such as 'a - b'."),
-    "covariates": Option(
-        str,
-        "Columns to adjust for, maybe none. By default all but identifiers.",
-        many="*",
-        metavar="COLUMN",
-    ),
+    "contrast": Option(str, shared.CONTRAST_HELP),
+    "covariates": shared.COVARIATES,
+    "subject": shared.SUBJECT,
     "exclude": Option(str, "Samples to leave out.", many="+", metavar="SAMPLE"),
     "variance_groups": shared.VARIANCE_GROUPS,
 }

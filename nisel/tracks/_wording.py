@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from nisel._version import __version__
-from nisel.page._formats import CORRECTIONS
+from nisel.page._formats import CORRECTIONS, design_facts, estimand_sentence
 from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows
 
 if TYPE_CHECKING:
@@ -58,6 +58,7 @@ def key_facts(result: RegionResult) -> dict[str, str]:
         if left_out := settings.get("columns_left_out"):
             facts["Left out"] = ", ".join(f"{name} ({why})" for name, why in left_out.items())
         facts["Contrast"] = settings["contrast"]
+        facts |= design_facts(settings)
     elif "correlation_length" in settings:
         length = settings["correlation_length"]
         facts["Track"] = (
@@ -88,12 +89,12 @@ def methods_paragraph(result: RegionResult) -> str:
         model += f", with a diagonal inflation of {settings['inflation']:g}"
     truncated_t = "" if result.design is None else ", and a truncated t replaced the normal"
     return (
-        f"{model}. Regions were runs of neighbouring sites of one sign with "
-        f"{key_facts(result)['Regions']}. Each region's mean effect, {100 * settings['level']:g}% "
-        "confidence interval and p-value were computed given its selection (Benjamini, Taylor and "
-        f"Irizarry, 2016), with the {settings['profile']} profile, in nisel {__version__}. "
-        "Unlike in that paper, p-values and inner limits came from the more cautious of two "
-        f"models, with and without the flanking sites{truncated_t}. "
+        f"{estimand_sentence(settings)}{model}. Regions were runs of neighbouring sites of one "
+        f"sign with {key_facts(result)['Regions']}. Each region's mean effect, "
+        f"{100 * settings['level']:g}% confidence interval and p-value were computed given its "
+        f"selection (Benjamini, Taylor and Irizarry, 2016), with the {settings['profile']} "
+        f"profile, in nisel {__version__}. Unlike in that paper, p-values and inner limits came "
+        f"from the more cautious of two models, with and without the flanking sites{truncated_t}. "
         f"P-values were adjusted by {CORRECTIONS[settings['correction']]}."
     )
 

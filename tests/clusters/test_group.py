@@ -143,3 +143,62 @@ def test_real_subjects(shared):
     study = study_group(sorted((shared / "data/wager2008").glob("*.hdr")), OPTIONS)
     assert study.settings["n_mask_voxels"] == 75_919
     assert study.stat.max() == pytest.approx(7.2547, abs=1e-4)
+
+
+def saved(values, folder, names):
+    for k, name in enumerate(names):
+        image(values[..., k]).to_filename(folder / name)
+    return [folder / name for name in names]
+
+
+def test_a_paired_design_is_its_difference_images(values, rng, tmp_path):
+    before = 3 * rng.standard_normal(values.shape)
+    names = [f"sub-{k:02}_ses-{visit}.nii" for visit in ("pre", "post") for k in range(16)]
+    saved(np.concatenate([before, before + values], 3), tmp_path, names)
+    options = {"threshold": 6, "method": "posterior"}
+    paired = estimate_group_clusters(str(tmp_path / "sub-*.nii"), None, "post - pre", **options)
+    pd.testing.assert_frame_equal(paired.table, run(values, **options).table, rtol=1e-3)
+    assert "in 16 subjects (32 images), with 15 degrees of freedom." in " ".join(
+        paired.summary().split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda own, other: 100 * own, r"another scale.*no. 4 \(9\d|no. 4 \(1\d\d"),
+        (lambda own, other: own**2, "as variance maps do: no. 4"),
+        (lambda own, other: (2 * other).round(3), "nearly identical: no. 4 and no. 8"),
+    ],
+)
+def test_an_image_that_does_not_belong_is_named(rng, change, message):
+    values = rng.standard_normal((12, 12, 12, 10))
+    assert not run(values, threshold=99).warnings
+    values[..., 3] = change(values[..., 3], values[..., 7])
+    with pytest.warns(UserWarning, match=message):
+        run(values, threshold=99)
+
+
+def test_unequal_variances_are_said_if_they_matter(rng):
+    values = rng.standard_normal((8, 8, 8, 30)) * np.repeat([2, 1], [5, 25])
+    design = {"group": np.repeat(["few", "many"], [5, 25])}
+    with pytest.warns(UserWarning, match=r"'few' is [34]\.\d times.*t too large"):
+        run(values, design, threshold=99)
+    assert not run(values, design, threshold=99, variance_groups="group").warnings
+    assert not run(values[..., :10], {"group": design["group"][:10]}, threshold=99).warnings
+
+
+def test_grey_matter_needs_no_origin_in_a_difference(rng):
+    values = 0.5 + 0.05 * rng.standard_normal((12, 12, 12, 16))
+    assert not run(values, DESIGN, "group", threshold=99).warnings
+
+
+def test_a_models_sorted_maps_keep_their_rows(values, tmp_path):
+    labels = [f"sub-{k}" for k in range(1, 17)]  # nilearn puts sub-10 second
+    paths = list(map(str, saved(values, tmp_path, [f"{label}.nii" for label in labels])))
+    maps = pd.DataFrame({"subject_label": labels, "map_name": "a", "effects_map_path": paths})
+    design = pd.DataFrame({"patient": PATIENT * 1.0, "intercept": 1.0}, labels)
+    model = SecondLevelModel(mask_img=image(np.ones((7, 6, 5)))).fit(maps, design_matrix=design)
+    study = study_group(model, OPTIONS, contrast="patient", first_level_contrast="a")
+    expected = stats.ttest_ind(values[..., PATIENT], values[..., ~PATIENT], axis=3).statistic
+    np.testing.assert_allclose(study.stat, expected, atol=1e-4)

@@ -5,10 +5,11 @@ import re
 from contextlib import suppress
 
 import nibabel as nib
-import numpy as np
+import pandas as pd
 import pytest
 
-from nisel.io.designs._contrast import as_weights, parse_expression
+from nisel.io.designs._contrast import as_weights, read_effect
+from nisel.io.designs._fsl import find_contrast, read_design_matrix
 from nisel.io.genome._positions import read_located
 from nisel.io.genome._spans import read_spans
 from nisel.io.images._headers import declared_statistic, volume_labels
@@ -17,6 +18,7 @@ from nisel.io.packages._fsl import _contrast_names, _read_smoothness
 from nisel.io.tables._layout import find_layout
 
 PIECES = [*"\t\n ,;:\"'#()*/+-_.~0²é\0", "", "NA", "inf", "1e999", "-3", "9" * 30, "chr1", "pos"]
+VEST = "/NumWaves 2\n/NumPoints 2\n/Matrix\n1 0\n0 1\n"
 TABLE = "chrom\tstart\tend\tz\nchr1\t10\t20\t0.5\nchr1\t30\t40\t-1.5\n2\t5\t9\tNA\n"
 
 
@@ -28,7 +30,7 @@ def afni(name, text):
 
 
 def contrast(text, _):
-    return as_weights(text), parse_expression(text, dict(zip("ab", np.eye(2), strict=True)))
+    return as_weights(text), read_effect(text, pd.DataFrame({"g": ["a", "b"], "x": [0, 1]}))
 
 
 def located(_, path):
@@ -37,7 +39,9 @@ def located(_, path):
 
 PARSERS = {
     "layout": (TABLE, lambda text, _: find_layout(text.splitlines(keepends=True))),
-    "contrast": ("2 * a - (a + b) / 2", contrast),
+    "contrast": ("2 * a:x - (a + b) / 2", contrast),
+    "design.mat": (VEST, lambda _, path: read_design_matrix(path).size),
+    "contrasts": (VEST, lambda _, path: find_contrast(f"{path}:1", None).size),
     "positions": (TABLE, located),
     "joined positions": ("site,z\nchr1:10,0.5\nchr1:20-21,1\nchr2:5,2\n", located),
     "BED": ("track x\nchr1\t10\t20\ta\nchr2\t5\t9\tb\n", lambda _, path: read_spans(path)),

@@ -90,7 +90,10 @@ class ResidualNoise:
         trust = n_images / (n_images + _IMAGES_FOR_HALF_TRUST)
         variance = variance_inflation(float(np.quantile(values, 0.9)), self.df)
         factors = np.sqrt(variance * trust) * self._at(voxels)
-        covariance = Covariance(voxels, self.stationary_at(voxels), variance * (1 - trust), factors)
+        # Where t is high, its denominator's own roughness makes the field sharper.
+        fitted = self.stationary_at(voxels)
+        sharper = StationaryNoise(fitted.weights, fitted.fwhms / np.sqrt(variance))
+        covariance = Covariance(voxels, sharper, variance * (1 - trust), factors)
         return covariance.rough_enough(values)
 
     def errors(self, mask: NDArray, rng: np.random.Generator) -> Iterator[NDArray]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from nisel.page._formats import design_facts
 from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows, printable
 
 _ROWS_OF_EACH_SIGN = 10
@@ -93,9 +94,8 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
 
 def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
     design = ", ".join(settings["design_columns"]) + " (added)" * settings["intercept_added"]
-    if len(settings["design_columns"]) > 1:
-        key = settings["rows_matched_by"]
-        design += f"; rows matched by {'name' if key else 'order'}"
+    if settings["rows_matched_by"] or settings.get("first_rows"):
+        design += f"; rows matched by {'name' if settings['rows_matched_by'] else 'order'}"
     if settings["variance_groups"]:
         design += f"; unequal covariances by {settings['variance_groups']}"
     return {
@@ -103,6 +103,8 @@ def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
         f"voxels missing in some and {settings['n_voxels_constant']:,} constant",
         "Design": design,
         "Contrast": settings["contrast"],
+        **design_facts(settings),
+        **({"d": settings["cohens_d"]} if settings.get("cohens_d") else {}),
     }
 
 

@@ -8,7 +8,7 @@ from nisel._version import __version__
 from nisel.clusters._methods import load_method
 from nisel.clusters._result import ClusterResult
 from nisel.clusters.report._terminal import UNITS
-from nisel.page._formats import CORRECTIONS, count
+from nisel.page._formats import CORRECTIONS, count, design_facts, estimand_sentence
 
 _SOFTWARE = f"The nisel developers. nisel, version {__version__} [computer software]."
 _HEIGHT_CONTROLS = {
@@ -38,6 +38,8 @@ def key_facts(result: ClusterResult) -> dict[str, str]:
         "Package": settings.get("source_package"),
         "Subjects": settings.get("n_subjects"),
         "Contrast": settings.get("contrast"),
+        **design_facts(settings),
+        "Cohen's d": settings.get("cohens_d"),
         "Map": f"{_statistic(settings)}, {count(settings['n_mask_voxels'], 'voxel')} in the mask",
         "Clusters": f"{found}; {_rule(settings)}",
         "Noise correlation": _noise(settings),
@@ -90,7 +92,9 @@ def _model(settings: dict[str, Any]) -> str:
     columns = ", ".join(settings["design_columns"])
     groups = settings["variance_groups"]
     return (
-        f"A linear model ({columns}) was fitted to {count(settings['n_subjects'], 'image')}"
+        estimand_sentence(settings)
+        + f"A linear model ({columns}) was fitted to "
+        + count(settings.get("n_samples", settings["n_subjects"]), "image")
         + (f", with a separate covariance for each level of {groups}," if groups else "")
         + f' to test the contrast "{settings["contrast"]}".'
     )

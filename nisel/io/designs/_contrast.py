@@ -1,31 +1,41 @@
-"""Turn a contrast, given as a name, an expression or weights, into weights. Nothing is run."""
+"""Read a contrast: weights, or sums and products of a design's names. Nothing is run."""
 
 import ast
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from nisel.io.designs._levels import level_names, levels_of
+from nisel.io.tables._column_names import find_name
+
+# A term fixes some columns at a level, or takes their slope (None). The rest are averaged over, so
+# the term of no columns is the mean.
+Term: TypeAlias = frozenset[tuple[str, str | None]]
+Effect: TypeAlias = dict[Term, float]
+MEAN: Term = frozenset()
+
 _LONGEST_EXPRESSION = 10_000
-_Vector = NDArray[np.float64]
+_MOST_TERMS = 1000
+_MOST_NUMERIC_LEVELS = 12
+_ONE_ROW = "An F contrast has no effect size: give one row at a time."
 
 
-def find_name(name: str, names: Mapping[str, object]) -> str | None:
-    """Return the key that is `name`, or else the only one that differs in letter case alone."""
-    if name in names:
-        return name
-    alike = [key for key in names if key.casefold() == name.strip().casefold()]
-    return alike[0] if len(alike) == 1 else None
-
-
-def as_weights(contrast: str | ArrayLike) -> _Vector | None:
+def as_weights(contrast: str | ArrayLike) -> NDArray[np.float64] | None:
     """Return the numbers of a contrast given as weights, also in text; None for other text."""
     if isinstance(contrast, str):
+        lines = re.split(r"[;\n]|\]\s*,?\s*\[", contrast.strip("[]; \n"))
         try:
-            return np.array(re.split(r"[\s,;]+", contrast.strip("[] ")), dtype=np.float64)
+            rows = [[float(cell) for cell in re.split(r"[\s,]+", line.strip())] for line in lines]
         except ValueError:
             return None
+        if len(rows) > 1 and max(map(len, rows)) > 1:
+            raise ValueError(f"The contrast {contrast[:200]!r} has several rows. {_ONE_ROW}")
+        return np.array(rows).ravel()
     try:
         weights = np.atleast_1d(np.squeeze(np.array(contrast, dtype=np.float64)))
     except (TypeError, ValueError):
@@ -33,60 +43,135 @@ def as_weights(contrast: str | ArrayLike) -> _Vector | None:
     if weights is None or weights.ndim != 1:
         raise ValueError(
             "'contrast' must be a name, an expression of names, or one row of weights; got "
-            f"{' '.join(repr(contrast).split())}. Give an F contrast one row at a time."
+            f"{' '.join(repr(contrast).split())}. {_ONE_ROW}"
         )
     return weights
 
 
-def parse_expression(text: str, terms: Mapping[str, _Vector]) -> _Vector:
-    """Add up multiples of the named vectors, as in ``"(a + b) / 2 - c"``."""
-    vectors: dict[str, _Vector] = {}
+def term(column: str, level: str | None = None) -> Term:
+    return frozenset({(column, level)})
 
-    def stand_in(found: re.Match[str]) -> str:
-        name = find_name(found[0], terms)
-        if name is None:
-            return found[0]
-        key = f"_term{len(vectors)}"
-        vectors[key] = terms[name]
-        return key
 
-    # Names may hold spaces and signs, so they are found before the grammar is applied.
-    names = "|".join(map(re.escape, sorted(terms, key=len, reverse=True)))
-    plain = text.strip().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+def named_effects(table: pd.DataFrame) -> dict[str, Effect | str]:
+    """Map each name that a contrast may use to its effect, or to the reason why it has none."""
+    factors = {n: levels_of(c) for n, c in table.items() if not pd.api.types.is_numeric_dtype(c)}
+    named: dict[str, Effect | str] = {n: {term(n): 1.0} for n in table if n not in factors}
+    uses = Counter(level for levels in factors.values() for level in levels)
+    for name, (first, *others) in factors.items():
+        for level in others:
+            named[f"{name}[{level} vs {first}]"] = {term(name, level): 1.0, term(name, first): -1.0}
+        listed = ", ".join(map(repr, [first, *others][:20]))
+        named[name] = (
+            named[f"{name}[{others[0]} vs {first}]"]
+            if len(others) == 1
+            else f"the column {name!r} has {len(others) + 1} levels, not two ({listed})"
+        )
+    for name, levels in factors.items():
+        for level in levels:
+            named[f"{name}[{level}]"] = {term(name, level): 1.0}
+            if uses[level] == 1 and not re.fullmatch(r"[\d\s.,+-]+", level):
+                named.setdefault(level, {term(name, level): 1.0})
+    for word in ("intercept", "mean"):
+        if not find_name(word, named):
+            named[word] = {MEAN: 1.0}
+    return named
+
+
+def read_effect(text: str, table: pd.DataFrame) -> Effect:
+    """Read a name or an expression, such as ``(a + b) / 2 - c`` or ``group:(post - pre)``."""
+    named = named_effects(table)
+    shown = [name for name in named if "[" not in name]
+    for name, column in table.select_dtypes("number").items():
+        if column.nunique() <= _MOST_NUMERIC_LEVELS:
+            levels = level_names(column.dropna()).unique()
+            named |= {f"{name}[{level}]": {term(name, level): 1.0} for level in levels}
     try:
-        if len(plain) > _LONGEST_EXPRESSION:
-            raise SyntaxError
-        plain = re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", stand_in, plain, flags=re.IGNORECASE)
-        with np.errstate(all="ignore"):
-            value = _combine(ast.parse(plain, mode="eval").body, vectors)
-        if value.ndim:
-            return value
-        problem = "it names no column"
-    except KeyError as unknown:
-        problem = f"the design has no column or level {unknown}"
+        return _parse(text, named)
+    except _UnreadableError as error:
+        problem = str(error)
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
         problem = "it is not a name of the design, nor a sum of multiples of its names"
     raise ValueError(
         f"Cannot read the contrast {text[:200]!r}: {problem}. Use the names "
-        f"{', '.join(map(repr, terms))}, alone or as in 'a - b' and '(a + b) / 2'."
+        f"{', '.join(map(repr, shown[:60]))}, alone, as in 'a - b' and '(a + b) / 2', or as in "
+        "'a:b' for an interaction."
     )
 
 
-def _combine(node: ast.expr, vectors: Mapping[str, _Vector]) -> _Vector:
-    """Return a vector, or a number as an array of no dimensions."""
+class _UnreadableError(Exception):
+    """Its text completes the sentence "Cannot read the contrast: ..."."""
+
+
+def _parse(text: str, named: Mapping[str, Effect | str]) -> Effect:
+    found: dict[str, Effect] = {}
+
+    def stand_in(word: str) -> str:
+        if (name := find_name(word, named)) is None:
+            return word
+        if isinstance(effect := named[name], str):
+            raise _UnreadableError(effect)
+        found[key := f"_term{len(found)}"] = effect
+        return key
+
+    if find_name(text, named):
+        return found[stand_in(text)]
+    if len(text) > _LONGEST_EXPRESSION:
+        raise SyntaxError
+    # Names may hold spaces and signs, so they are found before the grammar is applied.
+    names = "|".join(map(re.escape, sorted(named, key=len, reverse=True)))
+    plain = text.strip().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    plain = re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda m: stand_in(m[0]), plain, flags=re.I)
+    if ";" in plain:
+        raise _UnreadableError("it has several rows, and an F contrast has no effect size")
+    effect = _combine(
+        ast.parse(re.sub("[:\N{MULTIPLICATION SIGN}]", "*", plain), mode="eval").body, found
+    )
+    if isinstance(effect, float):
+        raise _UnreadableError("it names no column")
+    return {own: weight for own, weight in effect.items() if weight}
+
+
+def _combine(node: ast.expr, found: Mapping[str, Effect]) -> Effect | float:
     match node:
         case ast.Name(name):
-            return vectors[name]
+            if name not in found:
+                raise _UnreadableError(f"the design has no column or level {name!r}")
+            return found[name]
         case ast.Constant(int(number) | float(number)):
-            return np.array(float(number))
+            return float(number)
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-            return _combine(operand, vectors) * (-1 if isinstance(sign, ast.USub) else 1)
+            return _times(_combine(operand, found), -1.0 if isinstance(sign, ast.USub) else 1.0)
         case ast.BinOp(first, operator, second):
-            left, right = _combine(first, vectors), _combine(second, vectors)
-            if isinstance(operator, ast.Add | ast.Sub) and left.ndim == right.ndim:
-                return left + right if isinstance(operator, ast.Add) else left - right
-            if isinstance(operator, ast.Mult) and not (left.ndim and right.ndim):
-                return left * right
-            if isinstance(operator, ast.Div) and not right.ndim:
-                return left / right
+            left, right = _combine(first, found), _combine(second, found)
+            if isinstance(operator, ast.Mult):
+                return _times(left, right)
+            if isinstance(operator, ast.Div) and isinstance(right, float):
+                return _times(left, 1 / right if right else np.inf)
+            if isinstance(operator, ast.Add | ast.Sub):
+                return _plus(left, _times(right, 1.0 if isinstance(operator, ast.Add) else -1.0))
     raise SyntaxError
+
+
+def _plus(left: Effect | float, right: Effect | float) -> Effect | float:
+    if isinstance(left, float) and isinstance(right, float):
+        return left + right
+    if isinstance(left, dict) and isinstance(right, dict):
+        return {own: left.get(own, 0.0) + right.get(own, 0.0) for own in left | right}
+    raise SyntaxError
+
+
+def _times(left: Effect | float, right: Effect | float) -> Effect | float:
+    if isinstance(left, float) and isinstance(right, float):
+        return left * right
+    first, second = ({MEAN: own} if isinstance(own, float) else own for own in (left, right))
+    if columns_of(first) & columns_of(second) or len(first) * len(second) > _MOST_TERMS:
+        raise SyntaxError
+    product: Effect = defaultdict(float)
+    for a, u in first.items():
+        for b, v in second.items():
+            product[a | b] += u * v
+    return dict(product)
+
+
+def columns_of(effect: Effect) -> set[str]:
+    return {column for own in effect for column, _ in own}

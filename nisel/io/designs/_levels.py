@@ -12,8 +12,16 @@ def as_levels(column: pd.Series) -> pd.Series:
     return column.map(lambda level: normalize("NFC", str(level)), na_action="ignore")
 
 
-def sorted_levels(column: pd.Series) -> list[str]:
-    """List the levels in alphabetical order, whatever their case. The first is the reference."""
+def level_names(column: pd.Series) -> pd.Series:
+    """Write a column's cells as text, in which a whole number has no decimal point."""
+    is_numeric = pd.api.types.is_float_dtype(column)
+    return column.map("{:.12g}".format) if is_numeric else column.astype(str)
+
+
+def levels_of(column: pd.Series) -> list[str]:
+    """List the levels, the reference first: as categories, or alphabetically in any case."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return list(map(str, column.cat.remove_unused_categories().cat.categories))
     return sorted(column.dropna().unique(), key=lambda level: (level.casefold(), level))
 
 
@@ -25,7 +33,7 @@ def alike_levels(levels: Iterable[str]) -> list[str]:
 
 
 def refuse_alike_levels(column: pd.Series) -> None:
-    if alike := alike_levels(sorted_levels(column)):
+    if alike := alike_levels(levels_of(column)):
         raise ValueError(
             f"The design's column {column.name!r} has levels that are nearly the same: "
             f"{', '.join(map(repr, alike))}. Spell each group in one way."

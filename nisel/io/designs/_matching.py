@@ -1,61 +1,43 @@
 """Match the rows of a design to samples, by name where names exist and otherwise by order."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from nisel.io.designs._sample_names import find_rows, is_same_style, is_sorted_as_text_only, spaced
+from nisel.io.designs._headings import IDENTIFIER, LIKELY_IDENTIFIER, UNNAMED
+from nisel.io.designs._sample_names import (
+    find_paths,
+    find_rows,
+    is_same_style,
+    is_sorted_as_text_only,
+    spaced,
+)
+from nisel.io.designs._several_keys import NoRowError, match_jointly
+from nisel.io.designs._sheet import Sheet
 from nisel.io.tables._cells import as_names, is_whole
 from nisel.io.tables._column_names import find_column
-from nisel.io.tables._reader import read_table
+from nisel.io.tables._reader import distinct_names
 
 # A number, perhaps with a unit, a currency or marks between its digits.
 NUMBER_LIKE = r"\W*\d[\d\W]*(?: \w+)?"
-_IDENTIFIER = re.compile(
-    r"(sub|subj|subject|participant|sample|file|image|img|scan)[\W_]*(id|label|name|path|no|nr)?"
-    r"|id|iid|name|path|basename|inputfile",
-    re.IGNORECASE,
-)
-# Headings under which the numbers 1 to n name the samples, and are no rank or dose.
-_LIKELY_IDENTIFIER = re.compile(
-    r"(sub|subj|subject|participant|patient|pt|person|donor|animal|mouse|case|sample)"
-    r"[\W_]*(id|code|number|num|no|nr)?|[efprs]id|(.*[\W_])?(id|code)|.*(?-i:[a-z](ID|Id))",
-    re.IGNORECASE,
-)
 _BARCODES = (("sentrixid", "sentrixposition"), ("slide", "array"))  # minfi joins them with _
-_UNNAMED = re.compile(r"unnamed\W*\d*|index", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Matched:
-    """The design's rows in the samples' order, without the columns that only name them.
+    """The design's rows in the samples' order, found by `keys`. `labels` only name the rows.
 
     `cautions` holds, for some columns, a warning that applies if they enter the model.
     """
 
     table: pd.DataFrame
-    column: str | None
+    keys: list[str]
+    labels: list[str]
     warnings: list[str]
+    by_order: bool = False
     cautions: dict[str, str] = field(default_factory=dict)
-
-
-class NoRowError(ValueError):
-    """The design lacks a row for some sample."""
-
-
-def read_sheet(source: str | os.PathLike[str]) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
-    """Read a design, and its numeric columns as they are written, since 1.10 is not 1.1."""
-    table = read_table(source, role="design")
-    numeric = list(table.select_dtypes("number"))
-    text = read_table(source, role="design", is_text=numeric.__contains__)
-    # Parquet has no spelling, and gives whole numbers a decimal point if they are floats.
-    return table, {
-        name: text[name].str.removesuffix(".0") if is_whole(table[name]) else text[name]
-        for name in numeric
-    }
 
 
 def is_mentioned(words: Sequence[str], texts: Sequence[str]) -> bool:
@@ -64,64 +46,90 @@ def is_mentioned(words: Sequence[str], texts: Sequence[str]) -> bool:
     return any(re.search(pattern, text, re.IGNORECASE) for text in texts)
 
 
-def match_rows(
-    table: pd.DataFrame,
-    names: Sequence[str],
-    *,
-    noun: str,
-    codes: Mapping[str, pd.Series],
-    needed: Sequence[str],
-) -> Matched:
+def match_rows(sheet: Sheet, names: Sequence[str], *, noun: str, needed: Sequence[str]) -> Matched:
     """Give each sample its row. A name is "" where there is none; `noun` is as in "30 images".
 
-    `codes` may name the rows too: numeric columns as written, or the levels of an index. The
-    columns that `needed` mentions, such as a contrast's, belong in the model.
+    The columns that `needed` mentions, such as a contrast's, belong in the model.
     """
-    labels = [name for name in table if is_label(name, table[name])]
+    table = sheet.table
+    labels = [] if sheet.finished else [name for name in table if is_label(name, table[name])]
     keys = [name for name in labels if not is_row_number(name, table[name])]
-    cells = {name: codes.get(name, table[name]) for name in keys}
-    codes = _other_codes(table, codes, keys) if all(names) else {}
-    found = {key: find_rows(cells[key], names) for key in keys} if all(names) else {}
+    if sheet.finished or not all(names):
+        return _in_order(table, names, noun, labels, {}, needed, _unused_labels(keys))
+    cells = {name: sheet.codes.get(name, table[name]) for name in keys}
+    found = {key: find_rows(cells[key], names) for key in keys}
     hits = {key: sum(map(bool, rows)) for key, rows in found.items()}
-    best = max(hits, key=hits.__getitem__, default=None)
-    warnings = [
-        f"The design's column {key!r} is text that differs in every row, so it was left out."
-        for key in keys
-        if not (_IDENTIFIER.fullmatch(key) or _UNNAMED.fullmatch(key) or hits.get(key))
-    ]
-    is_named = best is not None and (hits[best] or is_same_style(table[best], names))
-    if not (best and _is_one_each(found[best])):
-        for key, column in codes.items():
-            is_covariate = key in table and is_mentioned([key], needed)
-            if _is_count(column) and (is_covariate or not _names_rows(key, column)):
-                continue  # 1 to n occur in any numbered names
-            if _is_one_each(rows := find_rows(column, names)):
-                best, is_named, cells[key], found[key] = key, True, column, rows
-                if key in table and key not in labels and not is_covariate:
-                    if _names_rows(key, column) or not is_mentioned([key], spaced(names)):
-                        labels.append(key)
-                    warnings += _key_cautions(key, column, noun, is_kept=key not in labels)
-                break
-    if best is not None and is_named:
-        order = _one_row_each(found[best], cells[best], names, noun)
-        if len(order) < len(table):
-            spare = cells[best].drop(table.index[order]).astype(object).fillna("")
+
+    def by(used: list[str], rows: Sequence[int], *cautions: str, by_order: bool = False) -> Matched:
+        warnings = _unused_labels([key for key in keys if key not in used and not hits[key]])
+        if spare := sorted(set(range(len(table))) - set(rows)):
+            shown = (cells | codes).get(used[0], table.get(used[0]))
             warnings.append(
-                f"{len(spare)} of the design's {len(table)} rows, such as {str(spare.iloc[0])!r}, "
-                f"name none of the {noun} and were left out."
+                f"{len(spare)} of the design's {len(table)} rows, such as "
+                f"{str(shown.astype(object).fillna('').iloc[spare[0]])!r}, name none of the "
+                f"{noun} and were left out."
             )
-        return Matched(table.iloc[order].drop(columns=labels), best, warnings)
-    if len(table) != len(names):
-        raise (NoRowError if len(table) < len(names) else ValueError)(
-            f"The design has {len(table)} rows, but there are {len(names)} {noun}. Give one row "
-            f"for each, in their order, or add a column 'subject' that names the {noun}."
+        return Matched(table.iloc[list(rows)], used, labels, [*warnings, *cautions], by_order)
+
+    codes = _other_codes(table, sheet.codes, keys)
+    if exact := _match_exactly(sheet, names):
+        labels.append(exact[0])
+        return by([exact[0]], exact[1])
+    for key in keys:
+        for rows in (found[key], find_paths(cells[key], names)):
+            if _is_one_each(rows):
+                return by([key], [row for (row,) in rows])
+    for key, column in codes.items():
+        is_covariate = key in table and is_mentioned([key], needed)
+        if _is_count(column) and (is_covariate or not _names_rows(key, column)):
+            continue  # 1 to n occur in any numbered names
+        if _is_one_each(rows := find_rows(column, names)):
+            cautions = []
+            if key in table and key not in labels and not is_covariate:
+                if _names_rows(key, column) or not is_mentioned([key], spaced(names)):
+                    labels.append(key)
+                cautions = _key_cautions(key, column, noun, is_kept=key not in labels)
+            return by([key], [row for (row,) in rows], *cautions)
+    if joint := match_jointly(table, names, noun):
+        caution = (
+            f"Nothing in the names of the {noun} tells apart the rows of one {joint.keys[0]!r}, so "
+            f"those were matched by order. Check it, or name the {noun} in a column 'file'."
         )
+        return by(joint.keys, joint.rows, *[caution] * joint.by_order, by_order=joint.by_order)
+    best = max(hits, key=hits.__getitem__, default=None)
+    if best is not None and (hits[best] or is_same_style(table[best], names)):
+        return by([best], _one_row_each(found[best], cells[best], names, noun))
+    warnings = _unused_labels(keys)
     if best is not None:
         warnings.append(
             f"No value of the design's column {best!r} occurs in the names of the {noun}, so "
             "rows were matched by order."
         )
-    table = table.drop(columns=labels)
+    return _in_order(table, names, noun, labels, codes, needed, warnings)
+
+
+def _unused_labels(keys: Sequence[str]) -> list[str]:
+    return [
+        f"The design's column {key!r} is text that differs in every row, so it was left out."
+        for key in keys
+        if not (IDENTIFIER.fullmatch(key) or UNNAMED.fullmatch(key))
+    ]
+
+
+def _in_order(
+    table: pd.DataFrame,
+    names: Sequence[str],
+    noun: str,
+    labels: list[str],
+    codes: Mapping[str, pd.Series],
+    needed: Sequence[str],
+    warnings: list[str],
+) -> Matched:
+    if len(table) != len(names):
+        raise (NoRowError if len(table) < len(names) else ValueError)(
+            f"The design has {len(table)} rows, but there are {len(names)} {noun}. Give one row "
+            f"for each, in their order, or add a column 'subject' that names the {noun}."
+        )
     slopes = [
         key
         for key, column in codes.items()
@@ -129,12 +137,35 @@ def match_rows(
         and not is_mentioned([key], needed)
         and (_names_rows(key, column) or all(find_rows(column, names)))
     ]
-    if len(table.drop_duplicates()) > 1 and is_sorted_as_text_only(names):
+    if (table.drop(columns=labels).nunique() > 1).any() and is_sorted_as_text_only(names):
         warnings.append(
             f"The {noun} are in the order of text (10 before 2), and rows were matched by order. "
             "Check that the design has the same order, or add a column 'subject'."
         )
-    return Matched(table, None, warnings, {key: _slope_cautions(key, noun) for key in slopes})
+    cautions = {key: _slope_cautions(key, noun) for key in slopes}
+    return Matched(table, [], labels, warnings, True, cautions)
+
+
+def _match_exactly(sheet: Sheet, names: Sequence[str]) -> tuple[str, list[int]] | None:
+    """Find the column that holds every name exactly, if there is one, and the rows."""
+    table = sheet.table
+    for key, column in [*table.items(), *sheet.codes.items()]:
+        if is_row_number(key, table[key]) or column.count() < len(set(names)):
+            continue
+        # The k-th row of a repeated name goes with the matrix's k-th column of that name.
+        cells = column.convert_dtypes().astype(str).fillna("")
+        labels = pd.Index(distinct_names(list(cells), number_repeats=True))
+        if not (labels.is_unique and set(names) <= set(labels) and len(set(names)) == len(names)):
+            continue
+        spare = ~labels.isin(names)
+        repeats = table[cells.isin(names)].assign(**{key: cells}).drop_duplicates()[key]
+        if (conflicts := repeats[repeats.duplicated() & spare[repeats.index]]).size:
+            raise ValueError(
+                f"The design's column {key!r} has several rows for {conflicts.iloc[0]!r}, and "
+                "they differ. Give each sample one row."
+            )
+        return key, labels.get_indexer(names).tolist()
+    return None
 
 
 def _other_codes(
@@ -167,7 +198,7 @@ def _is_count(cells: pd.Series) -> bool:
 
 def _names_rows(name: str, cells: pd.Series) -> bool:
     """Tell an identifier by its heading, or by leading zeros, which no measurement has."""
-    is_headed = _IDENTIFIER.fullmatch(name) or _LIKELY_IDENTIFIER.fullmatch(name)
+    is_headed = IDENTIFIER.fullmatch(name) or LIKELY_IDENTIFIER.fullmatch(name)
     return bool(is_headed or cells.dropna().str.fullmatch(r"0\d+").any())
 
 
@@ -195,7 +226,7 @@ def is_label(name: str, column: pd.Series) -> bool:
     values = column.dropna()
     if pd.api.types.is_numeric_dtype(column) and not is_whole(column):
         return False
-    if _IDENTIFIER.fullmatch(name) or name.lower().startswith("unnamed"):
+    if IDENTIFIER.fullmatch(name) or name.lower().startswith("unnamed"):
         # Repeated values are a factor, such as the subject of a paired design, or a typing error.
         return values.nunique() > len(values) / 2
     if pd.api.types.is_numeric_dtype(column) or len(values) < 3 or not values.is_unique:
@@ -206,7 +237,7 @@ def is_label(name: str, column: pd.Series) -> bool:
 
 def is_row_number(name: str, column: pd.Series) -> bool:
     """Tell the index that pandas and R write beside a table."""
-    return bool(_UNNAMED.fullmatch(name)) and pd.api.types.is_integer_dtype(column)
+    return bool(UNNAMED.fullmatch(name)) and pd.api.types.is_integer_dtype(column)
 
 
 def _one_row_each(

@@ -1,56 +1,60 @@
-"""From a design table and a contrast to a linear model: coding, the intercept, and checks."""
+"""The one design reader: from a table and a contrast to a linear model of independent subjects."""
 
-import os
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._linear_model import LinearModel, spans_constant
-from nisel.io.designs._contrast import as_weights, find_name, parse_expression
-from nisel.io.designs._levels import as_levels, refuse_alike_levels, sorted_levels
-from nisel.io.designs._matching import NUMBER_LIKE, is_mentioned, match_rows, read_sheet
-from nisel.io.tables._cells import as_numbers_if_all_are
-
-DesignLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
-
-_INTERCEPT = "intercept"
-_FEWEST_DF = 3
-_FEWEST_DF_A_GROUP = 2
+from nisel.core._linear_model import ContrastFit, LinearModel
+from nisel.io.designs._checks import check_model, lone_level_cautions, variance_cautions
+from nisel.io.designs._coding import checked, code, with_named_levels
+from nisel.io.designs._contrast import MEAN, Effect, as_weights, read_effect, term
+from nisel.io.designs._fsl import find_contrast
+from nisel.io.designs._levels import level_names
+from nisel.io.designs._question import Question, ask_by_names, ask_by_weights, ask_of_subjects
+from nisel.io.designs._repeated import varying_within
+from nisel.io.designs._samples import Samples, read_samples
+from nisel.io.designs._sentence import count_words
+from nisel.io.designs._sheet import DesignLike, open_sheet
+from nisel.io.designs._subjects import subjects_of_matrix
+from nisel.io.tables._column_names import find_name
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A model that can be fitted, with settings that say how it was formed."""
+    """A model of independent subjects, with settings that say how it was formed.
+
+    `coded` is the design of the samples. If a subject has several, `shares` gives each one's weight
+    in the subject's value. Cohen's d is the estimate over `d_scale` times the residual SD.
+    """
 
     model: LinearModel
-    settings: dict[str, object]
+    coded: pd.DataFrame
+    shares: NDArray[np.float64] | None
+    d_scale: float | None
+    groups: dict[str, NDArray[np.str_]]  # of the subjects, by the columns that are compared
+    settings: dict[str, Any]
     warnings: list[str]
 
-
-@dataclass(eq=False)
-class _Coded:
-    """The design's numeric columns, and the levels of each text column, its reference first."""
-
-    columns: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    levels: dict[str, list[str]] = field(default_factory=dict)
-    intercept_added: bool = False
-
     @property
-    def matrix(self) -> NDArray[np.float64]:
-        return np.array(list(self.columns.values())).T
+    def is_difference(self) -> bool:
+        """Whether a constant added to every sample would cancel."""
+        weights = self.model.weights if self.shares is None else self.model.weights @ self.shares
+        return bool(abs(weights.sum()) < 1e-6 * np.abs(weights).sum())
 
-    @property
-    def listed(self) -> str:
-        return ", ".join(map(repr, self.columns))
+    def of_subjects(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
+        """Reduce values, sites by samples, to sites by subjects."""
+        return values if self.shares is None else values @ self.shares.T
 
-    def dummies(self, name: str) -> list[str]:
-        reference, *others = self.levels[name]
-        return [f"{name}[{level} vs {reference}]" for level in others]
+    def fit(self, values: NDArray[np.floating]) -> tuple[ContrastFit, dict[str, Any], list[str]]:
+        """Fit sites by samples. Also return the complete settings and warnings."""
+        fit = self.model.fit(self.of_subjects(values))
+        sentence = f"{self.settings['estimand']}, with {round(fit.df, 1):g} degrees of freedom."
+        settings = self.settings | {"estimand": sentence, "df": fit.df}
+        return fit, settings, self.warnings + variance_cautions(self.model, fit, self.groups)
 
 
 def read_design(
@@ -59,6 +63,8 @@ def read_design(
     *,
     names: Sequence[str],
     noun: str,
+    covariates: Sequence[str] | None = None,
+    subject: str | None = None,
     variance_groups: str | None = None,
     as_given: bool = False,
 ) -> Design:
@@ -67,195 +73,123 @@ def read_design(
     `noun`, such as "images", is for messages. With `as_given` the table is a finished design
     matrix: its rows stay in order, every column is used, and no intercept is added.
     """
-    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    table, codes = (_as_table(source, len(names)), {}) if path is None else read_sheet(path)
-    matched_by, warnings = None, list[str]()
-    if as_given:
-        table = table.reset_index(drop=True)
+    sheet = open_sheet(source, len(names), finished=as_given)
+    weights = find_contrast(contrast, sheet.fsl_path)
+    if weights is None and contrast is not None:
+        is_name = isinstance(contrast, str) and find_name(contrast, dict.fromkeys(sheet.table))
+        weights = None if is_name else as_weights(contrast)
+    text = str(contrast) if weights is None and contrast is not None else None
+    needed = [own for own in (text, variance_groups) if isinstance(own, str)]
+    samples = read_samples(
+        sheet, names, noun=noun, needed=needed, covariates=covariates, subject=subject,
+        by_weights=weights is not None,
+    )  # fmt: skip
+    centre = covariates is not None or (text or "").strip().casefold() == "mean"
+    if weights is not None:
+        question = _of_weights(samples, weights, as_given)
     else:
-        needed = [text for text in (contrast, variance_groups) if isinstance(text, str)]
-        table, levels = _with_index_as_column(table)
-        matched = match_rows(table, names, noun=noun, codes=levels | codes, needed=needed)
-        table, matched_by = matched.table, matched.column
-        empty = [n for n in table if table[n].isna().all() and not is_mentioned([n], needed)]
-        if empty and contrast is not None and as_weights(contrast) is not None:
-            empty = []  # weights may count these columns
-        table = table.drop(columns=empty)
-        warnings = [*matched.warnings, *matched.cautions.values()]
-        warnings += [f"The design's column {name!r} is empty, and was left out." for name in empty]
-    if path:
-        # A row of units or totals, now left out, made its columns text.
-        for name in table.select_dtypes(exclude=["number", "bool"]):
-            table[name] = as_numbers_if_all_are(table[name], None)
-    coded = _code(table)
-    if not as_given and not spans_constant(coded.matrix):
-        if find_name(_INTERCEPT, coded.columns):
-            raise ValueError("The design's column 'intercept' is not all ones. Mend or rename it.")
-        coded.columns[_INTERCEPT], coded.intercept_added = np.ones(len(table)), True
-    weights = _contrast_weights(contrast, coded)
-    model = LinearModel(coded.matrix, weights, _variance_labels(table, variance_groups))
-    _check_model(model, coded, noun)
-    settings: dict[str, object] = {
-        "design": path,
-        "design_columns": list(coded.columns),
-        "intercept_added": coded.intercept_added,
+        table = checked(samples.table)
+        effect = (
+            _default_effect(samples, table, source) if text is None else read_effect(text, table)
+        )
+        if not (effect and np.isfinite(list(effect.values())).all()):
+            raise ValueError(f"The contrast {text!r} needs finite weights, not all 0.")
+        table = with_named_levels(table, effect)
+        question = ask_by_names(table, effect, centre=centre, as_given=as_given)
+
+    of_samples, subjects = question, samples.subjects
+    if subjects is None and subject is None:
+        subjects = _subjects_in_columns(question)
+    labels = _variance_labels(samples.table, variance_groups, subjects)
+    if subjects is not None:
+        kept = samples.covariates + [
+            name for name in samples.table if find_name(name, {str(variance_groups): None})
+        ]
+        question = ask_of_subjects(question, subjects, kept, centre=centre, noun=noun)
+    reduction = question.reduction
+    if labels is not None and reduction is not None:
+        labels = labels[reduction.first_samples]
+    model = replace(question.model, variance_groups=labels)
+    n_used = len(names) if reduction is None else int(reduction.shares.any(axis=0).sum())
+    check_model(model, question.coded, f"{len(model.matrix)} {'subjects' if reduction else noun}")
+
+    table, coded = question.coded.table, of_samples.coded
+    compared = [name for name in question.named if name in question.coded.levels]
+    words = question.words + question.held
+    settings = samples.settings | {
+        "n_subjects": len(model.matrix),
+        "n_samples": n_used,
+        "design_columns": list(coded.terms),
+        "intercept_added": coded.intercept_added and source is not None,
         "reference_levels": {name: levels[0] for name, levels in coded.levels.items()},
-        "rows_matched_by": matched_by,
-        "contrast": _describe_contrast(weights, list(coded.columns)),
-        "contrast_weights": weights.tolist(),
+        "contrast": coded.describe(of_samples.weights),
+        "contrast_weights": of_samples.weights.tolist(),
         "variance_groups": variance_groups,
+        "estimand": f"{words}, in {count_words(table[compared], n_used, noun)}",
+        "cohens_d": _kind_of_d(question),
     }
     return Design(
         model,
+        pd.DataFrame(coded.matrix, columns=list(coded.terms)),
+        None if reduction is None else reduction.shares,
+        question.multiple,
+        {
+            name: level_names(table[name]).to_numpy(str)
+            for name in question.named
+            if name in compared or table[name].nunique() == 2
+        },
         settings,
-        warnings + _levels_cautions(table, coded) + _centring_cautions(model, coded),
+        samples.warnings + question.warnings + lone_level_cautions(question.coded),
     )
 
 
-def _as_table(source: Any, n_samples: int) -> pd.DataFrame:
-    if source is None:
-        return pd.DataFrame({_INTERCEPT: np.ones(n_samples)})
-    try:
-        table = pd.DataFrame(source).infer_objects()
-    except (TypeError, ValueError) as error:
+def _default_effect(samples: Samples, table: pd.DataFrame, source: object) -> Effect:
+    coded = code(table.drop(columns=samples.covariates), {})
+    columns = [own for own in coded.terms.values() if own]
+    if source is None or not columns:
+        return {MEAN: 1.0}
+    if len(columns) > 1:
         raise ValueError(
-            f"Cannot use the design ({error}). Give a DataFrame, a 2D array or the path of a table."
-        ) from None
-    if isinstance(table.columns, pd.RangeIndex):
-        table = table.rename(columns=lambda position: f"column_{position + 1}")
-    table = table.rename(columns=str)
-    if table.columns.has_duplicates:
-        repeated = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"The design has several columns named {repeated!r}. Rename them.")
-    for name, column in table.items():
-        if not isinstance(column.dtype, np.dtype | pd.CategoricalDtype):  # nullable, or pyarrow's
-            table[name] = column.astype(object).where(column.notna(), np.nan).infer_objects()
-    return table
-
-
-def _with_index_as_column(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
-    """Let an index that names the rows be matched as a column is. Several levels come apart."""
-    index, table = table.index, table.reset_index(drop=True)
-    if index.nlevels > 1:
-        return table, {
-            f"{name or 'index'}": pd.Series(index.get_level_values(k)).astype(str)
-            for k, name in enumerate(index.names)
-        }
-    if (index.name or not pd.api.types.is_numeric_dtype(index)) and index.is_unique:
-        table["unnamed_0"] = index.astype(str)
-    return table, {}
-
-
-def check_cells(table: pd.DataFrame) -> None:
-    """Refuse the cells that `read_design` would, by the rows that the table's index counts."""
-    _code(table.copy())
-
-
-def _code(table: pd.DataFrame) -> _Coded:
-    """Code the columns as numbers. The table, a copy of the user's, gets its text normalised."""
-    coded = _Coded()
-    for name, column in table.items():
-        is_numeric = pd.api.types.is_numeric_dtype(column)
-        absent = column.isna() | (column.isin([np.inf, -np.inf]) if is_numeric else False)
-        if absent.any():
-            raise ValueError(
-                f"The design's column {name!r} is missing or infinite in {absent.sum()} of "
-                f"{len(column)} rows, first in row {absent.index[absent].min() + 1}. Fill them in, "
-                "or leave out that column or those subjects."
-            )
-        if is_numeric:
-            coded.columns[name] = column.to_numpy(np.float64)
-            continue
-        column = table[name] = as_levels(column)
-        coded.levels[name] = levels = _levels(column)
-        for dummy, level in zip(coded.dummies(name), levels[1:], strict=True):
-            coded.columns[dummy] = (column.astype(str) == level).to_numpy(np.float64)
-    return coded
-
-
-def _levels(column: pd.Series) -> list[str]:
-    """List a text column's levels, refusing one that seems to hold numbers or a typing error."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return list(map(str, column.cat.remove_unused_categories().cat.categories))
-    text = column.astype(str)
-    if text.str.fullmatch(NUMBER_LIKE).mean() > 0.5:
-        row = pd.to_numeric(text, errors="coerce").isna().idxmax()
-        raise ValueError(
-            f"The design's column {column.name!r} looks numeric, but row {row + 1} holds the text "
-            f"{text[row]!r}. Write plain numbers such as 1234.5, or words if these are groups."
+            f"The design has the columns {coded.listed}. Say which effect to estimate with "
+            "contrast: a name, an expression such as 'a - b', 'mean', or weights."
         )
-    refuse_alike_levels(text)
-    return sorted_levels(text)
+    ((name, level),) = columns[0]
+    return {columns[0]: 1.0} | ({} if level is None else {term(name, coded.levels[name][0]): -1.0})
 
 
-def _terms(coded: _Coded) -> dict[str, NDArray[np.float64]]:
-    """Map each name that a contrast may use to its weights, and last its weight of the baseline."""
-    *units, baseline = np.eye(len(coded.columns) + 1)
-    terms = dict(zip(coded.columns, units, strict=True))
-    uses = Counter(level for levels in coded.levels.values() for level in levels)
-    for name, levels in coded.levels.items():
-        steps = [terms[dummy] for dummy in coded.dummies(name)]
-        if len(steps) == 1:
-            terms.setdefault(name, steps[0])
-        for level, step in zip(levels, [0 * baseline, *steps], strict=True):
-            terms[f"{name}[{level}]"] = baseline + step
-            if uses[level] == 1 and as_weights(level) is None:
-                terms.setdefault(level, baseline + step)
-    return terms
+def _of_weights(samples: Samples, weights: NDArray[np.float64], as_given: bool) -> Question:
+    """Weights may count constant columns and those of the subjects, or leave them out."""
+    every, column = samples.every_column, samples.settings["subject"]
+    tables = [every.drop(columns=[column], errors="ignore"), samples.table, every]
+    for table in tables:
+        coded = code(checked(table), {}, add_intercept=not as_given)
+        if len(weights) in (n := len(coded.terms), n - coded.intercept_added):
+            weights = np.append(weights, np.zeros(n - len(weights)))
+            if not (np.isfinite(weights).all() and weights.any()):
+                raise ValueError(
+                    f"The contrast's weights are {weights.tolist()}. Give finite ones, not all 0."
+                )
+            return ask_by_weights(coded, weights)
+    coded = code(checked(tables[0]), {}, add_intercept=not as_given)
+    raise ValueError(
+        f"The contrast has {len(weights)} weights, but the design has {len(coded.terms)} columns: "
+        f"{coded.listed}. Give one weight for each, or use their names."
+    )
 
 
-def _contrast_weights(contrast: str | ArrayLike | None, coded: _Coded) -> NDArray[np.float64]:
-    n_columns, terms = len(coded.columns), _terms(coded)
-    if contrast is None:
-        if n_columns - coded.intercept_added > 1:
-            raise ValueError(
-                f"The design has the columns {coded.listed}. Say which effect to estimate with "
-                "contrast: a name, an expression such as 'a - b', or weights."
-            )
-        return np.eye(n_columns)[0]
-    if isinstance(contrast, str) and (name := find_name(contrast, terms)):
-        weights = _resolve_baseline(terms[name], coded)
-    elif (given := as_weights(contrast)) is None:
-        weights = _resolve_baseline(parse_expression(str(contrast), terms), coded)
-    elif len(given) in (n_columns, n_columns - coded.intercept_added):
-        weights = np.append(given, np.zeros(n_columns - len(given)))
-    else:
-        raise ValueError(
-            f"The contrast has {len(given)} weights, but the design has {n_columns} columns: "
-            f"{coded.listed}. Give one weight for each, or use their names."
-        )
-    if not (np.isfinite(weights).all() and weights.any()):
-        raise ValueError(
-            f"The contrast's weights are {weights.tolist()}. Give finite ones, not all 0."
-        )
-    return weights
+def _subjects_in_columns(question: Question) -> NDArray[np.str_] | None:
+    """Find subjects that have a column of ones each, if the contrast lies within them."""
+    subjects = subjects_of_matrix(question.coded.table.select_dtypes("number").to_numpy())
+    if subjects is None:
+        return None
+    shares = pd.Series(question.model.weights)
+    is_within = shares.groupby(subjects).sum().abs().max() < 1e-6 * shares.abs().max()
+    return subjects if is_within or not question.model.is_estimable else None
 
 
-def _resolve_baseline(weights: NDArray[np.float64], coded: _Coded) -> NDArray[np.float64]:
-    """Express the mean of the reference levels by the constant column."""
-    weights, baseline = weights[:-1].copy(), weights[-1]
-    if abs(baseline) > 1e-9:
-        matrix = coded.matrix
-        constant = np.flatnonzero((np.ptp(matrix, axis=0) == 0) & (matrix[0] != 0))
-        if not constant.size:
-            raise ValueError(
-                "The mean of one level cannot be estimated in a design without an intercept "
-                f"column ({coded.listed}). Give a difference between levels."
-            )
-        weights[constant[0]] += baseline * matrix[0, constant[0]]
-    return weights
-
-
-def _describe_contrast(weights: NDArray[np.float64], names: list[str]) -> str:
-    parts = [
-        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):g} * '}{name}"
-        for weight, name in zip(weights, names, strict=True)
-        if weight
-    ]
-    return " ".join(parts).removeprefix("+ ")
-
-
-def _variance_labels(table: pd.DataFrame, column: str | None) -> NDArray[np.str_] | None:
+def _variance_labels(
+    table: pd.DataFrame, column: str | None, subjects: NDArray[np.str_] | None
+) -> NDArray[np.str_] | None:
     if column is None:
         return None
     name = find_name(column, dict.fromkeys(table)) if isinstance(column, str) else None
@@ -264,49 +198,19 @@ def _variance_labels(table: pd.DataFrame, column: str | None) -> NDArray[np.str_
             "'variance_groups' must name the column of the design that tells the groups apart, "
             f"one of {', '.join(map(repr, table))}; got {column!r}."
         )
-    return table[name].to_numpy(str)
-
-
-def _check_model(model: LinearModel, coded: _Coded, noun: str) -> None:
-    n_samples = len(model.matrix)
-    # Too few samples also make contrasts inestimable, and are then the cause to name.
-    df = n_samples - model.rank
-    if df < _FEWEST_DF:
+    if subjects is not None and varying_within(table[[name]], subjects):
         raise ValueError(
-            f"Too few subjects: {n_samples} {noun} and the design's columns ({coded.listed}) "
-            f"leave {df} residual degrees of freedom, and at least {_FEWEST_DF} are needed. "
-            "Add subjects, or use fewer columns."
+            f"The column {name!r} varies within subjects, so it cannot form variance groups. Leave "
+            "out variance_groups: an analysis within subjects allows for unequal variances."
         )
-    if not model.is_estimable:
-        raise ValueError(
-            f"The contrast {_describe_contrast(model.contrast, list(coded.columns))!r} cannot be "
-            f"estimated, since the design's columns ({coded.listed}) are linearly dependent: one "
-            "is all 0, or a sum of multiples of others. Remove it, or contrast the groups."
-        )
-    for label, df in model.residual_dfs.items():
-        if df < _FEWEST_DF_A_GROUP:
-            raise ValueError(
-                f"Too few subjects in the variance group {label!r}: it has {df} residual degrees "
-                f"of freedom, and needs {_FEWEST_DF_A_GROUP}. Add subjects, or leave out "
-                "variance_groups to assume equal covariances."
-            )
+    return level_names(table[name]).to_numpy(str)
 
 
-def _levels_cautions(table: pd.DataFrame, coded: _Coded) -> list[str]:
-    return [
-        f"Only one subject has the level {str(level)!r} of {name!r}. Check its spelling."
-        for name in coded.levels
-        for level, count in table[name].value_counts().items()
-        if count == 1
-    ]
-
-
-def _centring_cautions(model: LinearModel, coded: _Coded) -> list[str]:
-    if abs(model.weights.sum()) < 1e-6 * np.abs(model.weights).sum():
-        return []  # a slope or a difference, which does not depend on where covariates are 0
-    return [
-        f"The contrast is the effect where {name!r} is 0, outside its range of {column.min():g} "
-        f"to {column.max():g}. Subtract its mean to estimate the mean effect."
-        for (name, column), weight in zip(coded.columns.items(), model.contrast, strict=True)
-        if not weight and np.ptp(column) and column.min() * column.max() > 0
-    ]
+def _kind_of_d(question: Question) -> str | None:
+    if question.multiple is None:
+        return None
+    if question.reduction is None:
+        return "the estimate over the residual SD between subjects"
+    if question.reduction.is_change:
+        return "d_z, the estimate over the SD of the subjects' own differences"
+    return "the estimate over the SD of the subjects' own means"

@@ -7,12 +7,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 _Words = tuple[str, ...]
+_BIDS_SUBJECT = re.compile(r"(?<![a-z])sub-[a-z0-9]+", re.IGNORECASE)
+_NUMBERED_SUBJECT = re.compile(r"(?<![a-z])(?:sub|subj|subject|participant)_?\d+", re.IGNORECASE)
+# A lone letter may stand for a site or a smoothing, so it counts only beside a run or a visit.
+_LETTERED_SUBJECT = re.compile(r"(?<![a-z0-9])(?:s|p|pt|vp)[-_]?\d+(?![a-z0-9])", re.IGNORECASE)
+_OCCASION = re.compile(r"(?<![a-z])(?:(?:run|ses|sess|session|visit)[-_]?\d|pre\b|post\b)", re.I)
+_ENTITY = re.compile(r"(?<![a-zA-Z])(ses|task|acq|run|contrast|desc|cond)-([a-zA-Z0-9]+)")
+_ENTITY_HEADINGS = {"ses": "session", "acq": "acquisition", "cond": "condition"}
 
 
-def _words(text: object) -> _Words:
+def words(text: object) -> _Words:
     """Split into runs of letters and of digits, so that sub-01, Sub_1 and sub01 are the same."""
-    if isinstance(text, float):
-        text = "" if pd.isna(text) else int(text)
+    if isinstance(text, float) and not text % 1 > 0:
+        text = int(text) if text % 1 == 0 else ""
     return tuple(
         word.lstrip("0") or "0" for word in re.findall(r"[^\W\d_]+|\d+", str(text).casefold())
     )
@@ -22,11 +29,11 @@ def find_rows(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
     """List, for each sample, the rows whose label is its name or is the longest one within it."""
     rows_of: dict[_Words, list[int]] = {}
     for row, label in enumerate(column):
-        rows_of.setdefault(_words(label), []).append(row)
+        rows_of.setdefault(words(label), []).append(row)
     lengths = {len(label) for label in rows_of} - {0}
     counts = []
-    for words in map(_words, names):
-        runs = (words[i : i + n] for n in lengths for i in range(len(words) - n + 1))
+    for own in map(words, names):
+        runs = (own[i : i + n] for n in lengths for i in range(len(own) - n + 1))
         counts.append(Counter(run for run in runs if run in rows_of))
     # What every name holds, such as the 1 of con_0001.nii, tells none of them apart.
     common = counts[0].copy()
@@ -34,23 +41,89 @@ def find_rows(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
         common &= count
     found = []
     for count in counts:
-        own = count - common
-        longest = max(map(len, own), default=0)
-        found.append([row for label in own if len(label) == longest for row in rows_of[label]])
+        rare = count - common
+        longest = max(map(len, rare), default=0)
+        found.append([row for label in rare if len(label) == longest for row in rows_of[label]])
     return found
 
 
 def is_same_style(column: pd.Series, names: Sequence[str]) -> bool:
     """Tell whether labels and names differ in their numbers alone, as sub-01 and sub-31 do."""
-    letters = {word for label in column for word in _words(label) if not word.isdecimal()}
-    return bool(letters) and all(letters <= set(_words(name)) for name in names)
+    letters = {word for label in column for word in words(label) if not word.isdecimal()}
+    return bool(letters) and all(letters <= set(words(name)) for name in names)
 
 
 def is_sorted_as_text_only(names: Sequence[str]) -> bool:
     """Tell the order in which a shell lists s1, s10, s2."""
-    padded = [[word.zfill(20) if word.isdecimal() else word for word in _words(n)] for n in names]
+    padded = [[word.zfill(20) if word.isdecimal() else word for word in words(n)] for n in names]
     return list(names) == sorted(names) and padded != sorted(padded)
 
 
 def spaced(names: Sequence[str]) -> list[str]:
-    return [" ".join(_words(name)) for name in names]
+    return [" ".join(words(name)) for name in names]
+
+
+def find_paths(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
+    """List, for each sample, the rows whose path ends as its own does for longest."""
+
+    def parts(path: object) -> list[str]:
+        plain = re.sub(r"\.(nii|img|hdr)(\.gz)?$", "", str(path).casefold())
+        return re.split(r"[\\/]+", plain)[::-1]
+
+    rows_of: dict[_Words, list[int]] = {}
+    for row, own in enumerate(map(parts, column)):
+        for n in range(1, len(own) + 1):
+            rows_of.setdefault(tuple(own[:n]), []).append(row)
+    endings = ([tuple(own[:n]) for n in range(len(own), 0, -1)] for own in map(parts, names))
+    return [next((rows_of[end] for end in own if end in rows_of), []) for own in endings]
+
+
+def numbered_fields(names: Sequence[str]) -> dict[tuple[str, int], list[str]]:
+    """Gather the numbers that vary among the names, by the word before them and its turn."""
+    found = []
+    for own in map(words, names):
+        turns, fields = Counter[str](), {}
+        for k in reversed(range(len(own))):
+            if own[k].isdecimal():
+                before = own[k - 1] if k and own[k - 1].isalpha() else ""
+                fields[before, turns[before]] = own[k]
+                turns[before] += 1
+        found.append(fields)
+    shared = {key: [own[key] for own in found] for key in found[0] if all(key in f for f in found)}
+    return {key: cells for key, cells in shared.items() if len(set(cells)) > 1}
+
+
+def subjects_in(names: Sequence[str]) -> list[str] | None:
+    """Read each name's subject, if all have one."""
+    for pattern in (_BIDS_SUBJECT, _NUMBERED_SUBJECT, _LETTERED_SUBJECT):
+        found = [pattern.findall(name) for name in names]
+        if not (names and all(found)):
+            continue
+        subjects = [own[-1] for own in found]
+        has_occasions = all(_OCCASION.search(name.replace("_", " ")) for name in names)
+        if pattern is not _LETTERED_SUBJECT or (has_occasions and len(set(subjects)) > 2):
+            return subjects
+    return None
+
+
+def entities_in(names: Sequence[str]) -> dict[str, list[str]]:
+    """Read the BIDS entities that tell apart the samples of one subject."""
+    subjects = subjects_in(names)
+    if subjects is None:
+        return {}
+    table = pd.DataFrame([dict(_ENTITY.findall(name)) for name in names]).dropna(axis=1)
+    return {
+        _ENTITY_HEADINGS.get(key, key): [
+            f"{key}{cell}" if cell[0].isdigit() else cell for cell in cells
+        ]
+        for key, cells in table.items()
+        if cells.groupby(pd.Series(subjects)).nunique().max() > 1
+    }
+
+
+def matrix_names(values: object, n_samples: int) -> list[str]:
+    """Name a matrix's samples, by "" if it has no header."""
+    if not isinstance(values, pd.DataFrame) or isinstance(values.columns, pd.RangeIndex):
+        return [""] * n_samples
+    names = list(map(str, values.columns))
+    return [""] * n_samples if all(re.fullmatch(r"column_\d+", name) for name in names) else names

@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.io.designs._contrast import find_name
 from nisel.io.genome._positions import as_numbers, read_located
 from nisel.io.genome._tracks import Track, as_track
-from nisel.io.tables._column_names import find_numbers
+from nisel.io.tables._column_names import find_name, find_numbers
 from nisel.io.tables._effects import ESTIMATE_NAMES, SE_NAMES, on_scale_of_errors
 
 # Beside an estimate, a track's beta is the level of methylation.

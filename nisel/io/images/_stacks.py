@@ -1,8 +1,11 @@
 """Many volumes on one grid, from a 4D image or from a collection of images."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from glob import glob
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -83,6 +86,7 @@ def open_stack(source: ImagesLike, *, role: str, volume: int | str | None = None
         )
     several = isinstance(source, Iterable) and not isinstance(source, str)
     items: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
+    items = [path for item in items for path in _expand(item)]
     _check_count(len(items), role)
     files = [
         open_image(item, role=role if isinstance(item, str | os.PathLike) else f"{role} no. {k}")
@@ -91,6 +95,18 @@ def open_stack(source: ImagesLike, *, role: str, volume: int | str | None = None
     stack = Stack(files, volume)
     _check_count(len(stack), role)
     return stack
+
+
+def _expand(item: Any) -> list[Any]:
+    """Expand a pattern that the shell left alone, as Windows does."""
+    if not isinstance(item, str | os.PathLike) or os.path.lexists(item):
+        return [item]
+    pattern = os.fspath(Path(item).expanduser())
+    is_pattern = re.search(r"[*?]|\[.+\]", pattern)
+    if not (is_pattern and (paths := sorted(glob(pattern, recursive=True)))):  # noqa: PTH207
+        return [item]
+    # A pair of files is one image.
+    return [p for p in paths if not (p.endswith(".img") and p[:-3] + "hdr" in paths)]
 
 
 def _check_count(count: int, role: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nisel.io.images._subjects import is_second_level_model
+from nisel.io.images._nilearn_group import is_second_level_model
 from nisel.io.packages._source import FEWEST_USEFUL_RESIDUALS, Source, record
 
 

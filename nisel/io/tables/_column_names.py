@@ -1,7 +1,7 @@
 """The usual names of columns, in lower case and without punctuation. Earlier names win."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -24,6 +24,14 @@ LABEL_NAMES = (
 )
 SUMMARY_ROWS = ("total", "sum", "mean", "average")  # what a spreadsheet adds below the data
 _CELLS_TO_TRY = 1000
+
+
+def find_name(name: str, names: Mapping[str, object]) -> str | None:
+    """Return the key that is `name`, or else the only one that differs in letter case alone."""
+    if name in names:
+        return name
+    alike = [key for key in names if key.casefold() == name.strip().casefold()]
+    return alike[0] if len(alike) == 1 else None
 
 
 def find_column(columns: Iterable[str], usual: Iterable[str]) -> str | None:

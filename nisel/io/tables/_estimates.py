@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nisel.io.designs._contrast import find_name
 from nisel.io.genome._positions import LARGEST_POSITION, as_numbers, split_joined
 from nisel.io.tables._column_names import (
     CHROM_NAMES,
     POS_NAMES,
     SUMMARY_ROWS,
     find_column,
+    find_name,
     find_numbers,
     is_among,
 )

@@ -12,7 +12,9 @@ from nisel.io.tables._column_names import LABEL_NAMES, find_column
 SPACES = " "
 # Where several split the lines equally well, the first of them wins.
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
-_COMMENT = re.compile(r"#(?!N/?A\b)|(track|browser) \w+[= ]|browser (hide|dense|pack|squish|full)$")
+_COMMENT = re.compile(
+    r"#(?!N/?A\b)|![A-Za-z]+_|(track|browser) \w+[= ]|browser (hide|dense|pack|squish|full)$"
+)
 
 
 @dataclass(frozen=True)

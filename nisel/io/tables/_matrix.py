@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from nisel.io.designs._contrast import find_name
 from nisel.io.tables._cells import as_names, is_number, is_whole
 from nisel.io.tables._column_names import (
     END_NAMES,
@@ -15,6 +14,7 @@ from nisel.io.tables._column_names import (
     START_NAMES,
     SUMMARY_ROWS,
     find_column,
+    find_name,
     is_among,
 )
 from nisel.io.tables._reader import read_chunks, table_name

@@ -26,6 +26,7 @@ from nisel.io.tables._limits import (
 
 _CELLS_A_CHUNK = 4_000_000
 _LINES_TO_JUDGE = 500
+_PREAMBLE = re.compile(r'"?(![A-Za-z]+_|\^[A-Z]+ = |##\w+=)')
 _CHARACTERS_TO_JUDGE = 500_000
 
 
@@ -131,10 +132,11 @@ def _read_any(
         return
     is_workbook = magic.startswith(b"PK\x03\x04")
     with workbook_as_text(path) if is_workbook else open_text(path, magic) as text:
+        n_preamble = _skip_preamble(text)
         layout = find_layout(_first_lines(text), "\t" if is_workbook else None)
         layout = replace(layout, names=distinct_names(layout.names, number_repeats=number_repeats))
         text.seek(0)
-        for _ in range(layout.n_lines_above):
+        for _ in range(n_preamble + layout.n_lines_above):
             text.readline()
         check_text(text, len(layout.names), whole=whole)
         yield from _read_text(text, layout, is_text)
@@ -175,6 +177,19 @@ def _starts_with_numbers_as_text(column: pd.Series) -> bool:
     head = column.head(_LINES_TO_JUDGE)
     is_text = pd.api.types.infer_dtype(head) == "string"
     return is_text and _is_numeric(as_numbers_if_all_are(clean_text(head), None))
+
+
+def _skip_preamble(text: IO[str]) -> int:
+    """Pass over the many lines that GEO (!) and VCF (##) put above a table, and count them."""
+    count = n_lines = 0
+    while (line := text.readline(MAX_LINE + 2)) and (_PREAMBLE.match(line) or not line.strip()):
+        check_line(len(line.removesuffix("\n")))
+        n_lines += 1
+        count = n_lines if line.strip() else count
+    text.seek(0)
+    for _ in range(count):
+        text.readline()
+    return count
 
 
 def _first_lines(text: IO[str]) -> list[str]:
@@ -226,7 +241,7 @@ def _tidy(chunk: pd.DataFrame, layout: Layout, is_text: Callable[[str], bool]) -
     first = chunk[layout.names[0]]
     if not _is_numeric(first):
         first = clean_text(first)
-        is_comment = first.str.match("#( |#|$)", na=False)
+        is_comment = first.str.match(r"#( |#|$)|!\w+_table_end", na=False)
         is_header = first.isin(layout.names[:1]) & chunk[layout.names[-1]].isin(layout.names[-1:])
         if (unwanted := is_comment | is_header).any():
             chunk = chunk[~unwanted].copy()

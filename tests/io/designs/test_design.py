@@ -91,7 +91,7 @@ def test_a_row_of_units_is_left_out_of_a_file(tmp_path):
 
 
 def test_an_uncentred_covariate_is_doubted_only_for_a_mean():
-    assert "where 'age' is 0" in design({"age": AGE + 60}, "intercept").warnings[0]
+    assert "where 'age' is 0" in design({"age": AGE + 60}, [0, 1]).warnings[0]
     assert not design(TABLE.assign(**{"age (y)": AGE + 60}), "group").warnings
 
 

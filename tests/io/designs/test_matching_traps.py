@@ -7,8 +7,7 @@ import pytest
 from nisel import ResultWarning
 from nisel.hmm import wilcoxon_scores
 from nisel.io.designs._reader import read_design
-from nisel.io.designs._sample_sheet import read_sample_sheet
-from nisel.io.genome._scores import read_groups
+from nisel.io.genome._samples import read_groups
 from nisel.rows import select_rows
 from nisel.tracks import estimate_regions
 from nisel.tracks._from_files import estimate_from_files
@@ -34,8 +33,8 @@ def shuffled(**columns):
     return pd.DataFrame(columns | {"age": AGE}).iloc[ORDER]
 
 
-def design(table, contrast="age", names=NAMES):
-    return read_design(table, contrast, names=names, noun="images")
+def design(table, contrast="age", names=NAMES, **options):
+    return read_design(table, contrast, names=names, noun="images", **options)
 
 
 @pytest.mark.parametrize(
@@ -51,9 +50,7 @@ def test_numbers_name_the_samples(save, key, cells, pattern):
     path, names = save(shuffled(**{key: cells})), list(map(pattern.format, cells))
     made = design(path, names=names)
     np.testing.assert_allclose(made.model.matrix, np.c_[AGE, np.ones(12)])
-    sheet = read_sample_sheet(path, names, needed=["age"], covariates=None)
-    np.testing.assert_allclose(sheet.design, AGE[:, None])
-    assert made.settings["rows_matched_by"] == sheet.matched_by == key
+    assert made.settings["rows_matched_by"] == key
 
 
 @pytest.mark.parametrize(("contrast", "n_warnings"), [("rank", 0), ("age", 1)])
@@ -69,10 +66,12 @@ def test_a_covariate_in_the_names_stays_in_the_model():
     np.testing.assert_array_equal(made.model.matrix[:, :2], np.c_[K * 50, AGE])
 
 
-def test_an_unmatched_identifier_is_said_only_in_the_model(save):
+def test_an_identifier_is_never_a_slope(save):
     path = save(shuffled(eid=K + 5000, weight=K + 60))
-    assert ["'eid' enters the model" in text for text in design(path).warnings] == [True]
-    assert not read_sample_sheet(path, NAMES, needed=["age"], covariates=[]).warnings
+    assert ["'eid' holds identifiers" in text for text in design(path).warnings] == [True]
+    assert list(design(path).coded) == ["weight", "age", "intercept"]
+    assert "site_id[3 vs 1]" in design(shuffled(site_id=K % 3 + 1)).coded
+    assert not design(path, covariates=[]).warnings
 
 
 @pytest.mark.parametrize("headings", [("Sentrix_ID", "Sentrix_Position"), ("Slide", "Array")])
@@ -80,8 +79,7 @@ def test_barcodes(save, headings):
     parts = 5723646052 + K // 6, [f"R0{k % 6 + 1}C01" for k in K]
     path = save(shuffled(Sample_Name=K, **dict(zip(headings, parts, strict=True))))
     names = [f"{slide}_{place}" for slide, place in zip(*parts, strict=True)]
-    sheet = read_sample_sheet(path, names, needed=["age"], covariates=[])
-    np.testing.assert_allclose(sheet.design["age"], AGE)
+    np.testing.assert_allclose(design(path, names=names, covariates=[]).coded["age"], AGE)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from nisel.io import read_track
-from nisel.io.designs._sample_sheet import read_sample_sheet
+from nisel.io.designs._samples import read_samples
+from nisel.io.designs._sheet import open_sheet
 from nisel.io.genome._browser_tracks import write_bed, write_bedgraph
 from nisel.io.genome._ready_track import exponential_covariance, read_ready_track
 
@@ -95,6 +96,10 @@ s4,b,40.5,5809079068,x,f4
 """
 
 
+def read_sample_sheet(path, names, **options):
+    return read_samples(open_sheet(path, len(names)), names, noun="samples", **options)
+
+
 @pytest.mark.parametrize(
     ("covariates", "columns"),
     [(None, ["group", "age"]), ([], ["group"]), (["CHIP"], ["group", "chip"])],
@@ -102,9 +107,9 @@ s4,b,40.5,5809079068,x,f4
 def test_sheet_is_matched_by_name_and_its_columns_chosen(write, covariates, columns):
     samples = ["s1", "s2", "s3", "s4"]
     sheet = read_sample_sheet(write(SHEET), samples, needed=["b - a"], covariates=covariates)
-    assert list(sheet.design) == columns
-    assert list(sheet.design["group"]) == ["a", "a", "b", "b"]
-    assert sheet.matched_by == "code"
+    assert list(sheet.table) == columns
+    assert list(sheet.table["group"]) == ["a", "a", "b", "b"]
+    assert sheet.settings["rows_matched_by"] == "code"
 
 
 def test_sheet_that_does_not_match_is_refused(write):

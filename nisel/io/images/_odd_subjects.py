@@ -1,0 +1,119 @@
+"""Name the images that do not belong among a group's."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.io.images._recognition import FEW, diagnose
+
+_NAMED = 3
+_VOXELS_TO_JUDGE = 20_000
+# In three public cohorts, no subject's spread was over 2.3 times the median one, or under 0.6.
+_OTHER_SCALE = 5.0
+_NEARLY_COPIES = 0.999  # 1 - correlation is then a thousandth of the usual pair's
+_MOST_COMPARED = 2000
+_COUNTED_TWICE = "A subject who is counted twice makes intervals too narrow."
+
+
+def odd_images(values: NDArray[np.floating], labels: list[str], is_difference: bool) -> list[str]:
+    """`values` has a row for each image. A difference needs no meaningful 0."""
+    cautions = _duplicates(values, labels)
+    if values.shape[1] < FEW:
+        return cautions
+    sample = np.asarray(values[:, :: -(-values.shape[1] // _VOXELS_TO_JUDGE)], np.float64)
+    kinds = _check_kinds(sample, labels, is_difference)
+    variances = _variance_maps(sample, labels)
+    return (
+        (variances or kinds)
+        + _other_scales(sample, labels)
+        + (cautions or _near_copies(sample, labels))
+    )
+
+
+def _variance_maps(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
+    negative = (sample < 0).mean(axis=1)
+    positive = [label for label, share in zip(labels, negative, strict=True) if share == 0]
+    if not positive or np.count_nonzero(negative > 0.05) < len(labels) / 3:
+        return []
+    return [
+        f"Unlike the others, {len(positive)} of the images have no negative value, as variance "
+        f"maps do: {first_few(positive)}. Leave out any that a pattern caught by mistake."
+    ]
+
+
+def _other_scales(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
+    spreads = np.subtract(*np.percentile(sample, [90, 10], axis=1))
+    if not (usual := np.sort(spreads)[len(spreads) // 2]):
+        return []
+    odd = [
+        f"{label} ({ratio:.3g} times)"
+        for label, ratio in zip(labels, spreads / usual, strict=True)
+        if not 1 / _OTHER_SCALE < ratio < _OTHER_SCALE
+    ]
+    if not odd:
+        return []
+    return [
+        f"Some images are on another scale than most, by the spread of their values: "
+        f"{first_few(odd)}. Check their units and first-level models; a large one swamps the rest."
+    ]
+
+
+def _near_copies(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
+    """Find a copy that was saved in another type, or scaled."""
+    if not 3 < len(sample) <= _MOST_COMPARED:
+        return []
+
+    def correlations(rows: NDArray[np.floating]) -> NDArray[np.floating]:
+        rows = rows - rows.mean(axis=1, keepdims=True)
+        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        return np.asarray(rows @ rows.T)
+
+    found = correlations(sample[:, :: 1 + len(sample) // 200])
+    usual = np.median(1 - found[np.triu_indices(len(found), 1)])
+    alike = np.argwhere(np.triu(1 - found < (1 - _NEARLY_COPIES) * usual, 1))
+    if not alike.size:
+        return []
+    pairs = first_few([f"{labels[a]} and {labels[b]}" for a, b in alike])
+    return [f"Some images are nearly identical: {pairs}. {_COUNTED_TWICE}"]
+
+
+def _check_kinds(sample: NDArray[np.floating], labels: list[str], is_difference: bool) -> list[str]:
+    """Refuse a mask or atlas among the subjects, and warn of what is not like an effect image."""
+    problems = [diagnose(row[row != 0], has_gaps=False) for row in sample]
+    odd = [(label, problem) for label, problem in zip(labels, problems, strict=True) if problem]
+    if not odd:
+        return []
+    # Counts and integer files hold whole numbers too, but then most subjects' images do.
+    n_fractional = sum(np.ptp(row) > 0 and (row % 1).any() for row in sample)
+    for label, problem in odd:
+        if problem.kind in ("constant", "labels") and 2 * n_fractional > len(sample):
+            raise ValueError(
+                f"Cannot use image {label}: {problem.sign}, unlike the other images. Leave it "
+                "out; a mask goes in the mask option."
+            )
+    if is_difference and len(odd) > len(labels) / 2:
+        return []  # such as grey-matter maps or accuracies, whose origin cancels
+    label, problem = odd[0]
+    return [
+        f"{len(odd)} of the {len(labels)} images do not look like contrast estimates. In {label}, "
+        f"{problem.sign}. Check that the contrast is 0 without an effect: from accuracies, for "
+        "example, subtract chance."
+    ]
+
+
+def first_few(items: list[str]) -> str:
+    more = f", and {len(items) - _NAMED} more" if len(items) > _NAMED else ""
+    return "; ".join(items[:_NAMED]) + more
+
+
+def _duplicates(values: NDArray[np.floating], labels: list[str]) -> list[str]:
+    first_with: dict[bytes, int] = {}
+    pairs = []
+    for subject, row in enumerate(values):
+        digest = hashlib.sha256(np.ascontiguousarray(row).data).digest()
+        if (earlier := first_with.setdefault(digest, subject)) != subject:
+            pairs.append(f"{labels[earlier]} and {labels[subject]}")
+    if not pairs:
+        return []
+    return [f"Some images are identical: {first_few(pairs)}. {_COUNTED_TWICE}"]
