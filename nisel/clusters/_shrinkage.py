@@ -131,8 +131,13 @@ class ShrunkenMap:
         draws = [(sums * own).astype(np.float32) @ images.T for own in weights or [np.ones(n)]]
         yield from zip(draws[0], draws[1] if weights else [None] * len(sums), strict=True)
 
-    def region(self, cluster: Cluster, *, alone: bool = False) -> RegionPosterior:
-        """With `alone`, no other signal is known, so only the region can have taught the prior."""
+    def region(
+        self, cluster: Cluster, *, shared_noise: float = 0.0, alone: bool = False
+    ) -> RegionPosterior:
+        """With `alone`, no other signal is known, so only the region can have taught the prior.
+
+        The prior takes noise that all voxels share for signal, so it must be told `shared_noise`.
+        """
         rows = self._rows[tuple(cluster.voxels.T)]
         se = self._se[rows].mean()
         weights = self._se[rows] / (se * len(rows))
@@ -140,6 +145,7 @@ class ShrunkenMap:
         if alone:
             own = np.minimum(len(rows) / len(self._se) * self._prior.n_independent, support)
             of_fit, support = of_fit * np.sqrt(fit_error(own) / fit_error(support)), own
+        shift += shared_noise / self._noise.gain
         shift, naive = cluster.sign * shift, cluster.sign * self._effect[rows].mean()
         sd = self._noise.sd_of_sum(cluster.voxels, weights)
         scales = np.sqrt(self._variance(sd**2, within, between, of_fit))
@@ -162,11 +168,11 @@ class ShrunkenMap:
         given_fit = shared + (of_noise - shared) * within + between**2
         return (_UNDERSTATED_IN_Z if np.isinf(self._df) else _UNDERSTATED) * given_fit + of_fit**2
 
-    def images(self) -> tuple[Floats, Floats]:
+    def images(self, shared_noise: float = 0.0) -> tuple[Floats, Floats]:
         """Each voxel's posterior mean and SD, and 0 outside the mask."""
         shift, within, between, of_fit, _ = self._errors(np.arange(len(self._se)))
         mean, sd = np.zeros((2, *self._mask.shape))
-        mean[self._mask] = self._effect - self._se * shift.mean(axis=0)
+        mean[self._mask] = self._effect - self._se * (shift.mean(axis=0) + shared_noise / self._noise.gain)
         variance = self._variance(1.0, within, between, of_fit).mean(axis=0) + shift.var(axis=0)
         sd[self._mask] = self._se * np.sqrt(variance)
         return mean, sd

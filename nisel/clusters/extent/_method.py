@@ -25,17 +25,16 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
     thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
     measurements = [thresholded.measure(cluster) for cluster in clusters]
     shared = SimulationInputs(thresholded, seed)
-    odds, tasks = compare_with_noise(study, options).noise_odds, []
-    for cluster, measured, fitted, own in zip(
-        clusters, measurements, study.posteriors, odds, strict=True
-    ):
+    tests, tasks = compare_with_noise(study, options), []
+    for cluster, measured, own in zip(clusters, measurements, tests.noise_odds, strict=True):
+        fitted = study.shrunken.region(cluster, shared_noise=tests.shared_noise)
         estimate = min(fitted.mean_of_cluster(own) / measured.unit, measured.naive)
         # Unlike the simulated noise, the prior's has the long range of real images.
         sd = max(fitted.noise.sd / measured.unit, measured.spread.sd)
         spread = Spread(sd, measured.spread.df)
         tasks.append(partial(extent_cluster, shared, cluster, measured, estimate, spread, seed))
     table = tabulate(clusters, measurements, run_tasks(tasks, clusters, options), options)
-    return Inference(with_effect_figures(table, study, options.level, odds))
+    return Inference(with_effect_figures(table, study, options.level, tests.noise_odds))
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:

@@ -38,6 +38,7 @@ class NullTests:
     noise_odds: Floats
     n_draws: int
     is_widespread: bool  # whether the bulk of the map plainly holds signal
+    shared_noise: float  # the part of the map's level that is likely noise, in standard errors
 
 
 class _NullMaps:
@@ -62,7 +63,7 @@ class _NullMaps:
         self._draws, self._bulks = chain(first, draws), list[float]()
         shared = float(np.mean([_level(values) ** 2 for values in first]))
         reach = _PLAUSIBLE_LEVEL * np.sqrt(shared)
-        self._level = float(np.clip(_level(self._observed), -reach, reach))
+        self.level = float(np.clip(_level(self._observed), -reach, reach))
         # An assumed long range may not be there, and then all the variance is in the spread.
         self._stretch = 1.0 if noise is study.noise else max(1 - shared, 0.5) ** -0.5
 
@@ -70,14 +71,14 @@ class _NullMaps:
         for values in self._draws:
             spread = (values - _level(values)) * self._stretch
             self._bulks.append(self._bulk(spread))
-            yield spread + self._level if at_level else values
+            yield spread + self.level if at_level else values
 
     def _bulk(self, spread: NDArray) -> float:
         return float(np.log(np.minimum(spread**2, self._cap**2).mean() + 1e-12))
 
     def bulk_p(self) -> float:
         """The chance of so large a bulk, by the maps drawn so far."""
-        excess = self._bulk(self._observed - self._level) - np.mean(self._bulks)
+        excess = self._bulk(self._observed - self.level) - np.mean(self._bulks)
         return float(ndtr(-excess / (np.std(self._bulks) + 1e-6)))
 
 
@@ -102,7 +103,8 @@ def compare_with_noise(study: Study, options: ClusterOptions) -> NullTests:
         p, n_draws = np.minimum((1 + options.two_sided) * np.array(tails), 1), N_FIELDS
     # Where signal is plainly widespread, even a faint cluster is unlikely to lie on none.
     doubt = min(null.bulk_p() / _CLEAR_BULK, 1)
-    return NullTests(p, p * doubt, n_draws, doubt < 1)
+    # Elsewhere, the level of the whole map is as likely noise as a signal of that size.
+    return NullTests(p, p * doubt, n_draws, doubt < 1, null.turn * null.level * doubt / 2)
 
 
 def _null_energies(null: _NullMaps, height: float, options: ClusterOptions) -> Floats:

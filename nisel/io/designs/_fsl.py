@@ -38,7 +38,7 @@ def _read_vest(path: Path) -> tuple[NDArray[np.float64], dict[str, str]]:
         n_rows = int(stated[0]) if stated else len(matrix)
         if not np.isfinite(matrix).all():
             raise ValueError("its /Matrix is not finite")
-        if matrix.ndim != 2 or matrix.shape != (n_rows, int(keys.get("NumWaves", matrix.shape[1]))):
+        if matrix.ndim != 2 or matrix.shape != (n_rows, int(keys.get("NumWaves") or matrix.shape[1])):
             raise ValueError("its /Matrix is not of the size that it states")
     except ValueError as error:
         raise ValueError(
