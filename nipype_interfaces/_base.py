@@ -6,12 +6,15 @@ An input is passed under its own name, or under its ``argument`` metadata. One w
 """
 
 import hashlib
+import os
+import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from types import new_class
 from typing import Any
 
+from nipype import config
 from nipype.interfaces.base import (
     BaseInterfaceInputSpec,
     File,
@@ -20,41 +23,60 @@ from nipype.interfaces.base import (
     isdefined,
     traits,
 )
-from nipype.utils.filemanip import ensure_list
+from nipype.utils.filemanip import hash_infile, hash_timestamp
 
+import nisel
 from nisel import Option
 
 
-def input_file(**metadata: Any) -> File:
-    """Declare a file that must exist. Its path is made absolute, as nodes run elsewhere."""
-    return File(exists=True, resolve=True, **metadata)
+class InputFile(File):
+    """A file that must be listed. Its path is made absolute, as nodes run elsewhere.
+
+    Links are not followed: a link's name, not its target's, tells the subject and the format.
+    """
+
+    def validate(self, owner: Any, name: str, value: Any, return_pathlike: bool = False) -> Any:
+        if (
+            not (isinstance(value, str | os.PathLike) and os.path.lexists(value))
+            or Path(value).is_dir()
+        ):
+            self.error(owner, name, value)
+        return super().validate(owner, name, Path(value).absolute(), return_pathlike)
+
+    @property
+    def info_text(self) -> str:
+        return "a pathlike object or string representing an existing file"
 
 
 _KINDS: dict[type, Any] = {bool: traits.Bool, int: traits.Int, float: traits.Float, str: traits.Str}
-_KINDS |= {Path: input_file, list: partial(traits.List, traits.Float)}
+_KINDS |= {Path: InputFile, list: partial(traits.List, traits.Float)}
 _EITHER = ("threshold", "alpha")  # the two ways to give a cluster's height
 
 
 class InputSpec(BaseInterfaceInputSpec):
     def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
-        """Also hash what a source folder holds; Nipype would miss a model that was run again."""
+        """Also hash the inputs' names, and the files read with them, which Nipype would miss."""
         hashed, digest = super().get_hashval(hash_method)
-        folders = [
-            Path(path)
+        method = hash_method or config.get("execution", "hash_method")
+        stamp = hash_infile if method.lower() == "content" else hash_timestamp
+        paths = [
+            path
             for name, value in sorted(self.get_traitsfree().items())
-            if name.endswith("_file")
-            for path in ensure_list(value)  # a MapNode hashes a list in place of one path
-            if Path(path).is_dir()
+            if name.endswith(("_file", "_files")) or (name == "contrast" and isinstance(value, str))
+            for path in _paths_in(value)
         ]
-        stamps = [
-            (str(file), file.stat().st_size, file.stat().st_mtime_ns)
-            for folder in folders
-            for file in sorted(folder.rglob("*"))
-            if file.is_file()
-        ]
-        if stamps:
-            digest = hashlib.md5(repr((digest, stamps)).encode(), usedforsecurity=False).hexdigest()
+        files = dict.fromkeys(file for path in paths for file in nisel.io.files_read(path))
+        stamps = [(str(file), stamp(str(file))) for file in files]
+        digest = hashlib.md5(repr((digest, stamps)).encode(), usedforsecurity=False).hexdigest()
         return hashed, digest
+
+
+def _paths_in(value: Any) -> list[str]:
+    """A MapNode holds lists in place of paths, and a contrast may be FILE.con:CHOICE."""
+    if isinstance(value, list | tuple):
+        return [path for item in value for path in _paths_in(item)]
+    path = re.sub(r"(?<=\.con):.*", "", str(value))
+    return [path] if path and os.path.lexists(path) else []
 
 
 def inputs_for(options: Mapping[str, Option], *, saves: bool = True) -> Any:

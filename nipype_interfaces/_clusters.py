@@ -5,12 +5,12 @@ from typing import Any
 from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
 
 import nisel
-from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
+from nipype_interfaces._base import FunctionInterface, InputFile, inputs_for
 
 
 class _MapInputSpec(inputs_for(nisel.clusters.MAP_OPTIONS)):  # type: ignore[misc]
     stat_file = traits.Either(
-        input_file(),
+        InputFile(),
         Directory(exists=True, resolve=True),
         argument="stat_img",
         desc="an unthresholded z or t map, or a package's results",
@@ -19,7 +19,7 @@ class _MapInputSpec(inputs_for(nisel.clusters.MAP_OPTIONS)):  # type: ignore[mis
 
 class _GroupInputSpec(inputs_for(nisel.clusters.GROUP_OPTIONS)):  # type: ignore[misc]
     subject_files = InputMultiObject(
-        input_file(),
+        InputFile(),
         mandatory=True,
         argument="imgs",
         desc="one contrast image a subject, or one 4D image",

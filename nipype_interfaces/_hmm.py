@@ -5,12 +5,12 @@ from typing import Any
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec
 
 import nisel
-from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
+from nipype_interfaces._base import FunctionInterface, InputFile, inputs_for
 
 
 class _BoundsInputSpec(inputs_for(nisel.hmm.OPTIONS)):  # type: ignore[misc]
     source_files = InputMultiObject(
-        input_file(),
+        InputFile(),
         mandatory=True,
         argument="source",
         desc="positions and scores; with a design, a matrix or one bedGraph a sample",

@@ -5,15 +5,15 @@ from typing import Any
 from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
 import nisel
-from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
+from nipype_interfaces._base import FunctionInterface, InputFile, inputs_for
 
 
 class _RankInputSpec(inputs_for(nisel.rcc.OPTIONS)):  # type: ignore[misc]
-    table_file = input_file(
+    table_file = InputFile(
         mandatory=True, xor=["stat_file"], argument="source", desc="estimates and standard errors"
     )
     stat_file = traits.Either(
-        input_file(),
+        InputFile(),
         Directory(exists=True, resolve=True),
         mandatory=True,
         xor=["table_file"],

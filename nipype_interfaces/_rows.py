@@ -5,12 +5,12 @@ from typing import Any
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec
 
 import nisel
-from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
+from nipype_interfaces._base import FunctionInterface, InputFile, inputs_for
 
 
 class _RowsInputSpec(inputs_for(nisel.rows.OPTIONS)):  # type: ignore[misc]
     source_files = InputMultiObject(
-        input_file(), mandatory=True, argument="sources", desc="a table, or one map a study"
+        InputFile(), mandatory=True, argument="sources", desc="a table, or one map a study"
     )
 
 

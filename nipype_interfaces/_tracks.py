@@ -5,12 +5,12 @@ from typing import Any
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec
 
 import nisel
-from nipype_interfaces._base import FunctionInterface, input_file, inputs_for
+from nipype_interfaces._base import FunctionInterface, InputFile, inputs_for
 
 
 class _RegionsInputSpec(inputs_for(nisel.tracks.OPTIONS)):  # type: ignore[misc]
     values_files = InputMultiObject(
-        input_file(),
+        InputFile(),
         mandatory=True,
         argument="values",
         desc="a matrix of sites by samples, one bedGraph a sample, or a ready track",

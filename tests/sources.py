@@ -84,6 +84,61 @@ def write_bucket(path, statistics=("BRICK_STATSYM", f'"none;Ttest({DF});Ftest(1,
     return path
 
 
+def write_labelled(path, bricks):
+    """A NIfTI bucket of (label, statistic, values)."""
+    labels, kinds, values = zip(*bricks, strict=True)
+    image = volume(np.stack(values, axis=-1)[:, :, :, None])
+    attributes = {"BRICK_LABS": "~".join(labels), "BRICK_STATSYM": ";".join(kinds)}
+    text = "".join(
+        f'<AFNI_atr atr_name="{k}" >\n "{v}"\n</AFNI_atr>' for k, v in attributes.items()
+    )
+    image.header.extensions.append(nib.nifti1.Nifti1Extension(4, text.encode()))
+    image.to_filename(path)
+    return path
+
+
+def write_pair(stem, space, steps):
+    """HEAD and BRIK of an effect and its t. Each is floats, or shorts of a step other than 0."""
+    numbers = {
+        "SCENE_DATA": [0 if space == "ORIG" else 2, 11, 1],
+        "ORIENT_SPECIFIC": [0, 3, 4],
+        "DATASET_RANK": [3, 2],
+        "DATASET_DIMENSIONS": SHAPE,
+        "BRICK_TYPES": [1 if step else 3 for step in steps],
+        "BRICK_FLOAT_FACS": np.array(steps, float),
+        "ORIGIN": np.zeros(3),
+        "DELTA": np.full(3, 3.0),
+        "IJK_TO_DICOM_REAL": 3 * np.eye(4)[:3].ravel(),
+    }
+    words = {
+        "TYPESTRING": "3DIM_HEAD_FUNC",
+        "TEMPLATE_SPACE": space,
+        "BYTEORDER_STRING": "LSB_FIRST",
+        "BRICK_LABS": "faces#0_Coef~faces#0_Tstat",
+        "BRICK_STATSYM": f"none;Ttest({DF})",
+    }
+    blocks = [("string", key, len(own) + 1, f"'{own}~") for key, own in words.items()] + [
+        (
+            "float" if isinstance(own, np.ndarray) else "integer",
+            key,
+            len(own),
+            " ".join(map(str, own)),
+        )
+        for key, own in numbers.items()
+    ]
+    head, block = (
+        stem.with_name(f"{stem.name}.HEAD"),
+        "\ntype = {}-attribute\nname = {}\ncount = {}\n{}\n",
+    )
+    head.write_text("".join(block.format(*own) for own in blocks))
+    bricks = [
+        np.rint(own / step).astype("<i2") if step else own.astype("<f4")
+        for own, step in zip((3 * T, T), steps, strict=True)
+    ]
+    head.with_suffix(".BRIK").write_bytes(b"".join(own.tobytes("F") for own in bricks))
+    return head
+
+
 GRAPH = f"""
 @prefix n: <http://purl.org/nidash/nidm#> . @prefix p: <http://www.w3.org/ns/prov#> .
 @prefix o: <http://purl.obolibrary.org/obo/> . @prefix : <urn:example:> .

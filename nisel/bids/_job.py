@@ -113,9 +113,10 @@ class Job:
         df = math.inf if found.statistic == "z" else None
         if found.statistic == "t":
             df = plan.df or design_df(found)
+        mask, cautions = (plan.mask, []) if plan.mask else found.mask()
         study = study_map(
             found.file("stat"),
-            replace(plan.runs[0], mask_img=plan.mask or found.file("mask"), fwhm=plan.fwhm),
+            replace(plan.runs[0], mask_img=mask, fwhm=plan.fwhm),
             df=df,
             residuals_img=model_residuals(found) if plan.fwhm is None else None,
             effect_img=found.file("effect"),
@@ -129,6 +130,7 @@ class Job:
             # Pooled runs reach the study as an image without a path.
             paths = [str(path) for path in found.files["residuals"]]
             study = replace(study, settings=study.settings | {"residuals_img": paths})
+        study = replace(study, warnings=cautions + study.warnings)
         with unissued():  # the record keeps them
             return [analyse(study, options) for options in plan.runs]
 

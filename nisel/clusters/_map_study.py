@@ -17,6 +17,7 @@ from nisel.io.images._extremes import flag_clipped
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import ImagesLike
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, read_stat_map
+from nisel.io.images._stated_noise import check_recorded_fwhm
 from nisel.io.packages._reader import as_source, source_settings
 from nisel.io.packages._source import Source
 
@@ -71,14 +72,18 @@ def study_map(
     z = replace_infinite(z, height.z)
     chosen = select(z, mask, height.z, grid, options)
     clusters = chosen.clusters
+    widest = stat.for_smoothness(z)
+    fwhm, of_record = check_recorded_fwhm(None if "fwhm" in unused else source.fwhm, *widest, grid)
+    if fwhm is None:
+        unused.add("fwhm")
     if stat.residuals is not None:
         noise = noise_of_residuals(stat.residuals, mask, None)
     else:
-        noise = given.stationary(grid, source.fwhm) or noise_of_map(z, mask, needed=bool(clusters))
+        noise = given.stationary(grid, fwhm) or noise_of_map(*widest, needed=bool(clusters))
 
     flags = flag_infinite(stat.values, z, grid) + flag_clipped(stat.values, height.own)
     cautions = source.warnings + stat.warnings + [flag.warning for flag in flags]
-    cautions += noise.cautions(z, mask, grid) + chosen.cautions
+    cautions += of_record + noise.cautions(*widest, grid) + chosen.cautions
     settings: dict[str, object] = {
         "statistic": "z" if stat.df is None else "t",
         "statistic_source": stat.statistic_source,

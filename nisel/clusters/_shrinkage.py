@@ -172,7 +172,9 @@ class ShrunkenMap:
         """Each voxel's posterior mean and SD, and 0 outside the mask."""
         shift, within, between, of_fit, _ = self._errors(np.arange(len(self._se)))
         mean, sd = np.zeros((2, *self._mask.shape))
-        mean[self._mask] = self._effect - self._se * (shift.mean(axis=0) + shared_noise / self._noise.gain)
+        mean[self._mask] = self._effect - self._se * (
+            shift.mean(axis=0) + shared_noise / self._noise.gain
+        )
         variance = self._variance(1.0, within, between, of_fit).mean(axis=0) + shift.var(axis=0)
         sd[self._mask] = self._se * np.sqrt(variance)
         return mean, sd

@@ -1,6 +1,7 @@
 from .genome._tracks import Track as Track
 from .genome._tracks import read_track as read_track
 from .packages._afni import read_afni as read_afni
+from .packages._companions import files_read as files_read
 from .packages._fsl import read_fsl as read_fsl
 from .packages._nidm import read_nidm as read_nidm
 from .packages._reader import is_image_source as is_image_source

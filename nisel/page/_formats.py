@@ -6,6 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -51,3 +54,13 @@ def estimand_sentence(settings: Mapping[str, Any]) -> str:
     """The same for a methods paragraph, with a space after it."""
     text = settings.get("estimand")
     return f"We estimated t{text[1:]} " if text else ""
+
+
+def coordinate_format(table: pd.DataFrame) -> str:
+    """Whole mm suit a human brain; an animal's needs decimals to tell places apart."""
+    if "volume_mm3" in table and len(table):
+        step = float((table["volume_mm3"] / table["n_voxels"]).iloc[0]) ** (1 / 3)
+    else:
+        gaps = [np.diff(np.unique(table[axis].round(6))) for axis in "xyz" if axis in table]
+        step = float(np.max([own.min() for own in gaps if own.size] or [1.0]))
+    return f"z.{int(np.clip(np.ceil(-np.log10(step * 1.25)), 0, 6))}f"

@@ -19,7 +19,7 @@ from nisel.core._warnings import warn
 from nisel.io.images._extremes import count_voxels, flag_clipped
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
-from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
+from nisel.io.images._stated_noise import check_recorded_fwhm, smoothness_cautions, stated_fwhm
 from nisel.io.packages._reader import as_source, source_settings
 from nisel.rcc._image_units import Units, parcel_units, peak_rule, voxel_units
 from nisel.rcc._options import OPTIONS, Options
@@ -84,7 +84,9 @@ def image_intervals(
     grid = stat.grid
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
     _refuse_voxels(np.isinf(z), "infinite", stat)
-    in_voxels, origin = stated_fwhm(grid, fwhm, source.fwhm) or (estimate_fwhm(z, stat.mask), "map")
+    widest = stat.for_smoothness(z)
+    recorded, of_record = check_recorded_fwhm(source.fwhm if fwhm is None else None, *widest, grid)
+    in_voxels, origin = stated_fwhm(grid, fwhm, recorded) or (estimate_fwhm(*widest), "map")
     noise = StationaryNoise.from_fwhm(in_voxels)
     if atlas_img is not None:
         units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
@@ -104,7 +106,7 @@ def image_intervals(
     result = bootstrap(estimates, units.se, draws, ranking, options)
     cautions = source.warnings + stat.warnings
     cautions += [flag.warning for flag in flag_clipped(stat.values * units.mask, _LOWEST_CLIP)]
-    cautions += smoothness_cautions(in_voxels, origin, z, stat.mask, grid)
+    cautions += of_record + smoothness_cautions(in_voxels, origin, *widest, grid)
     warn(cautions)
     measure = "mean z" if unit == "parcels" else "z"
     in_mm = np.round(grid.to_stored_axes(in_voxels) * grid.voxel_sizes, 12)

@@ -1,6 +1,6 @@
 """The report of an analysis of ranks."""
 
-from nisel.page._formats import effect_format
+from nisel.page._formats import coordinate_format, effect_format
 from nisel.page._frame import Picture, Section, build_page
 from nisel.page._table import format_table
 from nisel.rcc._plot import plot_rank_intervals
@@ -18,7 +18,7 @@ def make_rank_report(result: RankResult, *, title: str | None) -> str:
         "Row": ("{}", "row"),
         "Name": ("{}", "id"),
         "Parcel": ("{}", "parcel"),
-        "Place (mm)": ("{:.0f}, {:.0f}, {:.0f}", "x", "y", "z"),
+        "Place (mm)": (", ".join([f"{{:{coordinate_format(result.table)}}}"] * 3), "x", "y", "z"),
         "Naive": (effect, "naive"),
         "Corrected": (effect, "estimate"),
         f"{100 * level:g}% interval": (f"{effect} to {effect}", "ci_lower", "ci_upper"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from nisel._version import __version__
+from nisel.page._formats import coordinate_format
 from nisel.page._terminal import ESTIMATES, format_facts, format_rows
 
 if TYPE_CHECKING:
@@ -20,11 +21,7 @@ _TRUTHS = {
     "envelope": "around both the observed and deconvolved estimates, with intervals spanning both",
 }
 _TERMINAL_ROWS = 15
-_TERMINAL_COLUMNS = {
-    **{name: (name, "") for name in ("rank", "row", "id", "parcel")},
-    **{axis: (axis, ".0f") for axis in "xyz"},
-    **ESTIMATES,
-}
+_TERMINAL_NAMES = {name: (name, "") for name in ("rank", "row", "id", "parcel")}
 
 
 def key_facts(result: RankResult) -> dict[str, str]:
@@ -55,4 +52,6 @@ def methods_paragraph(result: RankResult) -> str:
 def summarise(result: RankResult) -> tuple[list[str], list[str]]:
     best = result.table.nsmallest(_TERMINAL_ROWS, "rank")
     heading = f"The best {len(best)}, with {100 * result.settings['level']:g}% intervals:"
-    return format_facts(key_facts(result)), [heading, *format_rows(best, _TERMINAL_COLUMNS)]
+    places = {axis: (axis, coordinate_format(result.table)) for axis in "xyz"}
+    rows = format_rows(best, _TERMINAL_NAMES | places | ESTIMATES)
+    return format_facts(key_facts(result)), [heading, *rows]

@@ -1,20 +1,26 @@
 """Select rows of a table on disk, which need not fit in memory."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nisel.core._options import documented
+from nisel.core._warnings import unissued, warn
 from nisel.io.genome._tracks import as_paths
 from nisel.io.packages._reader import is_image_source
 from nisel.io.packages._source import existing_path
 from nisel.io.tables._matrix import read_matrix
+from nisel.io.tables._tiny import has_underflow, neglog10, neglog10_of_tiny
 from nisel.rows._from_images import select_voxels
 from nisel.rows._options import IMAGE_OPTIONS, OPTIONS, TABLE_OPTIONS, Options
 from nisel.rows._result import RowResult
-from nisel.rows._screen import Block, screen
+from nisel.rows._scales import LOG_SMALLEST
+from nisel.rows._screen import Block, saturation_cautions, screen
 
 
 @documented(OPTIONS)
@@ -39,12 +45,52 @@ def select_file_rows(
     -------
     result : RowResult
     """
-    chunks = read_matrix(path, columns=columns, name_column=name_column, group_column=group_column)
-    blocks = (
-        Block(np.ascontiguousarray(part.to_numpy(np.float64, na_value=np.nan)), list(part), labels)
-        for part, labels in chunks
+    read = partial(
+        read_matrix, path, columns=columns, name_column=name_column, group_column=group_column
     )
-    return screen(blocks, Options(**options), {"source": os.fspath(path), "groups": group_column})
+    checked, settings = Options(**options), {"source": os.fspath(path), "groups": group_column}
+    underflowed: list[str] = []
+
+    def blocks() -> Iterator[Block]:
+        for part, labels in read():
+            if checked.scale == "p" and has_underflow(part):
+                underflowed.extend(part)
+            yield _as_block(part, labels)
+
+    result = screen(blocks(), checked, settings)
+    if underflowed:
+        result = _with_tiny_p(read(), read(as_text=set(underflowed)), checked, settings) or result
+    warn(result.warnings)
+    return result
+
+
+def _as_block(part: pd.DataFrame, labels: pd.DataFrame) -> Block:
+    values = np.ascontiguousarray(part.to_numpy(np.float64, na_value=np.nan))
+    return Block(values, list(part), labels)
+
+
+def _with_tiny_p(
+    chunks: Iterator[Any], spelt: Iterator[Any], options: Options, settings: dict[str, Any]
+) -> RowResult | None:
+    """Start again with -log10 p, if the file has p-values that are too small for a float."""
+    has_tiny, n_zeros = False, 0
+
+    def blocks() -> Iterator[Block]:
+        nonlocal has_tiny, n_zeros
+        for (part, labels), (text, _) in zip(chunks, spelt, strict=True):
+            exact = {name: neglog10_of_tiny(part[name], text[name]) for name in part}
+            has_tiny |= any(own is not None for own in exact.values())
+            logs = pd.DataFrame(
+                {n: neglog10(part[n]) if own is None else own for n, own in exact.items()}
+            )
+            n_zeros += int(np.isinf(logs.to_numpy()).sum())
+            yield _as_block(logs.replace(np.inf, -LOG_SMALLEST / np.log(10)), labels)
+
+    with unissued():  # the first reading has issued the file's own
+        result = screen(blocks(), replace(options, scale="neglog10"), settings)
+    result.warnings.extend(saturation_cautions(n_zeros))
+    result.settings["scale"] = "p"
+    return result if has_tiny else None
 
 
 def select_from_files(sources: Sequence[str], **options: Any) -> RowResult:

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from nisel.core._scores import t_to_z
 from nisel.core._warnings import warn
+from nisel.io.images._masks import read_mask
 from nisel.io.images._p_maps import check_p_map, p_map_data
-from nisel.io.images._reader import ImageFile, ImageLike, Volume, read_mask
+from nisel.io.images._reader import ImageFile, ImageLike, Volume
 from nisel.io.images._stacks import ImagesLike, Stack, open_stack
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, identify_statistic
 from nisel.io.images._subjects import subject_names
@@ -75,7 +76,7 @@ def select_voxels(
     for study in stack:
         first.check_same_grid(study)
         anywhere |= _with_data(study, scale)[0]
-    region, settings = read_mask(mask_img, replace(first, values=anywhere.astype(float)))
+    region, settings, of_mask = read_mask(mask_img, replace(first, values=anywhere.astype(float)))
     voxels = region & anywhere
     if not voxels.any():
         raise ValueError("Every voxel of every map is 0 or NaN. Give unthresholded maps.")
@@ -94,7 +95,7 @@ def select_voxels(
             origins.append(origin)
         else:
             cautions = check_p_map(study, voxels if mask_img is None else region, scale)
-            cautions += study.cautions() + [_HOLES] * bool(holes[region].any())
+            cautions += [*study.header_cautions] + [_HOLES] * bool(holes[region].any())
         for caution in cautions + [_EMPTY] * (not data[voxels].any()):
             maps_by_caution[caution].append(names[k])
     settings |= {"source": stack.paths, "volume": None if volume is None else first.index}
@@ -105,8 +106,8 @@ def select_voxels(
         pd.DataFrame(first.grid.to_mm(np.argwhere(voxels)), columns=["x", "y", "z"]),
     )
     result = screen([block], checked, settings)
-    cautions = [_about(whose, caution) for caution, whose in maps_by_caution.items()]
-    warn(cautions)
+    cautions = of_mask + [_about(whose, caution) for caution, whose in maps_by_caution.items()]
+    warn(result.warnings + cautions)
     if assumed := [names[k] for k, origin in enumerate(origins) if origin == "assumed"]:
         cautions.append(_about(assumed, TAKEN_AS_Z))  # too usual to be issued
     return replace(result, warnings=cautions + result.warnings, _space=(first.grid, voxels))

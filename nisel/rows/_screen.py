@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from nisel.core._floats import Floats
-from nisel.core._warnings import warn
 from nisel.rows import _combiners, _kernels
 from nisel.rows._cuts import select
 from nisel.rows._dependence import dependence_cautions
@@ -57,10 +56,9 @@ def screen(blocks: Iterable[Block], options: Options, settings: dict[str, Any]) 
     selected = np.zeros(tally.n_rows, bool)
     selected[rows] = True
     sampled, sample = map(_join, zip(*samples, strict=True))
-    cautions = tally.cautions() + dependence_cautions(
+    cautions = saturation_cautions(tally.n_saturated) + dependence_cautions(
         sample, selected[sampled], block.columns, options
     )
-    warn(cautions)
     counts = {"n_tested": tally.n_tested, "n_selected": len(rows), "n_missing": tally.n_missing}
     return RowResult(
         global_p=global_p,
@@ -82,13 +80,13 @@ class _Tally:
     n_missing: int = 0
     n_saturated: int = 0
 
-    def cautions(self) -> list[str]:
-        saturated = (
-            f"{self.n_saturated:,} p-values are exactly 0, or 1 where that counts as evidence. "
-            "They were taken as 5e-324 and 1 - 1e-16. If they were rounded, give z scores or log "
-            "p-values instead."
-        )
-        return [saturated] if self.n_saturated else []
+
+def saturation_cautions(count: int) -> list[str]:
+    saturated = (
+        f"{count:,} p-values are exactly 0, or 1 where that counts as evidence. They were taken as "
+        "5e-324 and 1 - 1e-16. If they were rounded, give z scores or log p-values instead."
+    )
+    return [saturated] if count else []
 
 
 def _join(parts: Sequence[Any]) -> Any:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from nisel.core._floats import Floats, as_floats
 from nisel.core._labels import warn_of_other_order
 from nisel.core._options import documented
+from nisel.core._warnings import warn
 from nisel.rows._options import OPTIONS, Function, Options
 from nisel.rows._result import RowResult
 from nisel.rows._screen import Block, screen
@@ -69,6 +70,7 @@ def select_rows(
             )
         labels["group"] = pd.Series(groups).array
     result = screen([Block(values, columns, labels)], options, {})
+    warn(result.warnings)
     result.warnings.extend(warn_of_other_order(pvalues=pvalues, groups=groups))
     return result
 

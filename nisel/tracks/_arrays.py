@@ -48,6 +48,18 @@ def _scale(cov: sparse.csr_array) -> float:
     return float(cov.data.max(initial=0, where=np.isfinite(cov.data)))
 
 
+def infinite_cautions(values: NDArray[np.float64]) -> list[str]:
+    """Name the usual cause of infinite values."""
+    infinite = np.isinf(values)
+    if not infinite.any():
+        return []
+    row, column = np.argwhere(infinite)[0] + 1
+    return [
+        f"{infinite.sum()} values are infinite, first in row {row}, sample {column}, and count as "
+        "missing. If they are M values, clip beta to between 0.001 and 0.999 before the logit."
+    ]
+
+
 def samples_cautions(values: NDArray[np.float64], names: list[str]) -> list[str]:
     """Point out samples that are copies of each other."""
     alike = defaultdict(list)

@@ -17,7 +17,13 @@ from nisel.core._warnings import warn
 from nisel.io.designs._reader import read_design
 from nisel.io.designs._sample_names import matrix_names
 from nisel.io.designs._sheet import DesignLike
-from nisel.tracks._arrays import as_covariance, as_numbers, samples_cautions, track_cautions
+from nisel.tracks._arrays import (
+    as_covariance,
+    as_numbers,
+    infinite_cautions,
+    samples_cautions,
+    track_cautions,
+)
 from nisel.tracks._inference import SiteEffects, infer
 from nisel.tracks._options import OPTIONS, RegionOptions
 from nisel.tracks._result import RegionResult
@@ -87,6 +93,7 @@ def estimate_regions(
     if design.settings["rows_matched_by"] is None:
         columns = getattr(values, "columns", None)
         reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
+    infinite = infinite_cautions(matrix)
     matrix = layout.gather @ matrix
     smoothed = layout.smoother(smoothing) @ matrix if smoothing > 1 else matrix
     fit, settings, of_design = design.fit(smoothed)
@@ -100,7 +107,7 @@ def estimate_regions(
         values=matrix,
         design=design.coded.set_axis(names),
         settings=settings | options.settings(),
-        warnings=reordered + warn(of_design + layout.warnings + cautions),
+        warnings=reordered + warn(of_design + layout.warnings + infinite + cautions),
     )
 
 

@@ -87,7 +87,8 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
 
     def evidence(fitted: ShrunkenMap) -> list[PosteriorEvidence]:
         regions = (
-            fitted.region(own, shared_noise=tests.shared_noise, alone=k) for own, k in zip(study.clusters, alone, strict=True)
+            fitted.region(own, shared_noise=tests.shared_noise, alone=k)
+            for own, k in zip(study.clusters, alone, strict=True)
         )
         return [
             PosteriorEvidence(*own)
@@ -103,7 +104,9 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
         ends = sorted([sign * limits.inner, sign * limits.outer])
         table.loc[k, list(EFFECT_FIGURES)] = [sign * own.estimate, *ends]
     cautions = [_TOO_LITTLE] * all(own.notes for own in findings)
-    return Inference(table, dict(zip(("mean", "sd"), shrunken.images(tests.shared_noise), strict=True)), cautions)
+    return Inference(
+        table, dict(zip(("mean", "sd"), shrunken.images(tests.shared_noise), strict=True)), cautions
+    )
 
 
 def _notes(evidence: PosteriorEvidence) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from nisel.clusters._columns import describe_columns
 from nisel.clusters._result import ClusterResult
 from nisel.clusters.report._wording import UNITS
-from nisel.page._formats import count, effect_format
+from nisel.page._formats import coordinate_format, count, effect_format
 from nisel.page._frame import Table
 from nisel.page._table import format_table
 
@@ -19,7 +19,7 @@ def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
     layout: dict[str, tuple[str, ...]] = {
         "Cluster": ("{}", "cluster_id"),
         "Voxels": ("{:,}", "n_voxels"),
-        "Peak x, y, z (mm)": ("{:z.0f}, {:z.0f}, {:z.0f}", "x", "y", "z"),
+        "Peak x, y, z (mm)": (", ".join([f"{{:{coordinate_format(table)}}}"] * 3), "x", "y", "z"),
         f"Peak {settings['statistic']}": ("{:.2f}", "peak_stat"),
         "Naive": (effect, "naive"),
         "Corrected": (effect, "estimate"),

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from nisel.page._formats import design_facts
+from nisel.page._formats import coordinate_format, design_facts
 from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows, printable
 
 _ROWS_OF_EACH_SIGN = 10
@@ -41,6 +41,7 @@ _FOUND = {
     "threshold": "threshold",
     "alpha": "threshold",
     "cluster_threshold": "smallest size",
+    "not_used": "not used",
 }
 _HEIGHT_CONTROLS = {"fdr": "FDR", "bonferroni": "Bonferroni"}
 UNITS = {"z": "z units", "contrast": "the contrast's units"}
@@ -113,9 +114,10 @@ def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]
     units = UNITS[settings["units"]]
     if "effect_estimate" in table:
         units += " (effect: in the effect map's)"
+    places = {axis: (axis, coordinate_format(table)) for axis in "xyz"}
     remark = f"The largest {len(shown)} of {len(table)} clusters are shown."
     return [
         f"Method {settings['method']}: cluster means in {units}, "
         f"{100 * settings['level']:g}% intervals",
-        *format_rows(shown, _SHOWN, remarks=[remark] if len(shown) < len(table) else []),
+        *format_rows(shown, _SHOWN | places, remarks=[remark] if len(shown) < len(table) else []),
     ]

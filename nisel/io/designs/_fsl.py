@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.io._links import check_fetched, is_listed
+
 _LARGEST_BYTES = 50_000_000
 _FILE_AND_CHOICE = re.compile(r"(.*\.con)(?::(.+))?", re.IGNORECASE)
 
@@ -26,6 +28,7 @@ def is_vest(path: Path) -> bool:
 
 def _read_vest(path: Path) -> tuple[NDArray[np.float64], dict[str, str]]:
     """Return the matrix, and the lines above it by key."""
+    check_fetched(path)
     try:
         if path.stat().st_size > _LARGEST_BYTES:
             raise ValueError("it is too large")
@@ -38,7 +41,10 @@ def _read_vest(path: Path) -> tuple[NDArray[np.float64], dict[str, str]]:
         n_rows = int(stated[0]) if stated else len(matrix)
         if not np.isfinite(matrix).all():
             raise ValueError("its /Matrix is not finite")
-        if matrix.ndim != 2 or matrix.shape != (n_rows, int(keys.get("NumWaves") or matrix.shape[1])):
+        if matrix.ndim != 2 or matrix.shape != (
+            n_rows,
+            int(keys.get("NumWaves") or matrix.shape[1]),
+        ):
             raise ValueError("its /Matrix is not of the size that it states")
     except ValueError as error:
         raise ValueError(
@@ -65,7 +71,7 @@ def find_contrast(contrast: object, design: Path | None) -> NDArray[np.float64] 
     text = "" if contrast is None else str(contrast).strip()
     if isinstance(contrast, str | Path) and (named := _FILE_AND_CHOICE.fullmatch(text)):
         path, choice = Path(named[1]).expanduser(), named[2] or ""
-    elif design and design.with_suffix(".con").is_file() and np.ndim(contrast) == 0:  # type: ignore[arg-type]
+    elif design and is_listed(design.with_suffix(".con")) and np.ndim(contrast) == 0:  # type: ignore[arg-type]
         path, choice, named = design.with_suffix(".con"), text, None
     else:
         return None

@@ -1,20 +1,23 @@
 """Find where a table's rows lie on the genome. Inside nisel, positions count from 1."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from nisel.io.genome._chromosomes import may_be_chromosomes, starts_like_chromosomes
-from nisel.io.tables._cells import as_names, as_numbers_if_all_are, clean_text, is_whole
+from nisel.io.tables._cells import as_names, as_numbers, clean_text, is_whole
 from nisel.io.tables._column_names import CHROM_NAMES, PLACE_NAMES, SUMMARY_ROWS, find_column
-from nisel.io.tables._effects import keep_main_terms
+from nisel.io.tables._effects import keep_main_term
+from nisel.io.tables._formats import OTHER, Format, recognise
 from nisel.io.tables._reader import read_table, table_name
 
 LARGEST_POSITION = 2**53
 _JOINED = r"^([^\s:]+):(\d+)(?:-\d+)?$"
 _VARIANT = r"^([^\s:]+):(\d+)(?:-\d+|[:_][A-Za-z<*-]\S*)?$"  # also with alleles, as 1:1000:A:T
+GROUPED = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+|\d+"
 _ROWS_TO_JUDGE = 100
 
 
@@ -29,6 +32,7 @@ class Located:
     rest: pd.DataFrame
     rule: str
     warnings: list[str]
+    format: Format
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,9 @@ def read_located(
 ) -> Located:
     """Read a table whose rows are sites: placed by columns, by ``chr:pos``, or by a manifest."""
     name = table_name(source, role)
-    table, warnings = keep_main_terms(_read(source, role))
-    found = _from_manifest(table, manifest) if manifest is not None else _place(table, name)
+    table, known = recognise(_read(source, role), name)
+    table, warnings = keep_main_term(table, known)
+    found = _from_manifest(table, manifest) if manifest is not None else _place(table, name, known)
     if found is None:
         raise ValueError(
             f"Cannot find positions in the {name}, whose columns begin with "
@@ -63,21 +68,7 @@ def read_located(
             f"first row {placed.idxmin() + 1}, and were left out."
         )
         sites, rest = sites[placed], rest[placed]
-    return Located(sites.astype({"pos": np.int64}), rest, rule, [*warnings, *found.warnings])
-
-
-def as_numbers(column: pd.Series, name: str) -> pd.Series:
-    """Return a column of the table called `name` as floats, or refuse its first cell of text."""
-    if not pd.api.types.is_numeric_dtype(column):
-        column = as_numbers_if_all_are(clean_text(column), None)
-    numbers = pd.to_numeric(column, errors="coerce").astype(np.float64)
-    if (is_text := numbers.isna() & column.notna()).any():
-        row = is_text.idxmax()
-        raise ValueError(
-            f"Row {row + 1} of the {name} holds the text {column[row]!r} in the column "
-            f"{column.name!r}. Write a plain number, or NA if it is missing."
-        )
-    return numbers
+    return Located(sites.astype({"pos": np.int64}), rest, rule, [*warnings, *found.warnings], known)
 
 
 def split_joined(column: pd.Series, name: str, pattern: str = _VARIANT) -> pd.DataFrame | None:
@@ -104,17 +95,50 @@ def starts_as_bed(table: pd.DataFrame) -> bool:
     return is_whole(starts) and is_whole(ends) and ends.notna().all() and not (ends < starts).any()
 
 
-def _read(source: str | os.PathLike[str], role: str) -> pd.DataFrame:
-    return read_table(
-        source,
-        role=role,
-        is_text=lambda name: bool(find_column([name], CHROM_NAMES)),
-        number_repeats=True,
+def read_with_places(
+    source: str | os.PathLike[str], role: str, is_text: Callable[[str], bool], **options: bool
+) -> pd.DataFrame:
+    """Read a table whose positions may have marks between their thousands, as in 110.000."""
+    table = read_table(source, role=role, is_text=is_text, **options)
+    names = [find_column(table, usual) for usual in PLACE_NAMES[1:]]
+    places = list(filter(None, names)) or [n for n in ("column_2", "column_3") if n in table]
+    # Read as decimals, all such positions are below 1000.
+    doubtful = [
+        name
+        for name in places
+        if not pd.api.types.is_numeric_dtype(table[name])
+        or (pd.api.types.is_float_dtype(table[name]) and table[name].max() < 1000)
+    ]
+    spelt = table
+    if any(pd.api.types.is_float_dtype(table[name]) for name in doubtful):
+        spelt = read_table(
+            source, role=role, is_text=lambda n: n in doubtful or is_text(n), **options
+        )
+    return table.assign(
+        **{name: plain for name in doubtful if (plain := ungrouped(spelt[name])) is not None}
     )
 
 
-def _place(table: pd.DataFrame, name: str) -> _Found | None:
+def ungrouped(cells: pd.Series) -> pd.Series | None:
+    """Read whole numbers whose thousands are set apart; None if any cell is something else."""
+    present = cells.dropna().astype(str)
+    if not (
+        present.head(_ROWS_TO_JUDGE).str.fullmatch(GROUPED).all()
+        and present.str.fullmatch(GROUPED).all()
+    ):
+        return None
+    return pd.to_numeric(present.str.replace(r"\D", "", regex=True)).reindex(cells.index)
+
+
+def _read(source: str | os.PathLike[str], role: str) -> pd.DataFrame:
+    return read_with_places(
+        source, role, lambda name: bool(find_column([name], CHROM_NAMES)), number_repeats=True
+    )
+
+
+def _place(table: pd.DataFrame, name: str, known: Format = OTHER) -> _Found | None:
     chrom, pos, start, end = (find_column(table, usual) for usual in PLACE_NAMES)
+    pos = known.column(table, "pos") or pos
     is_headless = table.columns[0] == "column_1" and table.shape[1] > 2
     is_headless = is_headless and is_whole(table["column_2"])
     # An id with alleles is the last resort, and a position that is written in full the first.

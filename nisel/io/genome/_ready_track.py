@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.io.genome._positions import as_numbers, read_located
+from nisel.io.genome._positions import read_located
 from nisel.io.genome._tracks import Track, as_track
+from nisel.io.tables._cells import as_numbers
 from nisel.io.tables._column_names import find_name, find_numbers
-from nisel.io.tables._effects import ESTIMATE_NAMES, SE_NAMES, on_scale_of_errors
+from nisel.io.tables._effects import ESTIMATE_NAMES, SE_NAMES, implied_errors, usable_effects
 
 # Beside an estimate, a track's beta is the level of methylation.
 _USUAL = {
@@ -40,27 +41,23 @@ def read_ready_track(
     """Read a track whose two `values` are the estimates and their standard errors, in order."""
     located = read_located(source, role="track", manifest=manifest)
     name, table = f"track {os.fspath(source)!r}", located.rest
-    columns = []
+    known, columns, cautions = located.format, list[pd.Series](), list[str]()
     for role, given in {"estimate": estimate, "se": se}.items():
-        found = (
-            find_name(given, dict.fromkeys(table)) if given else find_numbers(table, _USUAL[role])
-        )
+        if role == "se" and not given:
+            table, cautions = implied_errors(table, known, str(columns[0].name), name)
+        usual = known.column(table, role) or find_numbers(table, _USUAL[role])
+        found = find_name(given, dict.fromkeys(table)) if given else usual
         if found is None:
             raise ValueError(
                 f"The {name} has no column {given or role!r}. Name one of "
                 f"{', '.join(map(repr, table.columns[:12]))} with --{role}-column, or for a "
-                "matrix of samples give --design."
+                f"matrix of samples give --design. {known.without_se * (role == 'se')}".rstrip()
             )
         columns.append(as_numbers(table[found], name))
-    estimates, errors = columns
-    if (odd := (errors <= 0) | np.isinf(errors)).any():
-        raise ValueError(
-            f"Row {odd.idxmax() + 1} of the {name} has the standard error "
-            f"{errors[odd.idxmax()]:g} in the column {errors.name!r}. Give one above 0, or NA."
-        )
-    estimates, cautions = on_scale_of_errors(estimates, errors, name)
+    estimates, errors, of_effects = usable_effects(columns[0], columns[1], name)
+    cautions += of_effects
     values = pd.concat([estimates, errors], axis=1).dropna()
-    if n_lacking := len(table) - len(values):
+    if n_lacking := len(estimates) - len(values):
         cautions.append(
             f"{n_lacking:,} sites lack an estimate or a standard error, and were left out."
         )

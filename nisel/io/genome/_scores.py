@@ -4,11 +4,14 @@ import os
 
 import numpy as np
 
-from nisel.io.genome._positions import as_numbers, read_located
+from nisel.io.genome._positions import read_located
 from nisel.io.genome._tracks import Track, as_track, numeric_columns
 from nisel.io.packages._source import PathLike
+from nisel.io.tables._cells import as_numbers
 from nisel.io.tables._column_names import find_column, find_name, find_numbers
 from nisel.io.tables._effects import refuse_first
+from nisel.io.tables._reader import read_table
+from nisel.io.tables._tiny import has_underflow, neglog10_of_tiny
 
 _USUAL = {
     "z": ("z", "zscore", "zscores", "zstat", "zvalue"),
@@ -27,8 +30,10 @@ def read_scores(
     located = read_located(source, role="table", manifest=manifest)
     name, table = f"table {os.fspath(source)!r}", located.rest
     if column is None:
-        usual = _USUAL.get(kind, ()) if kind else sum(_USUAL.values(), ())
-        found = find_numbers(table, usual)
+        roles = [kind] if kind else list(_USUAL)
+        usual = sum((_USUAL.get(role, ()) for role in roles), ())
+        own = (located.format.column(table, role) for role in roles)
+        found = next(filter(None, own), None) or find_numbers(table, usual)
         if found is None and (numeric := numeric_columns(located, name)).shape[1] == 1:
             found = numeric.columns[0]
     else:
@@ -41,7 +46,11 @@ def read_scores(
         )
     values = as_numbers(table[found], name)
     if kind is None:
-        kind = next((key for key in _USUAL if find_column([found], _USUAL[key])), None)
+        names = {
+            key: (*usual, *located.format.roles.get(key, "").split())
+            for key, usual in _USUAL.items()
+        }
+        kind = next((key for key in names if find_column([found], names[key])), None)
         if kind == "neglog10" and (values < 0).any():
             # Such a name is also given to log10 p itself, and to one with the effect's sign.
             kind, values = ("score", values) if (values > 0).any() else (kind, -values)
@@ -53,6 +62,10 @@ def read_scores(
     if kind == "p":
         cure = "p-values from 0 to 1, not their logarithms (for -log10 p, --kind neglog10)"
         refuse_first(values, (values < 0) | (values > 1), name, cure)
+        if has_underflow(values):
+            spelt = read_table(source, role="table", is_text=found.__eq__, number_repeats=True)
+            if (logs := neglog10_of_tiny(values, spelt.get(found))) is not None:
+                kind, values = "neglog10", logs
     elif kind == "neglog10":
         refuse_first(values, values < 0, name, "-log10 p, from 0 up")
     else:

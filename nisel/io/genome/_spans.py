@@ -8,12 +8,18 @@ import numpy as np
 import pandas as pd
 
 from nisel.io.genome._chromosomes import starts_like_chromosomes
-from nisel.io.genome._positions import as_positions, starts_as_bed
+from nisel.io.genome._positions import (
+    GROUPED,
+    as_positions,
+    read_with_places,
+    starts_as_bed,
+    ungrouped,
+)
 from nisel.io.tables._cells import as_names, as_numbers_if_all_are
 from nisel.io.tables._column_names import CHROM_NAMES, END_NAMES, START_NAMES, find_column
 from nisel.io.tables._files import open_text, warning_of_guessed_text
 from nisel.io.tables._limits import TooLargeError, check_text
-from nisel.io.tables._reader import read_table, table_name
+from nisel.io.tables._reader import table_name
 
 _BED_COLUMNS = ("chrom", "start", "end", "name")  # that are kept
 _NAMES = ("name", "gene")
@@ -27,13 +33,16 @@ def read_spans(source: str | os.PathLike[str]) -> tuple[pd.DataFrame, str]:
         table = _read_bed(Path(source).expanduser())
     if table is None:
         texts = (*CHROM_NAMES, *_NAMES, "column1", "column4", "column5")
-        table = read_table(source, role="regions", is_text=lambda n: bool(find_column([n], texts)))
+        table = read_with_places(source, "regions", lambda n: bool(find_column([n], texts)))
         is_headless = table.columns[0] == "column_1"
         if is_headless and "column_2" in table and starts_like_chromosomes(table["column_2"]):
             table = table.iloc[:, 1:]  # the row numbers that R and pandas write
             if "column_4" in table:
                 table = table.assign(column_4=as_numbers_if_all_are(table["column_4"], None))
-        if is_headless and starts_as_bed(table):
+        if is_headless and (
+            starts_as_bed(table)
+            or (table.shape[1] > 2 and starts_like_chromosomes(table.iloc[:, 0]))
+        ):
             table = table.rename(columns=dict(zip(table, _BED_COLUMNS, strict=False)))
     chrom, start, end = (
         find_column(table, usual) for usual in (CHROM_NAMES, START_NAMES, END_NAMES)
@@ -87,9 +96,14 @@ def _read_bed(path: Path) -> pd.DataFrame | None:
     rows = [[cell.strip() for cell in line.split("\t" if "\t" in line else None)] for line in lines]
     if len(rows) == 1 and all(find_column(rows[0], usual) for usual in (START_NAMES, END_NAMES)):
         rows = []  # a search that found no region is an empty selection, and no fault
-    if rows and not (len(rows[0]) > 2 and rows[0][1].isdigit() and rows[0][2].isdigit()):
+    if rows and not (
+        len(rows[0]) > 2 and all(re.fullmatch(GROUPED, cell) for cell in rows[0][1:3])
+    ):
         return None
-    return pd.DataFrame(
+    table = pd.DataFrame(
         [[*row, None, None, None][: len(_BED_COLUMNS)] for row in rows],
         columns=list(_BED_COLUMNS),
+    )
+    return table.assign(
+        **{n: plain for n in ("start", "end") if (plain := ungrouped(table[n])) is not None}
     )

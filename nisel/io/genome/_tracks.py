@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nisel.io.genome._positions import Located, as_numbers, read_located
+from nisel.io.genome._positions import Located, read_located
 from nisel.io.packages._source import PathLike
+from nisel.io.tables._cells import as_numbers
 from nisel.io.tables._reader import table_name
 
 _ENDINGS = re.compile(
-    r"(\.(bedgraph|bdg|bg|bed|cov|bismark|tsv|csv|txt|parquet|gz|bz2|xz))+$", re.IGNORECASE
+    r"(\.(bedgraph|bdg|bg|bed|bedmethyl|mycpg|cov|bismark|tsv|csv|txt|parquet|gz|bz2|xz))+$",
+    re.IGNORECASE,
 )
 _ROWS_TO_JUDGE = 1000
 _BISMARK_COLUMNS = ["column_4", "column_5", "column_6"]  # a percentage, and its two counts
@@ -82,6 +84,8 @@ def as_track(values: pd.DataFrame, located: Located, *cautions: str) -> Track:
 
 def numeric_columns(located: Located, name: str) -> pd.DataFrame:
     """Leave out annotation, such as genes, but refuse a sample with a typing error in it."""
+    if (values := _methylation(located, name)) is not None:
+        return values.to_frame()
     columns = {}
     for label, column in located.rest.items():
         if label == "unnamed_1" or pd.api.types.is_bool_dtype(column):
@@ -96,6 +100,16 @@ def numeric_columns(located: Located, name: str) -> pd.DataFrame:
     if not columns:
         raise ValueError(f"The {name} has no numbers besides positions. Give one column a sample.")
     return pd.DataFrame(columns)
+
+
+def _methylation(located: Located, name: str) -> pd.Series | None:
+    """The percentage in a format of one sample. A site without reads has none."""
+    table, known = located.rest, located.format
+    if not (column := known.column(table, "coverage")):
+        return None
+    coverage, counts = as_numbers(table[column], name), known.column(table, "count")
+    values = as_numbers(table[counts or known.column(table, "value")], name)
+    return (100 * values / coverage if counts else values).where(coverage > 0).rename("percent")
 
 
 def _read_samples(paths: Sequence[PathLike], manifest: PathLike | None) -> Track:

@@ -1,6 +1,6 @@
 """Where an image's voxels lie, and the way between stored and canonical order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -95,6 +95,14 @@ class Grid:
         corners = np.array(list(product((0, 1), repeat=3))) * shape
         gap = np.abs(self.to_mm(corners) - other.to_mm(corners)).max()
         return bool(gap <= _SAME_PLACE * self.voxel_sizes.min())
+
+    def without_tilt(self) -> "Grid":
+        """A tilted grid as AFNI's programs see it: turned to the axes about its first voxel."""
+        affine = self.affine.copy()
+        affine[:3, :3] = 0
+        sides = self._orientation[:, 1] * affines.voxel_sizes(self.affine)
+        affine[self._orientation[:, 0].astype(int), range(3)] = sides
+        return replace(self, affine=affine)
 
     def __str__(self) -> str:
         rows = (np.round(self.affine[:3], 3) + 0.0).tolist()

@@ -24,6 +24,8 @@ _KIND_OF_CODE = {
 }
 _CODE_OF_AFNI_SYMBOL = {"Correl": 2, "Ttest": 3, "Ftest": 4, "Zscore": 5, "Chisq": 6}
 _AFNI_EXTENSION = 4
+# The endings that AFNI's programs give to the labels of estimates.
+EFFECT_ENDING = re.compile(r"[_: ](?:Coef|mean|b|Mean|Diff|Contr)$")
 _NUMBER = r"\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 
 
@@ -33,6 +35,7 @@ class Declared:
 
     kind: str | None = None
     df: float | None = None
+    is_stale: bool = False  # its AFNI attributes are another file's, and were passed over
 
     @property
     def df_or_infinity(self) -> float | None:
@@ -59,7 +62,7 @@ def declared_statistic(header: Any, volume: int) -> Declared:
     named = [claim for claim in claims if claim.kind]
     # Thresholding keeps the old intent, and some writers name t but leave its df out.
     named.sort(key=lambda claim: (claim.kind != "thresholded", claim == Declared("t")))
-    return named[0] if named else Declared()
+    return named[0] if named else Declared(is_stale=_is_stale(header))
 
 
 def _from_code(code: int, parameter: float) -> Declared:
@@ -95,10 +98,13 @@ def _from_spm(header: Any) -> Declared:
 
 def _from_afni(header: Any, volume: int) -> Declared:
     symbols = _afni_attribute(header, "BRICK_STATSYM").split(";")
-    if symbols == [""]:
-        return _from_afni_records(header, volume)
+    labels = volume_labels(header)[volume:]
+    if set(symbols) <= {"", "none"}:
+        recorded = _from_afni_records(header, volume)
+        is_effect = not recorded.kind and labels and EFFECT_ENDING.search(labels[0])
+        return Declared("effect") if is_effect else recorded
     symbol = symbols[volume] if volume < len(symbols) else ""
-    if symbol == "none" and set(symbols) != {"none"}:
+    if symbol == "none":
         return Declared("effect")
     found = re.match(rf"(\w+)\(({_NUMBER})?", symbol)
     if not found:
@@ -125,11 +131,27 @@ def _afni_attribute(header: Any, name: str) -> str:
     """Return as text an attribute of a HEAD file or of AFNI's NIfTI extension, or ""."""
     if isinstance(header, AFNIHeader):
         return str(header.info.get(name, ""))
-    for extension in getattr(header, "extensions", ()):
-        if extension.get_code() == _AFNI_EXTENSION:
-            # A pattern, not an XML parser, so that no entity is ever expanded.
-            text = extension.get_content().decode("utf-8", "replace")
-            if found := re.search(rf'atr_name="{name}"[^<>]*>([^<]*)<', text):
-                pieces = re.findall(r'"([^"]*)"', found[1])
-                return unescape("".join(pieces)) if pieces else found[1].strip()
+    return "" if _is_stale(header) else _from_extension(header, name)
+
+
+def _is_stale(header: Any) -> bool:
+    """Libraries keep AFNI's extension as it is when they cut volumes out, or join them."""
+    if not (text := _extension_text(header)):
+        return False
+    n_volumes = math.prod(map(int, header.get_data_shape()[3:]))
+    if found := re.search(r'NIfTI_nums="(?:\d+,){3}(\d{1,9}),(\d{1,9})', text):
+        return int(found[1]) * int(found[2]) != n_volumes
+    return len(_from_extension(header, "BRICK_LABS").rstrip("~").split("~")) > n_volumes
+
+
+def _extension_text(header: Any) -> str:
+    own = (one for one in getattr(header, "extensions", ()) if one.get_code() == _AFNI_EXTENSION)
+    return "".join(one.get_content().decode("utf-8", "replace") for one in own)
+
+
+def _from_extension(header: Any, name: str) -> str:
+    # A pattern, not an XML parser, so that no entity is ever expanded.
+    if found := re.search(rf'atr_name="{name}"[^<>]*>([^<]*)<', _extension_text(header)):
+        pieces = re.findall(r'"([^"]*)"', found[1])
+        return unescape("".join(pieces)) if pieces else found[1].strip()
     return ""

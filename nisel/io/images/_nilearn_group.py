@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import odd_images
-from nisel.io.images._reader import ImageLike, read_mask, read_volume
+from nisel.io.images._reader import ImageLike, read_volume
 from nisel.io.images._subjects import Subjects
 
 
@@ -44,7 +45,7 @@ def read_model_subjects(
 ) -> Subjects:
     """Take the values that the model itself fits: resampled, smoothed and masked by its masker."""
     fitted = read_volume(model.masker_.mask_img_, role="model's mask")
-    region, mask_settings = read_mask(mask_img, fitted)
+    region, mask_settings, of_mask = read_mask(mask_img, fitted)
     mask = region & (fitted.values != 0)
     # The masker's columns follow the stored order of the voxels.
     stored = np.asarray(model.masker_.mask_img_.dataobj) != 0
@@ -56,7 +57,7 @@ def read_model_subjects(
             "images of this contrast. Fit it with one row for each."
         )
     labels = [f"no. {k + 1}" for k in range(len(values))]
-    warnings = odd_images(values, labels, is_difference)
+    warnings = of_mask + odd_images(values, labels, is_difference)
     empty = values == 0
     if n_partial := np.count_nonzero(empty.any(axis=0) & ~empty.all(axis=0)):
         warnings.append(

@@ -3,10 +3,9 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import nibabel as nib
@@ -18,13 +17,18 @@ from nibabel.spatialimages import SpatialImage
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from nisel.io.images._afni_pair import MixedBricks
+from nisel.io.images._files import load_image, naming_damage, split_selector
 from nisel.io.images._grid import Grid
-from nisel.io.images._headers import Declared, declared_statistic, volume_labels
+from nisel.io.images._headers import Declared, declared_statistic, volume_labels, writing_package
+from nisel.io.images._space import orientation_cautions, read_grid
 
 ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage
 
 MAX_VOXELS = 100_000_000
 _VOLUMES_LISTED = 30
+_LONGEST_LINE = 2000  # voxels in an image that has only one axis
+_USUAL_MESHES = (642, 2562, 10_242, 32_492, 40_962, 163_842)
 _FOOTER_BYTES = 2**20
 _ROLES_WITH_VOLUME_OPTION = ("map", "image")
 
@@ -43,7 +47,8 @@ class Volume:
     index: int
     declared: Declared
     rounded: bool
-    oriented: bool
+    header_cautions: tuple[str, ...]
+    package: str | None
 
     def has_data(self) -> NDArray[np.bool_]:
         """Mark the voxels that are neither NaN nor a background of 0."""
@@ -54,14 +59,6 @@ class Volume:
             faces[1, 1, 1] = False
             empty &= ndimage.binary_dilation(empty, faces)
         return ~empty
-
-    def cautions(self) -> list[str]:
-        """List what the header leaves unsure."""
-        unoriented = (
-            "The header gives no orientation, so coordinates count from the image's centre, and "
-            "left and right may be swapped."
-        )
-        return [] if self.oriented else [unoriented]
 
     def check_same_grid(self, other: "Volume | ImageFile") -> None:
         """Refuse `other` unless it holds the same voxels as this volume."""
@@ -82,6 +79,7 @@ class ImageFile:
     name: str
     path: str | None
     has_volume_option: bool
+    selected: str | None = None  # by AFNI's file[1]
 
     @property
     def n_volumes(self) -> int:
@@ -92,12 +90,17 @@ class ImageFile:
 
     def choose_volume(self, volume: int | str | None) -> int:
         """Return the index of the only volume, or of the one that `volume` picks."""
-        return _choose_volume(self, volume)
+        if self.selected is not None and volume is not None:
+            raise ValueError(
+                f"[{self.selected}] already picks a volume of {self.name}. Give only that, or "
+                "only the volume option."
+            )
+        return _choose_volume(self, self.selected or volume)
 
     def read(self, volume: int | str | None = None) -> Volume:
         """Read the only volume, or the one that `volume` picks by index or label."""
         index = self.choose_volume(volume)
-        with _naming_damage(self.name):
+        with naming_damage(self.name):
             _check_complete(self.image)
             if self.n_volumes == 1:
                 return self._as_volume(self.image.get_fdata(caching="unchanged"), index)
@@ -108,7 +111,7 @@ class ImageFile:
         if self.n_volumes == 1:
             yield self.read()
             return
-        with _naming_damage(self.name), ExitStack() as stack:
+        with naming_damage(self.name), ExitStack() as stack:
             _check_complete(self.image)
             data = self.image.dataobj
             if type(data) is ArrayProxy:
@@ -125,64 +128,38 @@ class ImageFile:
         if step:
             # Scaling with an intercept moves a background of 0 by up to half a step.
             values[np.abs(values) <= 0.501 * step] = 0
-        declared, oriented = self.declared(index), _is_oriented(self.image)
-        return Volume(values, self.grid, self.name, self.path, index, declared, step > 0, oriented)
+        unsure, package = (
+            tuple(orientation_cautions(self.image)),
+            writing_package(self.image.header),
+        )
+        return Volume(
+            values,
+            self.grid,
+            self.name,
+            self.path,
+            index,
+            self.declared(index),
+            step > 0,
+            unsure,
+            package,
+        )
 
 
 def open_image(source: ImageLike, *, role: str) -> ImageFile:
     """Open an image. `role`, such as "map" or "mask", names it in messages."""
+    selected = None
+    if isinstance(source, str | os.PathLike):
+        source, selected = split_selector(os.fspath(source))
     image, path = _open(source, role)
     name = f"the {role} {path!r}" if path else f"the {role}"
     _check_header(image, name)
     has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
-    return ImageFile(image, _read_grid(image, name), name, path, has_option)
-
-
-def with_head_ending(path: Path) -> Path:
-    """Complete a name such as ``stats+tlrc``, as AFNI's own programs do."""
-    head = Path(f"{str(path).removesuffix('.')}.HEAD")
-    return head if not path.exists() and head.is_file() else path
+    return ImageFile(image, read_grid(image, name), name, path, has_option, selected)
 
 
 def read_volume(source: ImageLike, *, role: str, volume: int | str | None = None) -> Volume:
     """Read a 3D image, or the volume of a longer one that `volume` picks by index or label."""
     return open_image(source, role=role).read(volume)
-
-
-def read_mask(
-    source: ImageLike | None, like: Volume
-) -> tuple[NDArray[np.bool_], dict[str, object]]:
-    """Return the voxels of a mask on the grid of `like`, or all voxels, and its settings."""
-    if source is None:
-        return np.ones(like.values.shape, bool), {"mask_img": None, "mask_source": "data"}
-    mask = read_volume(source, role="mask")
-    like.check_same_grid(mask)
-    region = (mask.values != 0) & ~np.isnan(mask.values)
-    if not (region & like.has_data()).any():
-        raise ValueError(
-            f"None of the {region.sum():,} non-zero voxels of {mask.name} has data in "
-            f"{like.name}. Give a mask that overlaps it, or none."
-        )
-    return region, {"mask_img": mask.path, "mask_source": "given"}
-
-
-@contextmanager
-def _naming_damage(name: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except (FileNotFoundError, PermissionError) as error:
-        raise type(error)(
-            f"Cannot read {name}: {error}. Check that it is readable, and that both files of "
-            "a pair (.hdr and .img, or .HEAD and .BRIK) are there."
-        ) from error
-    # Each format and decompressor has its own exceptions for bad bytes.
-    except Exception as error:
-        raise OSError(
-            f"Cannot read {name}: it is damaged, or is not an image "
-            f"({' '.join(str(error).split())}). Give a whole NIfTI, Analyze or AFNI file."
-        ) from error
 
 
 def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
@@ -193,13 +170,7 @@ def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
     path = None
     if isinstance(source, str | os.PathLike):
         path = os.fspath(source)
-        file = with_head_ending(Path(path).expanduser())
-        if file.is_dir():
-            raise IsADirectoryError(f"The {role} {path!r} is a folder. Give an image file in it.")
-        if not file.is_file():
-            raise FileNotFoundError(f"The {role} {path!r} does not exist. Check the path.")
-        with _naming_damage(f"the {role} {path!r}"):
-            source = nib.load(file, mmap=False)
+        source = load_image(path, role)
     if not isinstance(source, SpatialImage):
         raise ValueError(
             f"The {role} must be a volume image or the path of one, but it is of type "
@@ -207,6 +178,14 @@ def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
             "surface data are not supported."
         )
     return source, path or source.get_filename()
+
+
+def is_overlay(image: SpatialImage) -> bool:
+    """Tell a list of vertices. FreeSurfer folds one too long for NIfTI into two axes."""
+    shape = (*map(int, image.shape), 1)[:3]
+    if shape.count(1) == 2 and (isinstance(image, nib.MGHImage) or max(shape) > _LONGEST_LINE):
+        return True
+    return 1 in shape and math.prod(shape) in _USUAL_MESHES
 
 
 def _check_header(image: SpatialImage, name: str) -> None:
@@ -217,40 +196,19 @@ def _check_header(image: SpatialImage, name: str) -> None:
             f"The shape of {name} is {image.shape}, above the limit of {MAX_VOXELS:,} voxels a "
             "volume. Crop or resample it, or check that its header is not damaged."
         )
+    if is_overlay(image):
+        raise ValueError(
+            f"The shape of {name} is {image.shape}: it holds values on a surface, with no mesh to "
+            "say which are neighbours. Give a volume."
+        )
+    if isinstance(image, nib.Minc1Image) and len(image.shape) > 3:
+        raise ValueError(
+            f"Cannot use {name}: a MINC file of several volumes may store its axes in any order. "
+            "Convert it to NIfTI, as with mnc2nii."
+        )
     dtype = np.dtype(getattr(image.dataobj, "dtype", float))
     if dtype.kind not in "biuf":
         raise ValueError(f"The values of {name} are of type {dtype}. Give real numbers.")
-
-
-def _space_code(header: nib.Nifti1Header) -> int:
-    return int(header["sform_code"]) or int(header["qform_code"])
-
-
-def _is_oriented(image: SpatialImage) -> bool:
-    header = image.header
-    if isinstance(header, nib.Nifti1Header):
-        return bool(_space_code(header))
-    if not isinstance(header, nib.AnalyzeHeader):
-        return True
-    # Analyze places an image only by SPM's additions: an origin in the header, or a .mat file.
-    mat = getattr(image.file_map.get("mat"), "filename", None)
-    is_centred = image.affine is None or np.allclose(image.affine, header.get_base_affine())
-    return not is_centred or bool(mat and Path(mat).is_file())
-
-
-def _read_grid(image: SpatialImage, name: str) -> Grid:
-    header = image.header
-    affine = np.array(header.get_best_affine() if image.affine is None else image.affine, float)
-    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
-        raise ValueError(
-            f"The affine of {name}, {affine[:3].tolist()}, gives its voxels no size or place. "
-            "Repair the header."
-        )
-    shape = tuple(map(int, (*image.shape, 1)[:3]))
-    if not isinstance(header, nib.Nifti1Header):
-        return Grid(shape, affine)
-    unit = {1: "meter", 3: "micron"}.get(int(header["xyzt_units"]) % 8, "mm")
-    return Grid(shape, affine, _space_code(header) or Grid.space_code, unit)
 
 
 def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
@@ -278,9 +236,14 @@ def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
     )
 
 
+def _proxy(image: SpatialImage, index: int) -> Any:
+    data = image.dataobj
+    return data.bricks[index] if isinstance(data, MixedBricks) else data
+
+
 def _check_complete(image: SpatialImage) -> None:
     """Go to the end of the data: only there does a compressed file verify its checksum."""
-    proxy = image.dataobj
+    proxy = _proxy(image, -1)
     if image.in_memory or not isinstance(proxy, ArrayProxy):
         return
     with ImageOpener(proxy.file_like) as file:
@@ -297,7 +260,7 @@ def _read_values(data: Any, index: int) -> NDArray[Any]:
 
 def _rounding_step(image: SpatialImage, index: int) -> float:
     """Return the gap between the values that integers on file can hold, or 0 for floats."""
-    proxy = image.dataobj
+    proxy = _proxy(image, index)
     if not isinstance(proxy, ArrayProxy) or proxy.dtype.kind == "f":
         return 0.0
     by_volume = getattr(proxy, "scaling", None)  # AFNI scales each volume on its own

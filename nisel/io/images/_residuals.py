@@ -23,7 +23,9 @@ class Residuals:
     warnings: list[str]
 
 
-def read_residuals(source: ImagesLike, stat: Volume, mask: NDArray[np.bool_]) -> Residuals:
+def read_residuals(
+    source: ImagesLike, stat: Volume, mask: NDArray[np.bool_], df: float | None
+) -> Residuals:
     """Read the residuals within `mask`, and narrow it to the voxels that have them."""
     stack = open_stack(source, role="residual image")
     name = stack.files[0].name
@@ -54,4 +56,10 @@ def read_residuals(source: ImagesLike, stat: Volume, mask: NDArray[np.bool_]) ->
     narrowed = mask.copy()
     narrowed[mask] = usable
     warnings = [] if usable.all() else [f"{lacking} have no residuals, and were left out."]
+    if df and stat.package == "AFNI" and len(stack) == 2 * (df + 1):
+        warnings.append(
+            f"There are {len(stack)} residual volumes for a t of {df:g} df. With -paired, "
+            "3dttest++ writes each set's residuals, and not those of the differences. Give the "
+            "residuals of a one-sample test of the differences."
+        )
     return Residuals(unit, narrowed, stack.paths, warnings)

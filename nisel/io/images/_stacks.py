@@ -32,7 +32,7 @@ class Stack:
 
     @property
     def is_one_image(self) -> bool:
-        return len(self.files) == 1 and self.volume is None
+        return len(self.files) == 1 and self.volume is None and self.files[0].selected is None
 
     @property
     def paths(self) -> list[str | None]:

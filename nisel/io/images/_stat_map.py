@@ -1,14 +1,13 @@
 """Read a z or t map with its mask, and settle which of the two it is."""
 
 import math
-import re
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.core._scores import t_to_z
 from nisel.io.images._effect_maps import (
     check_effect_fits,
     check_variance,
@@ -16,14 +15,15 @@ from nisel.io.images._effect_maps import (
     read_effect,
 )
 from nisel.io.images._grid import Grid
-from nisel.io.images._reader import ImageLike, Volume, read_mask, read_volume
-from nisel.io.images._recognition import check_statistic_map
+from nisel.io.images._masks import read_mask, selection_cautions
+from nisel.io.images._names import is_named_like_effect, is_named_like_t
+from nisel.io.images._reader import ImageLike, Volume, read_volume
+from nisel.io.images._recognition import BEYOND_ANY_Z, check_statistic_map, could_be_scores
 from nisel.io.images._residuals import read_residuals
 from nisel.io.images._stacks import ImagesLike
 
-_NAMED_LIKE_T = re.compile(r"(?<![a-z])(tstat|spmt|t_?map|stat-t(?![a-z]))", re.IGNORECASE)
-_NAMED_LIKE_EFFECT = re.compile(r"(con_|beta_|cope)\d+\.|.*stat-effect", re.IGNORECASE)
 _VOXELS_TO_JUDGE_SCALE = 1000
+_SMALL_MASK = 3000  # voxels; in fewer, one blob can spoil the estimate of the smoothness
 TAKEN_AS_Z = "The map does not name its statistic and was taken as z. For a t map give df."
 
 
@@ -44,6 +44,17 @@ class StatMap:
     residuals: NDArray[np.float32] | None
     provenance: dict[str, object]
     warnings: list[str]
+    whole: NDArray[np.float64] | None = None  # around a small mask too; NaN where there is no data
+
+    def for_smoothness(
+        self, z: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """Widen this map's `z` and mask to all that there is to estimate a smoothness from."""
+        if self.whole is None:
+            return z, self.mask
+        usable = np.isfinite(self.whole)
+        values = np.where(usable, self.whole, 0.0)
+        return (values if self.df is None else t_to_z(values, self.df)), usable
 
 
 def read_stat_map(
@@ -75,17 +86,18 @@ def read_stat_map(
             f"Cannot use {stat.name}: it is constant, with no data (every voxel is 0 or NaN). "
             "Give an unthresholded z or t map."
         )
-    region, mask_settings = read_mask(mask_img, stat)
+    region, mask_settings, of_mask = read_mask(mask_img, stat)
     mask &= region
     if effect is not None and variance is not None:
         stat.check_same_grid(effect)
         check_variance(variance, region & (effect if stat_img is None else stat).has_data())
     used_df, source, cautions = identify_statistic(stat, region, df, recorded_df)
+    cautions += of_mask + selection_cautions(stat, region)
     if effect is not None and stat_img is not None:
         check_effect_fits(stat, mask, effect, variance)
     residuals, residual_paths = None, None
     if residuals_img is not None:
-        read = read_residuals(residuals_img, stat, mask)
+        read = read_residuals(residuals_img, stat, mask, used_df)
         residuals, residual_paths, mask = read.values, read.paths, read.mask
         cautions += read.warnings
     provenance = {
@@ -108,7 +120,17 @@ def read_stat_map(
         residuals=residuals,
         provenance=provenance,
         warnings=cautions,
+        whole=_whole_map(stat, mask),
     )
+
+
+def _whole_map(stat: Volume, mask: NDArray[np.bool_]) -> NDArray[np.float64] | None:
+    if mask.sum() >= _SMALL_MASK:
+        return None
+    usable = stat.has_data() & np.isfinite(stat.values)
+    outside = stat.values[usable & ~mask]
+    is_more_map = outside.size > mask.sum() and could_be_scores(outside)
+    return np.where(usable, stat.values, np.nan) if is_more_map else None
 
 
 def identify_statistic(
@@ -118,9 +140,8 @@ def identify_statistic(
     df, recorded_df = check_df(df), check_df(recorded_df)
     cautions = check_statistic_map(stat, region)
     used_df, source = _settle_df(stat, df, recorded_df)
-    cautions += (
-        _cautions(stat, stat.values[region & stat.has_data()], used_df, source) + stat.cautions()
-    )
+    cautions += _cautions(stat, stat.values[region & stat.has_data()], used_df, source)
+    cautions += stat.header_cautions
     if df and recorded_df and not stat.declared.df_or_infinity and abs(df - recorded_df) > 0.1:
         named = "z" if recorded_df == math.inf else f"t with df {recorded_df:g}"
         cautions.append(f"The source says {named}, but the given df={df:g} was used.")
@@ -165,8 +186,13 @@ def _cautions(
         named = f"t with df {header_df:g}" if header_df else "z"
         whose = "given" if source == "given" else "source's"
         cautions.append(f"The header says {named}, but the {whose} df={df or math.inf:g} was used.")
-    file_name = Path(stat.path or "").name if source == "assumed" else ""
-    if _NAMED_LIKE_T.search(file_name):
+    path = stat.path if source == "assumed" else None
+    if stat.declared.is_stale and source == "assumed":
+        cautions.append(
+            "The header's AFNI attributes describe the file that this volume came from, and were "
+            "not used. If it is a t map, give its df."
+        )
+    if is_named_like_t(path):
         cautions.append("The file is named like a t map. If it is one, give its df.")
     typical = float(np.median(np.abs(values))) if values.size >= _VOXELS_TO_JUDGE_SCALE else 1
     if kind == "effect":
@@ -179,6 +205,14 @@ def _cautions(
             f"The median absolute value is {typical:.3g}, where noise in a z map gives 0.67. "
             "Check that this is a z or t map, not an effect image."
         )
-    elif _NAMED_LIKE_EFFECT.match(file_name):
+    elif (
+        source == "assumed"
+        and (wild := values[np.isfinite(values) & (np.abs(values) > BEYOND_ANY_Z)]).size
+    ):
+        cautions.append(
+            f"The map reaches {np.abs(wild).max():.3g}, which is beyond any z. Check that it is a "
+            "z map, or give the df of a t map."
+        )
+    elif is_named_like_effect(path):
         cautions.append("The file is named like an effect image. Check that it is a z or t map.")
     return cautions

@@ -8,6 +8,10 @@ from nisel.io.images._grid import Grid
 
 # With this many voxels the map's own smoothness is sure enough to question a given one.
 _VOXELS_TO_JUDGE_FWHM = 10_000
+_VOXELS_TO_JUDGE_RECORD = 1500  # a record is only doubted if it is far off
+_VOXELS_TO_ESTIMATE_FWHM = 300
+# Signal makes a map read rougher than its noise, but never much smoother.
+_MOST_SMOOTHER, _MOST_ROUGHER = 1.75, 3.0
 
 
 def stated_fwhm(
@@ -20,6 +24,31 @@ def stated_fwhm(
     return None
 
 
+def check_recorded_fwhm(
+    recorded: tuple[float, ...] | None, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid
+) -> tuple[tuple[float, ...] | None, list[str]]:
+    """Return a package's smoothness in mm unless the map rules it out, and any cautions."""
+    if recorded is None or mask.sum() < _VOXELS_TO_JUDGE_RECORD:
+        return recorded, []
+    try:
+        own = grid.to_stored_axes(estimate_fwhm(z, mask))
+    except ValueError:
+        return recorded, []
+    # Below a voxel, all widths look alike.
+    stated, seen = (
+        np.mean(np.maximum(one, grid.voxel_sizes)) for one in (recorded, own * grid.voxel_sizes)
+    )
+    gap = (
+        f"The recorded smoothness is {np.mean(recorded):.3g} mm, "
+        f"but the map suggests {seen:.3g} mm."
+    )
+    if seen > _MOST_SMOOTHER * stated:
+        return None, [f"{gap} The map's was used. Give fwhm or residuals if you know better."]
+    if stated > _MOST_ROUGHER * seen:
+        return recorded, [f"{gap} The record was used: check that it is of this model."]
+    return recorded, []
+
+
 def smoothness_cautions(
     in_voxels: NDArray[np.float64],
     source: str | None,
@@ -27,7 +56,12 @@ def smoothness_cautions(
     mask: NDArray[np.bool_],
     grid: Grid,
 ) -> list[str]:
-    """List the signs that a smoothness given as "fwhm" or "acf" is in the wrong units."""
+    """List the signs that a given smoothness is in the wrong units, or an estimated one unsure."""
+    if source == "map" and mask.sum() < _VOXELS_TO_ESTIMATE_FWHM:
+        return [
+            f"The smoothness was estimated from only {mask.sum()} voxels, and may be far off. "
+            "Give the whole map with this region as its mask, or give fwhm."
+        ]
     if source not in ("fwhm", "acf") or not in_voxels.any():
         return []
     hint = "It must describe the noise in mm, not in voxels."
@@ -43,6 +77,6 @@ def smoothness_cautions(
         return []
     sizes = grid.to_canonical_axes(grid.voxel_sizes)
     given, seen = np.mean(sizes * in_voxels), np.mean(sizes * own)
-    if seen <= 1.75 * given:
+    if seen <= _MOST_SMOOTHER * given:
         return []
     return [f"The given smoothness is {given:.3g} mm, but the map suggests {seen:.3g} mm. {hint}"]

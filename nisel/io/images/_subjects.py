@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from nisel.io.images._extremes import count_voxels
 from nisel.io.images._grid import Grid
+from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import first_few, odd_images
-from nisel.io.images._reader import ImageLike, read_mask
+from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import ImagesLike, Stack
 
 # Losing more than this share of the voxels to missing data deserves a warning.
@@ -43,7 +44,7 @@ def read_subjects(
     """Read the voxels of the mask that are finite, and not a background of 0, in every subject."""
     volumes = iter(stack)
     first = next(volumes)
-    region, mask_settings = read_mask(mask_img, first)
+    region, mask_settings, of_mask = read_mask(mask_img, first)
     candidates = region & first.has_data()
     values = stack.allocate(first, candidates, np.float64)
     labels = [repr(name) if name else f"no. {k}" for k, name in enumerate(names, start=1)]
@@ -65,7 +66,7 @@ def read_subjects(
             f"No voxel has data (finite, and not 0) in all {len(stack)} images. {sparsest}. "
             "Give unthresholded contrast images, and leave out empty ones."
         )
-    warnings = first.cautions()
+    warnings = [*first.header_cautions, *of_mask]
     if infinite:
         warnings.append(f"Infinite voxels were left out for all subjects: {first_few(infinite)}.")
     if n_missing > _NOTABLE_LOSS * in_any.sum():

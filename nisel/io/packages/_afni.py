@@ -3,13 +3,21 @@
 import re
 from pathlib import Path
 
-from nisel.io.images._headers import volume_labels
-from nisel.io.images._reader import ImageFile, open_image, with_head_ending
-from nisel.io.packages._source import Choice, PathLike, Source, choose, record, record_convention
+from nisel.io.images._files import with_head_ending
+from nisel.io.images._headers import EFFECT_ENDING, volume_labels
+from nisel.io.images._reader import ImageFile, open_image
+from nisel.io.packages._source import (
+    Choice,
+    PathLike,
+    Source,
+    choose,
+    note_unused,
+    record,
+    record_convention,
+)
 
-# The endings that 3dDeconvolve, 3dREMLfit, 3dttest++, 3dMEMA and 3dMVM give to labels.
-_STAT_ENDING = re.compile(r"[_: ](?:Tstat|Zscr|t|Z)$")
-_EFFECT_ENDING = re.compile(r"[_: ](?:Coef|mean|b)$")
+# The endings that 3dDeconvolve, 3dREMLfit, 3dttest++, 3dANOVA, 3dMEMA and 3dMVM give to labels.
+_STAT_ENDING = re.compile(r"[_: ](?:Tstat|t-stat|Zscr|t|Z)$")
 
 
 def read_afni(path: PathLike, *, contrast: int | str | None = None) -> Source:
@@ -43,13 +51,16 @@ def record_bucket(source: Source, image: ImageFile, contrast: object) -> None:
     for index, kind in enumerate(kinds):
         stem = _STAT_ENDING.sub("", labels[index])
         signed = kind in ("t", "z")
-        aliases = (stem, stem.removesuffix("#0").removesuffix("_GLT")) if signed else ()
+        aliases = (stem, re.sub(r"(_GLT)?(#\d+)?$", "", stem)) if signed else ()
         choices.append(Choice(str(index), labels[index], index, signed, aliases))
     if not any(choice.signed for choice in choices):
-        raise ValueError(
-            f"No sub-brick of {image.name} is marked as t or z. Pick one with the volume option, "
-            "and give its df."
-        )
+        cure = "Pick one with the volume option, and give its df."
+        if all(kinds):
+            cure = (
+                f"They are of the kinds {sorted(set(map(str, kinds)))}. Run the model again so "
+                "that it writes t, as 3dDeconvolve does with -tout."
+            )
+        raise ValueError(f"No sub-brick of {image.name} is marked as t or z. {cure}")
     chosen = choose(choices, contrast, image.path or image.name)
     index = chosen.item
     source.package, source.contrast, source.volume = "AFNI", chosen.name, index
@@ -57,8 +68,10 @@ def record_bucket(source: Source, image: ImageFile, contrast: object) -> None:
     if df := image.declared(index).df_or_infinity:
         record(source, "df", df, "the header")
     if index and kinds[index - 1] == "effect":
-        same_stem = _EFFECT_ENDING.sub("", labels[index - 1]) == chosen.aliases[0]
-        if same_stem or labels == ["#0", "#1"]:
+        before = labels[index - 1]
+        if chosen.aliases[0] in (before, EFFECT_ENDING.sub("", before)) or labels == ["#0", "#1"]:
             record(source, "effect_img", source.stat_img, f"sub-brick {index - 1}")
             source.effect_volume = index - 1
+        else:
+            note_unused(source, f"sub-brick {index - 1}, {before!r}, whose label is not the t's")
     record_convention(source, "AFNI")

@@ -1,4 +1,4 @@
-"""Find the statistic maps of FitLins and nilearn, each with the files that belong to it."""
+"""Find the statistic maps of a BIDS derivative, each with the files that belong to it."""
 
 import os
 from collections import defaultdict
@@ -15,6 +15,7 @@ from nisel.io.packages._bids_names import (
     result_prefix,
     safe_word,
 )
+from nisel.io.packages._source import count_cut_off
 
 # Best first. z has the model's df built in; "stat" is early FitLins's one, unnamed, statistic.
 _USABLE = ("z", "t", "stat")
@@ -50,6 +51,17 @@ class BidsMap:
     @property
     def result_prefix(self) -> str:
         return result_prefix(self.words)
+
+    def mask(self) -> tuple[Path | None, list[str]]:
+        """Return the model's mask, unless it names no session and may be another one's."""
+        mask, stat = self.file("mask"), self.file("stat")
+        is_shared = mask and label_of(self.words, "ses") and "ses-" not in mask.name
+        if mask and stat and is_shared and (lost := count_cut_off(stat, mask)):
+            return None, [
+                f"The mask {mask.name!r} names no session, and leaves out {lost:,} voxels with "
+                "data. It is likely another session's, and was not used."
+            ]
+        return mask, []
 
     def file(self, role: str) -> Path | None:
         """Return the one file of a role, if there is any."""
@@ -92,7 +104,10 @@ def _maps_of_folder(root: Path, files: _Files) -> Iterator[BidsMap]:
         kind = name.stat or name.suffix
         if label_of(name.words, "contrast") is None:
             of_models[f"{kind}.{name.extension.removesuffix('.gz')}"][path] = name
-        elif name.suffix in ("statmap", "stat", "effect") and name.extension not in ("tsv", "json"):
+        elif name.suffix in ("statmap", "stat", "effect", "mask") and name.extension not in (
+            "tsv",
+            "json",
+        ):
             contrasts[name.words].setdefault(kind, []).append(path)
     models = {name.model for name in files.values() if name.words in contrasts}
 
@@ -113,7 +128,8 @@ def _maps_of_folder(root: Path, files: _Files) -> Iterator[BidsMap]:
         found = {
             "stat": paths,
             "effect": volumes.get("effect", []),
-            "mask": _first_match(of_models["mask.nii"], model, any_session),
+            "mask": volumes.pop("mask", [])
+            or _first_match(of_models["mask.nii"], model, any_session),
             "residuals": _runs_of(model, models, of_models["errorts.nii"]),
         }
         # Only nilearn, which writes statmap.json, is known to fit the design just as it saves it.

@@ -1,5 +1,6 @@
 """What a derivative tells of the model behind a map: its degrees of freedom and residuals."""
 
+import json
 import re
 import zlib
 from pathlib import Path
@@ -9,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import orth
 
+from nisel.io._links import check_fetched
 from nisel.io.images._reader import open_image
-from nisel.io.packages._bids_derivative import read_json
 from nisel.io.packages._bids_maps import BidsMap
+from nisel.io.packages._source import naming_damage
 from nisel.io.tables._reader import read_table
 
 # Pooled runs are thinned to this many volumes, which gives a correlation to within about 0.04.
@@ -29,7 +31,8 @@ def design_df(found: BidsMap) -> float | None:
 
 def model_residuals(found: BidsMap) -> Path | nib.Nifti1Image | None:
     """Return the model's residuals as one 4D image, if it has any."""
-    paths, order = found.files.get("residuals", []), _autoregressive_order(found)
+    paths = found.files.get("residuals", [])
+    order = _autoregressive_order(found) if paths else 0
     if not paths or (len(paths) == 1 and not order):
         return found.file("residuals")
     designs = found.files.get("design", []) if order else []
@@ -49,7 +52,12 @@ def model_residuals(found: BidsMap) -> Path | nib.Nifti1Image | None:
 
 
 def _autoregressive_order(found: BidsMap) -> int:
-    match read_json(path) if (path := found.file("model")) else {}:
+    if not (path := found.file("model")):
+        return 0
+    check_fetched(path)
+    with naming_damage(path, "sidecar, or the smoothness as fwhm"):
+        sidecar = json.loads(path.read_text(encoding="utf-8-sig"))
+    match sidecar:
         case {"ModelParameters": {"noise_model": str(name)}} if re.fullmatch(r"ar\d{1,2}", name):
             return int(name[2:])
     return 0

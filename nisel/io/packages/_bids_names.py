@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _NAME = re.compile(r"(.+?)\.(dscalar\.nii|gii|nii\.gz|nii|tsv|json)", re.DOTALL)
+_CONTRAST_KEYS = ("contrast", "taskcontrast")  # the second is HALFpipe's
 _LONGEST_PREFIX = 110
 
 
@@ -22,7 +23,7 @@ class BidsName:
     @property
     def model(self) -> frozenset[str]:
         """The words that tell one fitted model from another."""
-        return frozenset(word for word in self.words if key_of(word) != "contrast")
+        return frozenset(word for word in self.words if key_of(word) not in _CONTRAST_KEYS)
 
 
 def parse_name(name: str) -> BidsName | None:
@@ -32,7 +33,7 @@ def parse_name(name: str) -> BidsName | None:
     *parts, suffix = found[1].split("_")
     words: list[str] = []
     for part in parts:
-        if words and key_of(words[-1]) == "contrast" and key_of(part) is None:
+        if words and key_of(words[-1]) in _CONTRAST_KEYS and key_of(part) is None:
             words[-1] += f"_{part}"  # an underscore within the contrast's name
         else:
             words.append(part)
@@ -48,7 +49,8 @@ def key_of(word: str) -> str | None:
 
 def label_of(words: Iterable[str], key: str) -> str | None:
     """Return the label of the first word with this key."""
-    return next((word.partition("-")[2] for word in words if key_of(word) == key), None)
+    keys = _CONTRAST_KEYS if key == "contrast" else (key,)
+    return next((word.partition("-")[2] for word in words if key_of(word) in keys), None)
 
 
 def safe_word(word: str) -> str:

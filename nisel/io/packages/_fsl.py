@@ -1,27 +1,28 @@
 """Read a FEAT or gfeat folder."""
 
-import math
 import re
 from pathlib import Path
 
+from nisel.io._links import is_listed, why_unfetched
 from nisel.io.images._reader import ImageFile, open_image
+from nisel.io.packages._fsl_records import read_text, record_df, record_smoothness
 from nisel.io.packages._source import (
     FEWEST_USEFUL_RESIDUALS,
     Choice,
     PathLike,
     Source,
+    are_fetched,
     choose,
     existing_path,
     find_image,
-    naming_damage,
+    note_unused,
     record,
     record_convention,
     record_file,
-    record_fwhm,
+    record_mask,
 )
 
 _STAT_FILE = re.compile(r"([zt])stat(\d+)\.(?:nii|nii\.gz|img|hdr)")
-_LONGEST_TEXT = 2**22
 
 
 def read_fsl(path: PathLike, *, contrast: int | str | None = None) -> Source:
@@ -68,17 +69,29 @@ def read_fsl(path: PathLike, *, contrast: int | str | None = None) -> Source:
             f"The FEAT folder {str(folder)!r} is incomplete: it has {stat.name}, but neither "
             f"stats/zstat{number} nor stats/dof. Restore one, or give the map itself with df."
         )
-    file = find_image(stats / "res4d")
-    if file and open_image(file, role="residual image").n_volumes >= FEWEST_USEFUL_RESIDUALS:
-        record(source, "residuals_img", file, f"stats/{file.name}")
+    if (file := find_image(stats / "res4d")) and are_fetched(source, file):
+        _record_residuals(source, file)
     return source
+
+
+def _record_residuals(source: Source, file: Path) -> None:
+    residuals, stat = (
+        open_image(file, role="residual image"),
+        open_image(source.stat_img, role="map"),
+    )
+    if residuals.n_volumes < FEWEST_USEFUL_RESIDUALS:
+        note_unused(source, f"stats/{file.name}, which has only {residuals.n_volumes} volumes")
+    elif not residuals.grid.matches(stat.grid):
+        source.warnings.append(f"{str(file)!r} is not on the map's grid, so it was not used.")
+    else:
+        record(source, "residuals_img", file, f"stats/{file.name}")
 
 
 def is_feat_folder(folder: Path) -> bool:
     marks = ("design.fsf", "stats/smoothness", "stats/dof")
     return (
         folder.suffix in (".feat", ".gfeat")
-        or any((folder / mark).is_file() for mark in marks)
+        or any(is_listed(folder / mark) for mark in marks)
         or bool(_input_folders(folder))
     )
 
@@ -90,9 +103,12 @@ def record_feat_folder(source: Source, image: ImageFile, file: Path) -> None:
     if not is_feat_folder(folder):
         return
     mask = find_image(folder / "mask")
+    mask = None if mask and why_unfetched(mask) else mask
     if in_stats and _STAT_FILE.fullmatch(file.name):
         if mask is None or open_image(mask, role="mask").grid.matches(image.grid):
             _record_model(source, folder, file.name)
+            if residuals := find_image(file.parent / "res4d"):
+                note_unused(source, f"stats/{residuals.name}; give the folder to use it")
     elif mask and open_image(mask, role="mask").grid.matches(image.grid):
         _record_model(source, folder, "")
 
@@ -103,16 +119,11 @@ def _input_folders(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: int(path.stem[4:]))
 
 
-def _read_text(file: Path) -> str:
-    with file.open(encoding="utf-8", errors="replace") as text:
-        return text.read(_LONGEST_TEXT)
-
-
 def _contrast_names(folder: Path) -> dict[int, str]:
     files = (_STAT_FILE.fullmatch(file.name) for file in folder.glob("stats/?stat*"))
     names = {int(found[2]): f"zstat{found[2]}" for found in files if found}
     if (file := folder / "design.con").is_file():
-        lines = re.findall(r"^/ContrastName(\d{1,6})\b(.*)", _read_text(file), re.MULTILINE)
+        lines = re.findall(r"^/ContrastName(\d{1,6})\b(.*)", read_text(file), re.MULTILINE)
         names |= {int(number): name.strip() or f"zstat{number}" for number, name in lines}
     if not names:
         raise FileNotFoundError(
@@ -125,43 +136,11 @@ def _contrast_names(folder: Path) -> dict[int, str]:
 def _record_model(source: Source, folder: Path, stat_name: str) -> None:
     source.package, source.path = "FSL", str(folder)
     if found := _STAT_FILE.fullmatch(stat_name):
-        number, df = int(found[2]), _read_dof(folder / "stats" / "dof")
+        number = int(found[2])
+        are_fetched(source, folder / "design.con")
         source.contrast = _contrast_names(folder)[number]
-        if found[1] == "z":
-            fitted = f"; its t had {df:g} (stats/dof)" if df else ""
-            record(source, "df", math.inf, f"none for a z map{fitted}")
-        elif df:
-            record(source, "df", df, "stats/dof")
-        record_file(source, "mask_img", folder, "mask")
+        record_df(source, folder / "stats", number, is_z=found[1] == "z")
+        record_mask(source, folder, "mask")
         record_file(source, "effect_img", folder, f"stats/cope{number}")
-    if (file := folder / "stats" / "smoothness").is_file():
-        key, widths = _read_smoothness(file)
-        record_fwhm(source, widths, f"stats/smoothness ({key})")
-    else:
-        source.warnings.append(f"{str(folder)!r} lacks 'stats/smoothness', so it was not used.")
+    record_smoothness(source, folder / "stats")
     record_convention(source, "FSL")
-
-
-def _read_dof(file: Path) -> float | None:
-    if not file.is_file():
-        return None
-    with naming_damage(file, "FEAT folder"):
-        if not (df := float(_read_text(file))) >= 1:
-            raise ValueError(f"the degrees of freedom are {df}")
-    return df
-
-
-def _read_smoothness(file: Path) -> tuple[str, list[float]]:
-    """Return the best line's key, and the FWHM in voxels: by axis, or their geometric mean."""
-    with naming_damage(file, "FEAT folder"):
-        # A verbose file repeats the keys with signs and units; only its plain lines match.
-        pattern = r"^(FWHMvoxel|RESELS|DLH)((?:[ \t]+[\d.][\d.eE+-]*)+)[ \t]*$"
-        lines = dict(re.findall(pattern, _read_text(file), re.MULTILINE))
-        if "FWHMvoxel" in lines:
-            x, y, z = map(float, lines["FWHMvoxel"].split())
-            return "FWHMvoxel", [x, y, z]
-        if "RESELS" in lines:  # voxels in one resel, not a count of resels
-            return "RESELS", [math.cbrt(float(lines["RESELS"]))]
-        if "DLH" in lines:
-            return "DLH", [math.sqrt(4 * math.log(2)) / math.cbrt(float(lines["DLH"]))]
-        raise ValueError("no line gives FWHMvoxel, RESELS or DLH")

@@ -12,6 +12,7 @@ from nisel.io.packages._source import (
     PathLike,
     Source,
     choose,
+    count_cut_off,
     existing_path,
     naming_damage,
     record,
@@ -74,6 +75,13 @@ def read_nidm(path: PathLike, *, contrast: int | str | None = None) -> Source:
             record(source, name, pack.read_image(member), PurePosixPath(member).name)
         elif location:
             source.warnings.append(f"{source.path!r} lacks {location!r}, so it was not used.")
+    shown = [node for one in inferences for node in graph.used(one, "DisplayMaskMap")]
+    if any(_hides_data(source, pack, graph.value(node, "atLocation")) for node in shown):
+        source.warnings.append(
+            "The pack's results were shown through a display (contrast) mask, which was not "
+            "applied, so clusters outside it are listed too. If it came from other data, give it "
+            "as the mask."
+        )
     with naming_damage(f"{pack.path}/{pack.graph_name}", "NIDM-Results pack"):
         _record_df(source, graph, stat)
         # Smoothness belongs to the model, so any of its search spaces has it.
@@ -94,7 +102,9 @@ def _list_contrasts(graph: NidmGraph) -> list[Choice[str]]:
     """Offer one map for each contrast: the one that was thresholded, or else its z."""
     maps_of: dict[str, list[str]] = {}
     for stat in graph.nodes("StatisticMap"):
-        maps_of.setdefault(graph.value(stat, "wasGeneratedBy") or stat, []).append(stat)
+        # SPM's exporter adds a bare node for the file that each map was copied from.
+        if graph.value(stat, "atLocation") or graph.value(stat, "statisticType"):
+            maps_of.setdefault(graph.value(stat, "wasGeneratedBy") or stat, []).append(stat)
     rows = []
     for maps in maps_of.values():
         # FSL turns an F into a z too, which has no sign.
@@ -179,3 +189,9 @@ def _record_threshold(source: Source, graph: NidmGraph, inference: str) -> None:
     record(source, name, float(value), where)
     if sizes and (size := int(float(sizes[0]))) > 1:
         record(source, "cluster_threshold", size, _GRAPH)
+
+
+def _hides_data(source: Source, pack: Pack, location: str) -> bool:
+    """FSL's exporter lists the analysis mask itself as a display mask."""
+    member = pack.locate(location) if location else None
+    return not member or count_cut_off(source.stat_img, pack.read_image(member)) > 0

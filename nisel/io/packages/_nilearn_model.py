@@ -2,12 +2,13 @@
 
 import copy
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from nisel.io.images._nilearn_group import is_second_level_model
-from nisel.io.packages._source import FEWEST_USEFUL_RESIDUALS, Source, record
+from nisel.io.packages._source import FEWEST_USEFUL_RESIDUALS, Source, note_unused, record
 
 
 def is_nilearn_model(source: object) -> bool:
@@ -25,6 +26,8 @@ def read_model(model: Any, contrast: Any) -> Source:
         raise ValueError(f"Give contrast: weights, or an expression of the columns {columns}.")
     # nilearn stores a second-level fit in the model, and rewrites a list of contrasts.
     model, asked = copy.copy(model), copy.deepcopy(contrast)
+    if isinstance(asked, list | tuple) and all(isinstance(own, Real) for own in asked):
+        asked = np.array(asked)  # nilearn would take a list for one contrast a run
     try:
         if is_second:
             model.minimize_memory = False
@@ -53,6 +56,8 @@ def read_model(model: Any, contrast: Any) -> Source:
         if len(residuals) >= FEWEST_USEFUL_RESIDUALS:
             image = model.masker_.inverse_transform(residuals)
             record(source, "residuals_img", image, "the model's fit")
+        else:
+            note_unused(source, f"the model's {len(residuals)} residual images, which are too few")
     return source
 
 

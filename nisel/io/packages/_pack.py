@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 import nibabel as nib
 
+from nisel.io._links import check_fetched
 from nisel.io.packages._source import naming_damage
 
 GRAPH_NAMES = ("nidm.ttl", "nidm.jsonld")
@@ -88,6 +89,7 @@ class Pack:
 
     @contextmanager
     def _open(self, name: str) -> Iterator[IO[bytes]]:
+        check_fetched(self.path / name)
         with naming_damage(f"{self.path}/{name}", _KIND):
             if self.path.is_dir():
                 with (self.path / name).open("rb") as file:

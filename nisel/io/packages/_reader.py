@@ -9,8 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nisel.io._links import is_listed
+from nisel.io.images._files import split_selector, with_head_ending
 from nisel.io.images._headers import writing_package
-from nisel.io.images._reader import ImageFile, open_image, with_head_ending
+from nisel.io.images._reader import ImageFile, open_image
 from nisel.io.packages._afni import record_bucket
 from nisel.io.packages._fsl import is_feat_folder, read_fsl, record_feat_folder
 from nisel.io.packages._nidm import read_nidm
@@ -61,15 +63,17 @@ def as_source(given: Any, contrast: Any, volume: int | str | None = None) -> Sou
         source = read_model(given, contrast)
     elif not isinstance(given, str | os.PathLike):
         return _read_map(given, contrast, volume)
+    elif (split := split_selector(os.fspath(given)))[1] and volume is None:
+        return as_source(split[0], contrast, split[1])
     else:
         path = Path(given).expanduser()
         is_folder = path.is_dir()
-        if (path / "SPM.mat").is_file() or path.suffix == ".mat":
+        if is_listed(path / "SPM.mat") or path.suffix == ".mat":
             source = read_spm(path, contrast=contrast)
         elif is_folder and is_feat_folder(path.parent if path.name == "stats" else path):
             source = read_fsl(path, contrast=contrast)
         elif path.suffix == ".zip" or any(
-            path.name == name or (path / name).is_file() for name in GRAPH_NAMES
+            path.name == name or is_listed(path / name) for name in GRAPH_NAMES
         ):
             source = read_nidm(path, contrast=contrast)
         elif is_folder:
@@ -84,7 +88,7 @@ def as_source(given: Any, contrast: Any, volume: int | str | None = None) -> Sou
 
 def is_image_source(name: PathLike) -> bool:
     """Tell an image or a package's results from a table, for the commands that take either."""
-    path = with_head_ending(Path(name).expanduser())
+    path = with_head_ending(Path(split_selector(os.fspath(name))[0]).expanduser())
     plain = re.sub(r"\.(gz|bz2|zst)$", "", path.name.lower())
     # A table may have any name, and these two endings do not settle it.
     with suppress(OSError, zipfile.BadZipFile):
@@ -157,7 +161,7 @@ def _with_folder(source: Source, image: ImageFile) -> Source:
     file = Path(image.path or "").expanduser().absolute()
     fuller = replace(source, found=dict(source.found), warnings=[])
     try:
-        if file.with_name("SPM.mat").is_file():
+        if is_listed(file.with_name("SPM.mat")):
             record_spm_folder(fuller, image, file)
         else:
             record_feat_folder(fuller, image, file)

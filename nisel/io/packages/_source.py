@@ -10,7 +10,10 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nisel.io.images._reader import ImageLike, open_image
+from nisel.io._links import check_fetched, is_listed, why_unfetched
+from nisel.io.images._files import files_of_image
+from nisel.io.images._reader import ImageLike, open_image, read_volume
+from nisel.io.images._recognition import could_be_scores
 from nisel.io.images._stacks import ImagesLike
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -19,6 +22,7 @@ _Item = TypeVar("_Item")
 CONNECTIVITY_OF = {"SPM": 18, "FSL": 26, "AFNI": 6}
 # Fewer residual volumes say less about the noise than a smoothness pooled over the brain does.
 FEWEST_USEFUL_RESIDUALS = 10
+_NOTABLE_LOSS = 0.01
 _CONTRASTS_LISTED = 100
 
 
@@ -49,7 +53,7 @@ class Source:
     threshold, alpha, two_sided, cluster_threshold
         A recorded rule for forming clusters, as in :func:`nisel.estimate_clusters`.
     found : dict of str
-        Where each attribute was found, by its name.
+        Where each attribute was found, by its name. "not_used" names what was passed over.
     warnings : list of str
         What the source should hold but does not.
     """
@@ -84,12 +88,46 @@ def record_convention(source: Source, package: str) -> None:
     record(source, "connectivity", CONNECTIVITY_OF[package], f"{package}'s convention")
 
 
+def note_unused(source: Source, what: str) -> None:
+    """Name something that the package has, and why it was not used."""
+    source.found["not_used"] = "; ".join(filter(None, [source.found.get("not_used"), what]))
+
+
+def are_fetched(source: Source, *files: Path) -> bool:
+    """Tell whether files that the analysis can do without have their content, or warn."""
+    reasons = (why_unfetched(part) for file in files for part in files_of_image(file))
+    if reason := next(filter(None, reasons), None):
+        source.warnings.append(f"{reason} The analysis went on without it.")
+    return not reason
+
+
 def record_file(source: Source, name: str, folder: Path, relative: str) -> None:
     """Record an image that the analysis can do without, or warn that it is missing."""
-    if file := find_image(folder / relative):
-        record(source, name, file, file.relative_to(folder).as_posix())
-    else:
+    if not (file := find_image(folder / relative)):
         source.warnings.append(f"{str(folder)!r} lacks {relative!r}, so it was not used.")
+    elif are_fetched(source, file):
+        record(source, name, file, file.relative_to(folder).as_posix())
+
+
+def record_mask(source: Source, folder: Path, relative: str) -> None:
+    """Record a model's mask, outside which its maps have no data."""
+    record_file(source, "mask_img", folder, relative)
+    if source.mask_img and (lost := count_cut_off(source.stat_img, source.mask_img)):
+        source.warnings.append(
+            f"The map has data in {lost:,} voxels outside {source.found['mask_img']!r}, which "
+            "were left out. If that mask is of another model, give the right one."
+        )
+
+
+def count_cut_off(stat_img: ImageLike, mask_img: ImageLike) -> int:
+    """Count the voxels with data that a mask on the same grid leaves out, if they are many."""
+    stat, mask = read_volume(stat_img, role="map"), read_volume(mask_img, role="mask")
+    if not stat.grid.matches(mask.grid):
+        return 0
+    has_data = stat.has_data()
+    outside = stat.values[has_data & ((mask.values == 0) | np.isnan(mask.values))]
+    is_notable = outside.size > _NOTABLE_LOSS * has_data.sum() and could_be_scores(outside)
+    return outside.size if is_notable else 0
 
 
 def record_fwhm(source: Source, in_voxels: ArrayLike, where: str) -> None:
@@ -108,11 +146,12 @@ def record_fwhm(source: Source, in_voxels: ArrayLike, where: str) -> None:
 def find_image(path: Path) -> Path | None:
     """Return the image of this name, which may lack its ending or have been compressed."""
     files = (Path(f"{path}{ending}") for ending in ("", ".gz", ".nii.gz", ".nii", ".img"))
-    return next((file for file in files if file.is_file()), None)
+    return next((file for file in files if is_listed(file)), None)
 
 
 def existing_path(path: PathLike) -> Path:
-    if not (expanded := Path(path).expanduser()).exists():
+    check_fetched(expanded := Path(path).expanduser())
+    if not expanded.exists():
         raise FileNotFoundError(f"The source {os.fspath(path)!r} does not exist. Check the path.")
     return expanded
 
@@ -155,6 +194,8 @@ def choose(choices: Sequence[Choice[_Item]], contrast: object, source: object) -
         text = str(contrast)
         matches = (
             [choice for choice in choices if choice.number == text]
+            or [choice for choice in choices if choice.name == text and choice.signed]
+            or [choice for choice in choices if text in choice.aliases and choice.signed]
             or [choice for choice in choices if choice.name == text]
             or [
                 choice

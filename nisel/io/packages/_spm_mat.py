@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.io._links import check_fetched
 from nisel.io.packages._source import naming_damage
 
 # MATLAB cannot write a larger variable in the older format, which has to be read whole.
 _LARGEST_V5_BYTES = 2**31
 _LONGEST_FIELD = 100_000
 _NEEDED = {
+    "nscan": None,
     "xX": {"erdf": None},
     "xVol": {"FWHM": None, "DIM": None},
     "VM": {"fname": None},
@@ -37,11 +39,13 @@ class SpmModel:
     shape: tuple[int, ...]
     mask_file: str
     contrasts: list[SpmContrast]
+    n_scans: int  # 0 if it is not recorded
 
 
 def read_spm_mat(file: Path) -> SpmModel:
     import h5py
 
+    check_fetched(file)
     with naming_damage(file, "SPM.mat of an estimated model"):
         if h5py.is_hdf5(file):
             with h5py.File(file, "r") as content:
@@ -55,6 +59,7 @@ def read_spm_mat(file: Path) -> SpmModel:
         listed = spm.get("xCon", [])
         return SpmModel(
             df=df,
+            n_scans=int(np.sum(spm.get("nscan", 0))),
             fwhm_voxels=np.asarray(spm["xVol"]["FWHM"], dtype=np.float64),
             shape=tuple(map(int, spm["xVol"]["DIM"])),
             mask_file=_file_name(spm.get("VM")) or "mask.nii",

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#NA", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"}
+    | {"-nan", "-NaN", "-NAN", "-nan(ind)", "1.#QNAN", "-1.#IND"}  # as C libraries print it
 )
 _NUMBER = re.compile(r"[+-]?((\d[\d.,']*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff"
@@ -82,3 +84,17 @@ def as_numbers_if_all_are(text: pd.Series, decimal: str | None) -> pd.Series:
     except ValueError:
         return text
     return numbers.reindex(text.index)
+
+
+def as_numbers(column: pd.Series, name: str) -> pd.Series:
+    """Return a column of the table called `name` as floats, or refuse its first cell of text."""
+    if not pd.api.types.is_numeric_dtype(column):
+        column = as_numbers_if_all_are(clean_text(column), None)
+    numbers = pd.to_numeric(column, errors="coerce").astype(np.float64)
+    if (is_text := numbers.isna() & column.notna()).any():
+        row = is_text.idxmax()
+        raise ValueError(
+            f"Row {row + 1} of the {name} holds the text {column[row]!r} in the column "
+            f"{column.name!r}. Write a plain number, or NA if it is missing."
+        )
+    return numbers

@@ -15,7 +15,20 @@ POS_NAMES = ("pos", "position", "mapinfo", "bp", "basepairlocation", "genpos", "
 START_NAMES = ("start", "chromstart", "cpgbeg")
 END_NAMES = ("end", "chromend", "cpgend", "stop")
 PLACE_NAMES = (CHROM_NAMES, POS_NAMES, START_NAMES, END_NAMES)
-ROW_NAMES = ("name", "id", "snp", "rsid", "snpid", "variant", "variantid", "marker", "markername")
+ROW_NAMES = (
+    "name",
+    "id",
+    "snp",
+    "rsid",
+    "snpid",
+    "variant",
+    "variantid",
+    "marker",
+    "markername",
+    "markerid",
+    "rs",
+    "rsids",
+)
 # Columns that describe a row even when they hold numbers.
 LABEL_NAMES = (
     *ROW_NAMES,

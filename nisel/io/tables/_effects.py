@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from nisel.io.tables._cells import as_numbers
 from nisel.io.tables._column_names import find_column
+from nisel.io.tables._formats import Format
 
 _RATIOS = ("or", "oddsratio", "hr", "hazardratio")
 ESTIMATE_NAMES = (
@@ -11,27 +13,77 @@ ESTIMATE_NAMES = (
     *_RATIOS,
 )
 SE_NAMES = ("se", "standarderror", "stderr", "stderror", "sebeta", "logorse", "lfcse")
-_MAIN_TERMS = (("ADD", "DOM", "REC"), ("HET", "HOM"))
-_MOST_SLIPS = 0.1  # the share of negative cells that a column of ratios may have by mistake
+# A variant's own effect in PLINK and regenie, best first; then modkit's code for 5mC.
+_MAIN_TERMS = (
+    *(f"{model}{kind}" for model in ("ADD", "DOM", "REC") for kind in ("", "-CONDTL", "-INT_SNP")),
+    *("HET", "HOM", "m"),
+)
+_MOST_NEGATIVE = 0.1  # the share of negative cells that a column of ratios may have by mistake
+_MOST_UNUSABLE = 0.25  # of the rows; rare variants give many, and the wrong column gives more
 
 
-def keep_main_terms(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Leave out the rows in which PLINK lists each covariate's coefficient, and say so."""
-    if term := find_column(table, ["test"]):
-        main = next(filter(pd.Series.any, map(table[term].isin, _MAIN_TERMS)), None)
-        if main is not None and not main.all():
-            warning = f"{(~main).sum():,} rows whose {term} is another term were left out."
-            return table[main], [warning]
-    return table, []
+def keep_main_term(table: pd.DataFrame, known: Format) -> tuple[pd.DataFrame, list[str]]:
+    """Keep the rows of one term, where a variant also has rows for covariates or interactions."""
+    column = known.column(table, "term") or find_column(table, ["test"])
+    terms = list(table[column].dropna().unique()) if column else []
+    main = next((term for term in _MAIN_TERMS if term in terms), None)
+    if main is None and known.roles.get("term") == "test":
+        main = next(iter(terms), None)
+    if main is None or (kept := table[column] == main).all():
+        return table, []
+    others = ", ".join([str(term) for term in terms if term != main][:5])
+    return table[kept], [
+        f"{(~kept).sum():,} rows whose {column} is another term ({others}) were left out, and "
+        f"those of {main} used. For another term, give a file of its rows alone."
+    ]
+
+
+def implied_errors(
+    table: pd.DataFrame, known: Format, estimate: str, name: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Add standard errors, if the format has only the estimate over them."""
+    if find_column(table, SE_NAMES) or not (column := known.column(table, "statistic")):
+        return table, []
+    estimates, statistics = as_numbers(table[estimate], name), as_numbers(table[column], name)
+    if holds_ratios(estimates):
+        estimates = np.log(estimates.where(estimates > 0))
+    errors = estimates / statistics
+    return table.assign(SE=errors.where((errors > 0) & (errors < np.inf))), [
+        f"There is no standard error, so it was taken as the effect over {column}, whose rounding "
+        f"it shares. {known.without_se}"
+    ]
 
 
 def holds_ratios(estimates: pd.Series) -> bool:
     """Tell odds and hazard ratios by their name, unless they are logarithms already."""
     is_named = find_column([str(estimates.name)], _RATIOS)
-    return bool(is_named and (estimates < 0).sum() <= _MOST_SLIPS * estimates.count())
+    return bool(is_named and (estimates < 0).sum() <= _MOST_NEGATIVE * estimates.count())
 
 
-def on_scale_of_errors(
+def usable_effects(
+    estimates: pd.Series, se: pd.Series, name: str
+) -> tuple[pd.Series, pd.Series, list[str]]:
+    """Drop the few rows of a fit that failed, and put the estimates on the errors' scale."""
+    refuse_first(se, se < 0, name, "a finite, positive number")
+    failed = {
+        "a finite, positive number": (se, (se == 0) | (se == np.inf)),
+        "a finite number": (estimates, estimates.abs() == np.inf),
+        "a ratio above 0": (estimates, (estimates == 0) & holds_ratios(estimates)),
+    }
+    unusable, cautions = pd.concat([odd for _, odd in failed.values()], axis=1).any(axis=1), []
+    if unusable.mean() > _MOST_UNUSABLE:
+        for cure, (numbers, odd) in failed.items():
+            refuse_first(numbers, odd, name, cure)
+    if unusable.any():
+        cautions.append(
+            f"{unusable.sum():,} rows, first row {unusable.idxmax() + 1}, have an infinite "
+            "estimate, a ratio of 0, or a standard error of 0 or infinity, and were left out."
+        )
+    logs, of_ratios = _on_scale_of_errors(estimates[~unusable], se, name)
+    return logs, se[~unusable], cautions + of_ratios
+
+
+def _on_scale_of_errors(
     estimates: pd.Series, se: pd.Series, name: str
 ) -> tuple[pd.Series, list[str]]:
     """Take the logarithms of ratios in the table called `name`, and say so."""

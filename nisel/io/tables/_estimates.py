@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nisel.io.genome._positions import LARGEST_POSITION, as_numbers, split_joined
+from nisel.io.genome._positions import LARGEST_POSITION, read_with_places, split_joined
+from nisel.io.tables._cells import as_numbers
 from nisel.io.tables._column_names import (
     CHROM_NAMES,
     POS_NAMES,
@@ -20,16 +21,20 @@ from nisel.io.tables._effects import (
     ESTIMATE_NAMES,
     SE_NAMES,
     holds_ratios,
-    keep_main_terms,
-    on_scale_of_errors,
-    refuse_first,
+    implied_errors,
+    keep_main_term,
+    usable_effects,
 )
-from nisel.io.tables._reader import read_table, table_name
+from nisel.io.tables._formats import OTHER, Format, recognise
+from nisel.io.tables._reader import table_name
 
 _USUAL = {
     "estimate": ESTIMATE_NAMES,
     "se": SE_NAMES,
-    "id": ("snp", "rsid", "variantid", "id", "markername", "snpid", "marker", "name", "gene"),
+    "id": (
+        *("snp", "rsid", "variantid", "id", "markername", "snpid", "marker"),
+        *("rsids", "rs", "markerid", "name", "gene"),
+    ),
     "chrom": CHROM_NAMES,
     "pos": POS_NAMES,
     "block": (),
@@ -45,24 +50,32 @@ def read_estimates(
     `given` names columns by role. The index counts the file's rows from 0.
     """
     name = table_name(source, "table")
-    table = read_table(
+    table = read_with_places(
         source,
-        role="table",
-        is_text=lambda column: (
+        "table",
+        lambda column: (
             is_among(column, map(given.get, ("id", "block")))
             or bool(find_column([column], (*_USUAL["id"], *CHROM_NAMES)))
         ),
     )
-    found = _find_columns(table, given, name)
-    table, warnings = keep_main_terms(table)
+    table, known = recognise(table, name)
+    table, warnings = keep_main_term(table, known)
+    if not given.get("se"):
+        estimate = _find_column(table, known, "estimate", given.get("estimate"), name)
+        table, cautions = implied_errors(table, known, str(estimate), name)
+        warnings += cautions
+    found = {
+        role: column
+        for role in _USUAL
+        if (column := _find_column(table, known, role, given.get(role), name))
+    }
     rows = pd.DataFrame({role: table[column] for role, column in found.items()})
     estimates, se = (as_numbers(table[found[role]], name) for role in _NUMBERS)
-    refuse_first(estimates, estimates.abs() == np.inf, name, "a finite number")
-    refuse_first(se, (se == np.inf) | (se <= 0), name, "a finite, positive number")
     is_summary, cautions = _ends_in_summary(table, estimates)
-    logs, of_ratios = on_scale_of_errors(estimates, se, name)
-    rows = rows.assign(estimate=logs, se=se).iloc[: len(rows) - is_summary]
-    warnings += cautions + of_ratios
+    kept = slice(len(rows) - is_summary)
+    logs, se, of_effects = usable_effects(estimates.iloc[kept], se.iloc[kept], name)
+    rows = rows.loc[logs.index].assign(estimate=logs, se=se)
+    warnings += cautions + of_effects
     needed = [role for role in (*_NUMBERS, "block") if role in found]
     whole = rows[needed].notna().all(axis=1)
     lacking = " or ".join(repr(found[role]) for role in needed)
@@ -72,34 +85,46 @@ def read_estimates(
         warnings.append(f"{(~whole).sum():,} rows lack {lacking}, and were left out.")
     rows = rows[whole]
     if "pos" in rows:
-        cells = rows["pos"].rename(found["pos"])
-        joined = split_joined(cells, name)
-        pos = as_numbers(cells, name) if joined is None else joined["pos"].rename(cells.name)
-        refuse_first(pos, pos.abs() > LARGEST_POSITION, name, "a position in bases")
-        rows["pos"] = pos.round().astype("Int64")
-        if joined is not None and "chrom" not in rows:
-            rows["chrom"] = joined["chrom"]
+        places, cautions = _places(rows["pos"].rename(found["pos"]), name)
+        rows = rows.assign(
+            **{key: own for key, own in places.items() if key == "pos" or key not in rows}
+        )
+        warnings += cautions
     settings = {"source": os.fspath(source), "columns": found}
     return rows, settings | {"log_of_ratio": holds_ratios(estimates)}, warnings
 
 
-def _find_columns(
-    table: pd.DataFrame, given: Mapping[str, str | None], name: str
-) -> dict[str, str]:
-    found = {}
-    for role, usual in _USUAL.items():
-        if wanted := given.get(role):
-            column = find_name(wanted, dict.fromkeys(table))
-        else:
-            column = find_numbers(table, usual) if role in _NUMBERS else find_column(table, usual)
-        if column:
-            found[role] = column
-        elif wanted or role in _NUMBERS:
-            raise ValueError(
-                f"The {name} has no column {wanted or role!r}. Name one of "
-                f"{', '.join(map(repr, table.columns[:20]))} with --{role}-column."
-            )
-    return found
+def _places(cells: pd.Series, name: str) -> tuple[pd.DataFrame, list[str]]:
+    """Positions only label the rows here, so one that cannot be read stops nothing."""
+    try:
+        places = split_joined(cells, name)
+    except ValueError:
+        places = None
+    if places is None:
+        places = pd.DataFrame({"pos": pd.to_numeric(cells, errors="coerce").astype(np.float64)})
+    pos = places["pos"].where(places["pos"].abs() <= LARGEST_POSITION)
+    cautions = []
+    if (odd := pos.isna() & cells.notna()).any():
+        cautions.append(
+            f"{odd.sum():,} cells of the column {cells.name!r} are not positions, first "
+            f"'{cells[odd.idxmax()]}' in row {odd.idxmax() + 1}. Those rows are ranked without "
+            "one."
+        )
+    return places.assign(pos=pos.round().astype("Int64")), cautions
+
+
+def _find_column(
+    table: pd.DataFrame, known: Format, role: str, wanted: str | None, name: str
+) -> str | None:
+    find = find_numbers if role in _NUMBERS else find_column
+    column = known.column(table, role) or find(table, _USUAL[role])
+    column = find_name(wanted, dict.fromkeys(table)) if wanted else column
+    if column or not (wanted or role in _NUMBERS):
+        return column
+    named = f"Name one of {', '.join(map(repr, table.columns[:20]))} with --{role}-column."
+    cure = known.without_se if role in _NUMBERS and known.without_se and not wanted else named
+    kind = "" if known is OTHER else f", a {known.name} file,"
+    raise ValueError(f"The {name}{kind} has no column {wanted or role!r}. {cure}")
 
 
 def _ends_in_summary(table: pd.DataFrame, estimates: pd.Series) -> tuple[bool, list[str]]:

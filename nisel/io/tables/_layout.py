@@ -76,8 +76,12 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout:
     if decimal is None and separator == ";":
         has_comma = any("," in cell and is_number(cell) for row in body for cell in row.cells)
         decimal = "," if has_comma else None
-    columns = _columns(body) if (separator, decimal) == (";", ".") else []
-    commas = frozenset(k for k, column in enumerate(columns) if has_decimal_commas(column))
+    # Semicolons themselves suggest decimal commas; elsewhere a cell such as 0,5 must prove them.
+    commas = frozenset(
+        k
+        for k, column in enumerate(_columns(body) if decimal == "." else [])
+        if has_decimal_commas(column) and (separator == ";" or find_decimal_mark(column) == ",")
+    )
     n_columns = max((row.width for row in body), default=0)
     return Layout(separator, decimal, _name_columns(header, n_columns), n_above, commas)
 

@@ -1,7 +1,7 @@
 """Read a table of named rows and numeric columns, in chunks."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import pandas as pd
 
@@ -33,8 +33,12 @@ def read_matrix(
     columns: str | Iterable[str] | None,
     name_column: str | None,
     group_column: str | None,
+    as_text: Collection[str] = (),
 ) -> _Chunks:
-    """Yield each chunk's numbers, and its labels under the headings name and group."""
+    """Yield each chunk's numbers, and its labels under the headings name and group.
+
+    Columns of numbers that are named in `as_text` come as they are written.
+    """
     table = f"the {table_name(source, 'table')}"
     tests = [columns] if isinstance(columns, str) else [] if columns is None else list(columns)
     tests = list(map(str, tests))
@@ -47,7 +51,9 @@ def read_matrix(
 
     def split() -> _Chunks:
         numeric: list[str] = []
-        for chunk in read_chunks(source, role="table", is_text=is_label):
+        for chunk in read_chunks(
+            source, role="table", is_text=lambda n: n in as_text or is_label(n)
+        ):
             if not numeric:
                 numeric = list(dict.fromkeys(_find(name, chunk, table) for name in tests))
                 given = {"name": name_column, "group": group_column}
@@ -60,7 +66,8 @@ def read_matrix(
                 if others:
                     sources = {"name": find_column(others, ROW_NAMES) or others[0]} | sources
             for name in numeric:
-                _check_numbers(chunk[name], table)
+                if name not in as_text:
+                    _check_numbers(chunk[name], table)
             labels = pd.DataFrame(index=chunk.index)
             for key, name in sources.items():
                 is_position = find_column([name], _MAY_BE_TESTS)

@@ -12,6 +12,7 @@ from typing import IO
 
 import pandas as pd
 
+from nisel.io._links import check_fetched
 from nisel.io.tables._cells import MISSING, as_numbers_if_all_are, clean_text
 from nisel.io.tables._files import open_text, warning_of_guessed_text, workbook_as_text
 from nisel.io.tables._layout import SPACES, Layout, find_layout, most_cells
@@ -82,6 +83,7 @@ def read_chunks(
     name, path = table_name(source, role), Path(source).expanduser()
     if path.is_dir():
         raise IsADirectoryError(f"The {name} is a folder. Give a table's file.")
+    check_fetched(path)
     if not path.is_file():
         raise FileNotFoundError(f"The {name} does not exist, or is not a file. Check the path.")
     n_rows = 0

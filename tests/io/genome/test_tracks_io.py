@@ -121,7 +121,7 @@ def test_sheet_that_does_not_match_is_refused(write):
 
 def test_ready_track_refuses_a_zero_error(write):
     path = write("chr,pos,effect,SE\n1,1,0.1,0.1\n1,2,0.2,0\n")
-    with pytest.raises(ValueError, match=r"Row 2 .* standard error 0"):
+    with pytest.raises(ValueError, match=r"Row 2 .* has 0 in the column .SE"):
         read_ready_track(path, estimate=None, se=None, manifest=None)
 
 

@@ -132,7 +132,7 @@ def test_volumes_must_be_one_series_or_be_picked(maps):
 
 def subjects(arrays):
     stack = open_stack(map(image, arrays), role="image")
-    return read_subjects(stack, [f"s{k}" for k in range(len(stack))], None)
+    return read_subjects(stack, [f"s{k}" for k in range(len(stack))], None, False)
 
 
 def test_subjects_that_are_not_effects_are_named(maps):
@@ -170,7 +170,7 @@ def test_an_active_region_is_accepted_whatever_its_size(rng):
     z[:12] += rng.exponential(8, (12, 20, 20))
     active = z > 3
     assert active.sum() > 3000
-    assert not read_stat_map(image(z), mask_img=image(active)).warnings
+    assert "cut from this map" in said(read_stat_map(image(z), mask_img=image(active)))
     z[:, :, 0] = 0  # the region overhangs the data
     assert read_stat_map(image(z), mask_img=image(active)).mask.sum() == active[:, :, 1:].sum()
 

@@ -37,7 +37,7 @@ KINDS = {
     "quoted": '"' + CSV.replace(",", '","').replace("\n", '"\n"')[:-1],
     "CRLF": CSV.replace("\n", "\r\n"),
     "CR": CSV.replace("\n", "\r"),
-    "gzip": gzip.compress(TSV.encode()),
+    "gzip": gzip.compress(TSV.encode(), mtime=0),
     "bzip2": bz2.compress(TSV.encode()),
     **{name: TSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "title": "Doses, by name\n\n" + CSV,
@@ -121,7 +121,7 @@ def test_chunks_do_not_change_the_table(read, monkeypatch, tmp_path):
         (CSV + "e,1,2,3,4,5\n", "row 5|line 5"),
         (TSV.replace("\t", " ") + "e 1\n", "row 5"),
         (np.arange(99.0).tobytes(), "not text"),
-        (gzip.compress(TSV.encode())[:-12], "ended before"),
+        (gzip.compress(TSV.encode(), mtime=0)[:-12], "ended before"),
     ],
 )
 def test_bad_files_are_named(read, content, message):

@@ -136,9 +136,11 @@ def test_names_stay_as_written(write):
 
 
 @pytest.mark.parametrize("pos", ["inf", "1e30"])
-def test_impossible_positions_are_refused(write, pos):
-    with pytest.raises(ValueError, match=r"Row 2 .* 'bp'"):
-        read_estimates(write(f"bp,b,se\n1,1,1\n{pos},2,1\n"), {})
+def test_an_impossible_position_is_named_and_stops_nothing(write, pos):
+    rows, _, (warning,) = read_estimates(write(f"bp,b,se\n1,1,1\n{pos},2,1\n"), {})
+    assert rows["pos"].isna().tolist() == [False, True]
+    assert "'bp'" in warning
+    assert "row 2" in warning
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,76 @@
+"""From the name of an image to its files, and to nibabel's image."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+
+from nisel.io._links import check_fetched, is_listed
+from nisel.io.images._afni_pair import load_pair
+
+_PAIRS = ((".hdr", ".img", ".mat"), (".HEAD", ".BRIK"))
+_COMPRESSED = ("", ".gz", ".bz2")
+_SELECTOR = re.compile(r"(.+?)'?\[([^\[\]]+)\]'?")
+
+
+def with_head_ending(path: Path) -> Path:
+    """Complete a name such as ``stats+tlrc``, as AFNI's own programs do."""
+    head = Path(f"{str(path).removesuffix('.')}.HEAD")
+    return head if not path.exists() and is_listed(head) else path
+
+
+def split_selector(name: str) -> tuple[str, str | None]:
+    """Split AFNI's ``file[1]`` or ``file[label]``, unless a file has that very name."""
+    found = _SELECTOR.fullmatch(name)
+    if not found or os.path.lexists(name):
+        return name, None
+    is_there = is_listed(with_head_ending(Path(found[1]).expanduser()))
+    return (found[1], found[2]) if is_there else (name, None)
+
+
+def files_of_image(file: Path) -> list[Path]:
+    """List the files that make up one image, such as a header and its voxels."""
+    plain = re.sub(r"\.(gz|bz2)$", "", str(file))
+    for endings in _PAIRS:
+        if plain.endswith(endings[:2]):
+            stem = plain.rpartition(".")[0]
+            parts = (Path(stem + own + packed) for own in endings for packed in _COMPRESSED)
+            return list(filter(is_listed, parts))
+    return [file]
+
+
+def load_image(path: str, role: str) -> Any:
+    file = with_head_ending(Path(path).expanduser())
+    if file.is_dir():
+        raise IsADirectoryError(f"The {role} {path!r} is a folder. Give an image file in it.")
+    parts = files_of_image(file)
+    check_fetched(*parts)
+    if not file.is_file():
+        raise FileNotFoundError(f"The {role} {path!r} does not exist. Check the path.")
+    with naming_damage(f"the {role} {path!r}"):
+        if any(part.suffix == ".HEAD" for part in parts):
+            return load_pair(file)
+        return nib.load(file, mmap=False)
+
+
+@contextmanager
+def naming_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise type(error)(
+            f"Cannot read {name}: {error}. Check that it is readable, and that both files of "
+            "a pair (.hdr and .img, or .HEAD and .BRIK) are there."
+        ) from error
+    # Each format and decompressor has its own exceptions for bad bytes.
+    except Exception as error:
+        raise OSError(
+            f"Cannot read {name}: it is damaged, or is not an image "
+            f"({' '.join(str(error).split())}). Give a whole NIfTI, Analyze or AFNI file."
+        ) from error
