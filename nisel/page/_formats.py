@@ -6,9 +6,6 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -61,6 +58,10 @@ def coordinate_format(table: pd.DataFrame) -> str:
     if "volume_mm3" in table and len(table):
         step = float((table["volume_mm3"] / table["n_voxels"]).iloc[0]) ** (1 / 3)
     else:
-        gaps = [np.diff(np.unique(table[axis].round(6))) for axis in "xyz" if axis in table]
-        step = float(np.max([own.min() for own in gaps if own.size] or [1.0]))
-    return f"z.{int(np.clip(np.ceil(-np.log10(step * 1.25)), 0, 6))}f"
+        gaps = [
+            table[axis].round(6).drop_duplicates().sort_values().diff()
+            for axis in "xyz"
+            if axis in table
+        ]
+        step = max((own.min() for own in gaps if len(own) > 1), default=1.0)
+    return f"z.{min(max(math.ceil(-math.log10(step * 1.25)), 0), 6)}f"

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.core._floats import as_floats
+from nisel.core._floats import Floats, as_floats
 
 
 def as_numbers(name: str, given: Any, layout: str, ndim: int) -> NDArray[np.float64]:
@@ -48,16 +48,30 @@ def _scale(cov: sparse.csr_array) -> float:
     return float(cov.data.max(initial=0, where=np.isfinite(cov.data)))
 
 
-def infinite_cautions(values: NDArray[np.float64]) -> list[str]:
-    """Name the usual cause of infinite values."""
-    infinite = np.isinf(values)
-    if not infinite.any():
-        return []
-    row, column = np.argwhere(infinite)[0] + 1
-    return [
-        f"{infinite.sum()} values are infinite, first in row {row}, sample {column}, and count as "
-        "missing. If they are M values, clip beta to between 0.001 and 0.999 before the logit."
-    ]
+def possible_effects(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The range of a contrast of proportions or percentages; that of other values has no ends."""
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    if lowest < 0 or not (highest <= 1 or 20 < highest <= 100):
+        return -np.inf, np.inf
+    top = 1 if highest <= 1 else 100
+    return top * round(weights[weights < 0].sum(), 12), top * round(weights[weights > 0].sum(), 12)
+
+
+def missing_cautions(values: Floats, used: NDArray[np.bool_]) -> list[str]:
+    """Count the sites used that have gaps, and name the usual cause of infinite values."""
+    cautions, infinite = [], np.isinf(values)
+    if count := np.count_nonzero(used & ~np.isfinite(values).all(axis=1)):
+        cautions.append(
+            f"{count} of {len(used)} sites lack a few values, and were analysed with the rest."
+        )
+    if infinite.any():
+        row, column = np.argwhere(infinite)[0] + 1
+        cautions.append(
+            f"{infinite.sum()} values are infinite, first in row {row}, sample {column}, and count "
+            "as missing. If they are M values, clip beta to between 0.001 and 0.999 before the "
+            "logit."
+        )
+    return cautions
 
 
 def samples_cautions(values: NDArray[np.float64], names: list[str]) -> list[str]:
@@ -80,7 +94,7 @@ def track_cautions(sites: pd.DataFrame, table: pd.DataFrame) -> list[str]:
             (sites["se"] == 0).sum()
         ),
         "regions are longer than max_sites and were not analysed. Raise it, or the threshold.": (
-            table["estimate"].isna().sum()
+            table["p_value"].isna().sum()
         ),
     }
     return [f"{count} {what}" for what, count in counts.items() if count]

@@ -23,3 +23,10 @@ COLUMNS = {
     "note": Column("str", "Why this row deserves care, if it does."),
     "p_mc_error": Column("float64", "Monte Carlo standard error of p_value."),
 }
+_POSTERIOR_PROB = Column(
+    "float64", "Posterior probability that the mean effect has the sign of naive; not a p-value."
+)
+
+
+def columns_of(method: str) -> dict[str, Column]:
+    return COLUMNS | ({"posterior_prob": _POSTERIOR_PROB} if method == "posterior" else {})

@@ -15,6 +15,7 @@ _MOST_SWEEPS = 20
 
 def sample_scores(
     heights: Floats,
+    means: Floats,
     cov: Floats,
     inner: NDArray[np.bool_],
     threshold: float,
@@ -25,7 +26,8 @@ def sample_scores(
     """Give normal scores of the observed means, and their errors, at `DEPTHS` and at `nulls`.
 
     Each row of `heights` is a positive region, whose sites `inner` marks, and its flanks; all
-    have one size. The result has the shape (2, regions, depths and nulls).
+    have one size. `means` holds the flanks' true means.
+    The result has the shape (2, regions, depths and nulls).
     """
     weights = inner / inner.sum()
     naive, se = heights @ weights, np.sqrt(cov @ weights @ weights)
@@ -42,7 +44,7 @@ def sample_scores(
     # Each site is measured in its own SDs, from the mean at which theta is the naive effect.
     direction = (cov @ weights) * inner / se[:, None] ** 2
     shape = direction if profile == "covariance" else np.ones_like(direction) * inner
-    origin = np.where(inner, naive[:, None] * shape, heights)
+    origin = np.where(inner, naive[:, None] * shape, means)
     observed, edge = (heights - origin) / sd, (threshold - origin) / sd
     lower, upper = np.where(inner, edge, -np.inf), np.where(inner, np.inf, edge)
     scale = se[:, None] / sd

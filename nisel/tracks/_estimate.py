@@ -1,16 +1,14 @@
 """The public functions: from samples, or from a ready track, to corrected regions."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nisel.core._labels import warn_of_other_order
-from nisel.core._linear_model import ContrastFit
 from nisel.core._options import documented
 from nisel.core._seeds import RandomState, as_seed
 from nisel.core._warnings import warn
@@ -20,14 +18,17 @@ from nisel.io.designs._sheet import DesignLike
 from nisel.tracks._arrays import (
     as_covariance,
     as_numbers,
-    infinite_cautions,
+    missing_cautions,
+    possible_effects,
     samples_cautions,
     track_cautions,
 )
-from nisel.tracks._inference import SiteEffects, infer
+from nisel.tracks._effects import SiteEffects
+from nisel.tracks._inference import infer
+from nisel.tracks._missing import subjects_values
 from nisel.tracks._options import OPTIONS, RegionOptions
 from nisel.tracks._result import RegionResult
-from nisel.tracks._sites import lay_out
+from nisel.tracks._sites import check_sites, lay_out
 
 
 @documented(OPTIONS)
@@ -44,6 +45,7 @@ def estimate_regions(
     two_sided: bool = RegionOptions.two_sided,
     smoothing: int = RegionOptions.smoothing,
     max_sites: int = RegionOptions.max_sites,
+    method: str = RegionOptions.method,
     profile: str = RegionOptions.profile,
     min_effect: float | None = None,
     correction: str = RegionOptions.correction,
@@ -57,13 +59,14 @@ def estimate_regions(
     """Find regions of a genomic track, and estimate their effects given that selection.
 
     The method is that of Benjamini, Taylor and Irizarry (2016), with a truncated t that allows
-    for the error of the estimated covariance.
+    for the error of the estimated covariance, and safeguards for long regions, few samples and
+    regions near the threshold. ``method="posterior"`` fits a prior to the whole track instead.
 
     Parameters
     ----------
     values : array-like of shape (n_sites, n_samples)
-        The measurements. A DataFrame's columns name the samples. Sites with a missing or
-        infinite value are left out and counted.
+        The measurements. A DataFrame's columns name the samples. A site with a few missing or
+        infinite values is analysed with the samples that it has; others are left out and counted.
     sites : DataFrame
         ``chrom`` and ``pos`` for each row of `values`, in any order. Rows with the same position
         are averaged.
@@ -80,11 +83,11 @@ def estimate_regions(
     """
     options = RegionOptions(
         threshold, max_gap, inflation, level, two_sided, smoothing, max_sites, profile,
-        min_effect, correction, n_jobs, as_seed(random_state), verbose,
+        min_effect, correction, n_jobs, as_seed(random_state), verbose, method,
     )  # fmt: skip
     matrix = as_numbers("values", values, "sites by samples", 2)
     names = matrix_names(values, matrix.shape[1])
-    layout = lay_out(sites, np.asarray(np.isfinite(matrix).all(axis=1)), max_gap)
+    check_sites(sites, len(matrix))
     design = read_design(
         design_matrix, contrast, names=names, noun="samples", covariates=covariates,
         subject=subject, variance_groups=variance_groups,
@@ -93,11 +96,16 @@ def estimate_regions(
     if design.settings["rows_matched_by"] is None:
         columns = getattr(values, "columns", None)
         reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
-    infinite = infinite_cautions(matrix)
+    of_subjects, factors = subjects_values(matrix, design)
+    layout = lay_out(sites, np.isfinite(factors), max_gap)
+    of_gaps = missing_cautions(matrix, np.isfinite(factors))
+    mixing = layout.smoother(smoothing) @ layout.gather
+    fit, settings, of_design = replace(design, shares=None).fit(mixing @ of_subjects)
     matrix = layout.gather @ matrix
-    smoothed = layout.smoother(smoothing) @ matrix if smoothing > 1 else matrix
-    fit, settings, of_design = design.fit(smoothed)
-    track = SiteEffects(fit.effect, fit.se, partial(_estimated_blocks, fit), fit.df)
+    matrix[np.isinf(matrix)] = np.nan
+    se = fit.se * (mixing @ factors)
+    possible = possible_effects(matrix, design.sample_weights)
+    track = SiteEffects(fit.effect, se, fit.factors, fit.df, possible)
     table, site_table = infer(layout, track, options)
     names = [name or f"sample {k}" for k, name in enumerate(names, start=1)]
     cautions = samples_cautions(matrix, names) + track_cautions(site_table, table)
@@ -107,7 +115,7 @@ def estimate_regions(
         values=matrix,
         design=design.coded.set_axis(names),
         settings=settings | options.settings(),
-        warnings=reordered + warn(of_design + layout.warnings + infinite + cautions),
+        warnings=reordered + warn(of_design + layout.warnings + of_gaps + cautions),
     )
 
 
@@ -124,6 +132,7 @@ def estimate_track_regions(
     two_sided: bool = RegionOptions.two_sided,
     smoothing: int = RegionOptions.smoothing,
     max_sites: int = RegionOptions.max_sites,
+    method: str = RegionOptions.method,
     profile: str = RegionOptions.profile,
     min_effect: float | None = None,
     correction: str = RegionOptions.correction,
@@ -149,7 +158,7 @@ def estimate_track_regions(
     """
     options = RegionOptions(
         threshold, max_gap, inflation, level, two_sided, smoothing, max_sites, profile,
-        min_effect, correction, n_jobs, as_seed(random_state), verbose,
+        min_effect, correction, n_jobs, as_seed(random_state), verbose, method,
     )  # fmt: skip
     effect = as_numbers("estimates", estimates, "one value a site", 1)
     cov = as_covariance(covariance, len(effect))
@@ -158,20 +167,8 @@ def estimate_track_regions(
     cov = sparse.csr_array(mixing @ cov @ mixing.T)
     if not np.isfinite(cov.data).all():
         raise ValueError("'covariance' is missing or infinite between sites. Give 0 for none.")
-    track = SiteEffects(
-        mixing @ effect, np.sqrt(cov.diagonal()), partial(_known_blocks, cov), np.inf
-    )
+    track = SiteEffects(mixing @ effect, np.sqrt(cov.diagonal()), cov, np.inf)
     table, site_table = infer(layout, track, options)
     warnings = warn_of_other_order(estimates=estimates, sites=sites, covariance=covariance)
     warnings += warn(layout.warnings + track_cautions(site_table, table))
     return RegionResult(table, site_table, None, None, options.settings(), warnings)
-
-
-def _estimated_blocks(fit: ContrastFit, sites: NDArray[np.intp]) -> NDArray[np.float64]:
-    factors = fit.factors[sites] * fit.se[sites][..., None]
-    return factors @ factors.transpose(0, 2, 1)
-
-
-def _known_blocks(cov: Any, sites: NDArray[np.intp]) -> NDArray[np.float64]:
-    rows, columns = np.broadcast_arrays(sites[:, :, None], sites[:, None, :])
-    return np.asarray(cov[rows.flatten(), columns.flatten()]).reshape(rows.shape)

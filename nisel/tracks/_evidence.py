@@ -3,12 +3,31 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, stdtrit
+from scipy.special import log_expit, log_ndtr, ndtr, ndtri, ndtri_exp, stdtrit
 
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
 from nisel.core._scores import t_to_z
 from nisel.tracks._curves import DEPTHS, interpolate
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    """A region could have passed on either side, so its sign is evidence too.
+
+    Without that, a mean just past the threshold fits a true mean far beyond the other threshold.
+    `naive` and `threshold` are in standard errors.
+    """
+
+    naive: Floats
+    threshold: Floats
+    df: float
+
+    def log_chance(self, distance: Floats) -> Floats:
+        """Of the sign seen, as for a lone site, which understates what a region's sign says."""
+        mean = self.naive - distance
+        own, other = (log_ndtr(t_to_z(s * mean - self.threshold, self.df)) for s in (1, -1))
+        return log_expit(own - other)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +53,20 @@ class Curves:
         high, low = (ndtr(-self._calibrated(distance, score + s * error)) for s in (-1, 1))
         return (high - low) / 2
 
-    def solve(self, tail: float) -> tuple[Floats, Floats]:
+    def solve(self, tail: float, sides: Sides | None) -> tuple[Floats, Floats]:
         """Find how many standard errors below the naive mean this tail is, and the error of it."""
         rising = np.maximum.accumulate(self.scores[:, : len(DEPTHS)], axis=1)
-        depth = invert_many(
-            lambda at: self._calibrated(np.sinh(at), interpolate(rising, at)),
-            -ndtri(tail),
-            len(rising),
-            (DEPTHS[0], DEPTHS[-1]),
-        )
-        slope = (interpolate(rising, depth + 0.01) - interpolate(rising, depth - 0.01)) / 0.02
+
+        def score(at: Floats) -> Floats:
+            given_sign = self._calibrated(np.sinh(at), interpolate(rising, at))
+            if sides is None:
+                return given_sign
+            # Doubling the inner tail keeps that limit in step with the two-sided p-value.
+            chance = np.minimum(sides.log_chance(np.sinh(at)) + np.log(1 + (tail < 0.5)), 0)
+            return -ndtri_exp(np.minimum(log_ndtr(-given_sign) + chance, -1e-300))
+
+        depth = invert_many(score, -ndtri(tail), len(rising), (DEPTHS[0], DEPTHS[-1]))
+        slope = (score(depth + 0.01) - score(depth - 0.01)) / 0.02
         nearest = np.searchsorted((DEPTHS[1:] + DEPTHS[:-1]) / 2, depth)
         error = self.errors[np.arange(len(depth)), nearest]
         distance = np.sinh(depth)

@@ -50,15 +50,23 @@ class RegionOptions:
     max_sites: int = option(int, "Longer regions are listed but not analysed.", 500)
     profile: str = option(
         str,
-        "Assumed shape of the effect: that of each site's covariance with the mean, or flat.",
-        "covariance",
-        ("covariance", "uniform"),
+        "Assumed shape of the effect: flat, or that of each site's covariance with the mean. auto "
+        "is uniform, and covariance for the paper's method.",
+        "auto",
+        ("auto", "covariance", "uniform"),
     )
     min_effect: float | None = option(shared.MIN_EFFECT)
     correction: str = option(shared.CORRECTION)
     n_jobs: int = option(shared.N_JOBS)
     random_state: int = option(shared.SEED)
     verbose: int = option(shared.VERBOSE)
+    method: str = option(
+        str,
+        "conditional holds given each region's selection. posterior fits a prior to the track, "
+        "and is tighter. paper is conditional without nisel's safeguards.",
+        "conditional",
+        ("conditional", "posterior", "paper"),
+    )
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -69,12 +77,18 @@ class RegionOptions:
             if not isinstance(value := getattr(self, name), Integral) or value not in allowed:
                 raise ValueError(f"'{name}' must be {wanted}; got {value!r}.")
 
+    @property
+    def shape(self) -> str:
+        """The profile in force."""
+        usual = "covariance" if self.method == "paper" else "uniform"
+        return usual if self.profile == "auto" else self.profile
+
     def settings(self) -> dict[str, Any]:
         """The options that decide the result, as plain Python values."""
         plain = {n: v.item() if hasattr(v, "item") else v for n, v in vars(self).items()}
         del plain["n_jobs"], plain["verbose"]
         plain["seed"] = plain.pop("random_state")
-        return plain
+        return plain | {"profile": self.shape}
 
 
 SAMPLE_OPTIONS = {

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nisel.io._results import Result, Writers, result_names
 from nisel.io.genome._browser_tracks import write_bed, write_bedgraph
-from nisel.tracks._columns import COLUMNS
+from nisel.tracks._columns import columns_of
 from nisel.tracks._wording import summarise
 
 
@@ -74,7 +74,7 @@ class RegionResult(Result):
     def _writers(self, prefix: str) -> Writers:
         table, sites = self.table, self.sites
         title = f"{prefix or 'nisel'} "
-        return self._table_writers(table, COLUMNS) | {
+        return self._table_writers(table, columns_of(self.settings.get("method", "paper"))) | {
             "bed": partial(
                 write_bed,
                 table,

@@ -42,14 +42,14 @@ def lay_out(sites: pd.DataFrame, finite: NDArray[np.bool_], max_gap: float) -> L
         "left out."
         for bad, why in (
             (~placed, "lack a chromosome or a position"),
-            (placed & ~finite, "have a missing or infinite value"),
+            (placed & ~finite, "have too many missing or infinite values"),
         )
         if bad.any()
     ]
     rows = np.flatnonzero(placed & finite)
     if not rows.size:
         raise ValueError(
-            f"None of the {len(finite)} sites has both a position and finite values throughout. "
+            f"None of the {len(finite)} sites has both a position and enough finite values. "
             "Fill in the missing values, or leave out the samples that have most of them."
         )
     rows = rows[np.lexsort((pos[rows], rank[rows]))]
@@ -84,7 +84,7 @@ def _row_means(members: sparse.csr_array) -> sparse.csr_array:
     return members
 
 
-def _places(sites: pd.DataFrame, n_rows: int) -> tuple[pd.Series, NDArray[np.float64]]:
+def check_sites(sites: pd.DataFrame, n_rows: int) -> None:
     if not (isinstance(sites, pd.DataFrame) and {"chrom", "pos"} <= set(sites.columns)):
         found = list(sites.columns) if isinstance(sites, pd.DataFrame) else type(sites).__name__
         raise ValueError(f"'sites' must be a DataFrame with columns chrom and pos; got {found}.")
@@ -93,6 +93,10 @@ def _places(sites: pd.DataFrame, n_rows: int) -> tuple[pd.Series, NDArray[np.flo
             f"'sites' has {len(sites)} rows, but the data have {n_rows}. Give one row a site in "
             "both, and transpose the data if their rows are samples."
         )
+
+
+def _places(sites: pd.DataFrame, n_rows: int) -> tuple[pd.Series, NDArray[np.float64]]:
+    check_sites(sites, n_rows)
     pos = pd.to_numeric(sites["pos"], errors="coerce").to_numpy(np.float64, na_value=np.nan)
     bad = sites["pos"].notna().to_numpy() & ~((pos == np.floor(pos)) & (np.abs(pos) < 2**53))
     if bad.any():

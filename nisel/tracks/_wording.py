@@ -87,16 +87,38 @@ def methods_paragraph(result: RegionResult) -> str:
         )
     if settings["inflation"]:
         model += f", with a diagonal inflation of {settings['inflation']:g}"
-    truncated_t = "" if result.design is None else ", and a truncated t replaced the normal"
     return (
         f"{estimand_sentence(settings)}{model}. Regions were runs of neighbouring sites of one "
-        f"sign with {key_facts(result)['Regions']}. Each region's mean effect, "
-        f"{100 * settings['level']:g}% confidence interval and p-value were computed given its "
-        f"selection (Benjamini, Taylor and Irizarry, 2016), with the {settings['profile']} "
-        f"profile, in nisel {__version__}. Unlike in that paper, p-values and inner limits came "
-        f"from the more cautious of two models, with and without the flanking sites{truncated_t}. "
+        f"sign with {key_facts(result)['Regions']}. {_inference_sentences(result)} "
         f"P-values were adjusted by {CORRECTIONS[settings['correction']]}."
     )
+
+
+def _inference_sentences(result: RegionResult) -> str:
+    settings = result.settings
+    method, level = settings.get("method", "paper"), f"{100 * settings['level']:g}%"
+    given = (
+        f"computed given its selection (Benjamini, Taylor and Irizarry, 2016), with the "
+        f"{settings['profile']} profile, in nisel {__version__}."
+    )
+    changes = [
+        "p-values came from the more cautious of two models, with and without flanking sites"
+    ]
+    changes += ["a truncated t replaced the normal"] * (result.design is not None)
+    if method == "posterior":
+        first = (
+            f"Each region's mean effect and {level} credible interval came from a prior fitted to "
+            f"the whole track, by nisel's own empirical Bayes method. Its p-value was {given}"
+        )
+    else:
+        first = f"Each region's mean effect, {level} confidence interval and p-value were {given}"
+        changes[0] = changes[0].replace("p-values", "p-values and limits")
+    if method != "paper":
+        changes.append("the flanks' means were corrected for selection")
+        changes += ["local covariances were shrunk"] * (result.design is not None)
+    if method == "conditional" and settings["two_sided"]:
+        changes.append("a region's sign counted as evidence")
+    return f"{first} Unlike in that paper, {'; '.join(changes)}."
 
 
 def summarise(result: RegionResult) -> tuple[list[str], list[str]]:

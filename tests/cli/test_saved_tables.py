@@ -62,12 +62,15 @@ def test_the_way_of_saving_does_not_matter(clean, kind, tmp_path):
 
 @pytest.mark.parametrize("se", ["0", "inf", "-1"])
 @pytest.mark.parametrize("command", [["rcc"], ["tracks", "--correlation-length", "9"]])
-def test_an_impossible_standard_error_is_refused_by_row(command, se, tmp_path, capsys):
+def test_an_impossible_standard_error_is_named_by_row(command, se, tmp_path, capsys):
     table = pd.read_csv(PROJECT / "data" / "effects.tsv", sep="\t", dtype=str)
     table.loc[6, "se"] = se
     (tmp_path / "t.tsv").write_text(tsv(table))
-    assert main([*command, str(tmp_path / "t.tsv"), "-o", str(tmp_path / "out")]) == 2
-    assert "row 7" in capsys.readouterr().err.lower()
+    status = main([*command, str(tmp_path / "t.tsv"), "-o", str(tmp_path / "out")])
+    assert status == (
+        2 if se == "-1" else 0
+    )  # a fit that failed is left out; a wrong column is not
+    assert "row 7" in "".join(capsys.readouterr()).lower()
 
 
 def test_a_guessed_code_page_gets_a_plain_warning(tmp_path, capsys):

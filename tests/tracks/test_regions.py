@@ -28,7 +28,9 @@ def test_invert_many_finds_roots_and_bounds():
 
 @pytest.mark.parametrize("z", [2.5, 4.0, 30.0])
 def test_lone_site_matches_closed_form(z):
-    row = estimate_track_regions([z], places(1), [1.0], threshold=2, min_effect=0.5).table.iloc[0]
+    row = estimate_track_regions(
+        [z], places(1), [1.0], threshold=2, min_effect=0.5, method="paper"
+    ).table.iloc[0]
     means = [0, 0.5, row.ci_lower, row.estimate, row.ci_upper]
     tails = [np.exp(log_tails(z, mean, 2, False)[1]) for mean in means]
     assert_allclose(tails, [row.p_value / 2, row.p_min_effect / 2, 0.025, 0.5, 0.975], rtol=1e-4)
@@ -51,7 +53,9 @@ def test_estimate_with_flanks_is_the_median_by_rejection(profile):
     sd = np.array([1, 0.7, 1, 1.5, 1])
     cov = 0.6 ** np.abs(np.subtract.outer(range(5), range(5))) * np.outer(sd, sd)
     z = np.array([0.5, 2, 2.5, 1.8, 0.8])
-    row = estimate_track_regions(z, places(5), cov, threshold=1, profile=profile).table.iloc[0]
+    row = estimate_track_regions(
+        z, places(5), cov, threshold=1, profile=profile, method="paper"
+    ).table.iloc[0]
     shape = cov[1:4, 1:4].sum(axis=0) if profile == "covariance" else np.ones(3)
     for theta, tail, error in ((row.estimate, 0.5, 0.05), (row.ci_upper, 0.975, 0.015)):
         mean = [z[0], *(theta * shape / shape.mean()), z[4]]
@@ -67,7 +71,9 @@ def test_long_region_far_above_the_threshold_gets_the_usual_interval():
 
 def test_truncated_t_is_uniform_with_five_samples_a_group():
     noise = np.random.default_rng(0).normal(0, 0.1, (40_000, 10))
-    table = estimate_regions(noise, places(40_000, 10**4), DESIGN, "sex", inflation=0).table
+    table = estimate_regions(
+        noise, places(40_000, 10**4), DESIGN, "sex", inflation=0, method="paper"
+    ).table
     assert (table.p_value < 0.1).mean() == pytest.approx(0.05, abs=0.01)
     assert ((table.ci_lower < 0) & (table.ci_upper > 0)).mean() == pytest.approx(0.95, abs=0.01)
 
@@ -103,9 +109,14 @@ def test_awkward_sites_and_samples_are_pointed_out(values):
     sites = places(120)
     sites.loc[11, "pos"] = 1000
     result = estimate_regions(values, sites, DESIGN, "sex", variance_groups="sex")
-    for words in ("2 of 120 sites", "1 rows repeat", "1 sites are constant", "identical"):
+    for words in (
+        "2 of 120 sites lack a few",
+        "1 rows repeat",
+        "1 sites are constant",
+        "identical",
+    ):
         assert words in " ".join(result.warnings)
-    assert_allclose(result.values[8], values[10:12].mean(axis=0))
+    assert_allclose(result.values[10], values[10:12].mean(axis=0))
     assert np.isfinite(result.table[["estimate", "ci_lower", "ci_upper", "p_value"]]).all(axis=None)
 
 

@@ -40,12 +40,16 @@ class Design:
     warnings: list[str]
 
     @property
+    def sample_weights(self) -> NDArray[np.float64]:
+        """The weight of each sample in the estimate."""
+        return self.model.weights if self.shares is None else self.model.weights @ self.shares
+
+    @property
     def is_difference(self) -> bool:
         """Whether a constant added to every sample would cancel."""
-        weights = self.model.weights if self.shares is None else self.model.weights @ self.shares
-        return bool(abs(weights.sum()) < 1e-6 * np.abs(weights).sum())
+        return bool(abs(self.sample_weights.sum()) < 1e-6 * np.abs(self.sample_weights).sum())
 
-    def of_subjects(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
+    def of_subjects(self, values: NDArray[Any]) -> NDArray[Any]:
         """Reduce values, sites by samples, to sites by subjects."""
         return values if self.shares is None else values @ self.shares.T
 
