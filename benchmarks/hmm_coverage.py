@@ -31,6 +31,8 @@ class Case:
     null_known: bool = True
     starts_in_signal: bool = False
     insider: bool = False  # the selection has seen the true states
+    signal: tuple[float, float] = (3, 1)  # its mean and SD
+    kinds: str | None = None  # gains and losses, in place of the paper's chain
 
 
 HARDER = {
@@ -41,31 +43,51 @@ HARDER = {
     "100 sites": Case(n_sites=100),
     "500 sites": Case(n_sites=500),
     "starts in signal": Case(starts_in_signal=True),
+    "unknown null, determinant 0.4": Case(null_known=False, determinant=0.4),
+    "faint signal": Case(signal=(1.5, 1)),
+    "wide signal": Case(signal=(0, 3)),
+    "gains and losses": Case(kinds="normal"),
+    "copy numbers": Case(kinds="skewed", null_known=False),
+    "heavy tails": Case(kinds="heavy", null_known=False),
 }
 
 
-def one_run(case: Case, n_boot: int, seed: int) -> list[dict[str, object]]:
+def gains_and_losses(case: Case, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Runs of about 50 sites between stretches of about 200."""
+    levels = np.c_[np.zeros(100), rng.choice([-1, 1], 100)].ravel()
+    states = np.repeat(levels, rng.geometric(np.where(levels, 1 / 50, 1 / 200)))[: case.n_sites]
+    if case.kinds == "skewed":
+        x = rng.lognormal(0.7 + np.where(states > 0, 0.25, 0.39) * states, 0.28)
+    else:
+        x = 1.5 * states + rng.standard_t(4 if case.kinds == "heavy" else 1e9, states.size)
+    return states != 0, x
+
+
+def one_run(case: Case, n_boot: int, fitting: str, seed: int) -> list[dict[str, object]]:
     """Bound each policy's set by every method, from one bootstrap."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([1, seed])
     a = case.determinant * np.eye(2) + (1 - case.determinant) * np.array([0.8, 0.2])
-    truth = hmm.Model(a, stats.norm(), stats.norm(3))
+    truth = hmm.Model(a, stats.norm(), stats.norm(*case.signal))
     starts = np.arange(case.n_sites) == 0
-    states, x = simulate(truth, starts, rng)
+    states, x = gains_and_losses(case, rng) if case.kinds else simulate(truth, starts, rng)
     while case.starts_in_signal and not states[0]:
         states, x = simulate(truth, starts, rng)
     selections = {"insider": (x > 2) & ~states} if case.insider else {p: p for p in POLICIES}
     null = truth.null if case.null_known else None
-    fitted = hmm.bound_sets(x, selections, null=null, method="plugin", random_state=seed)
+    fitted = hmm.bound_sets(
+        x, selections, null=null, method="plugin", fitting=fitting, random_state=seed
+    )
     table, sets = fitted.table, list(fitted.sets.values())
     refused = bool(np.isnan(fitted.posterior_null).all())
     methods = ["boot2"] if case.insider else list(BOOTSTRAPS)
     bounds = {method: table[["lower", "upper"]].to_numpy() for method in [*methods, "plugin"]}
     if not refused:
         selector = Selector.of(list(selections.values()), x, p_threshold=0.05, fdr=0.05)
-        problem = Problem(Posterior.of(fitted.model, x, starts), selector, sets, BETA, 0.5)
+        problem = Problem(Posterior.of(fitted.model, x, starts), selector, sets, BETA, 0.5, fitting)
         bounds |= bootstrap_bounds(problem, methods, n_boot, seed, 1)
-    bounds["oracle"] = Posterior.of(truth, x, starts).bounds(sets, BETA)
+    if not case.kinds:
+        bounds["oracle"] = Posterior.of(truth, x, starts).bounds(sets, BETA)
     for method in ("simes", "kr"):
         bounds[method] = np.column_stack([np.zeros(len(sets)), table[f"{method}_upper"]])
     rows = []
@@ -101,6 +123,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--n-boot", type=int, default=100)
     parser.add_argument("--n-jobs", type=int, default=1)
+    parser.add_argument("--case", choices=HARDER, action="append", help="may be repeated")
+    parser.add_argument("--fitting", default="separated")
     args = parser.parse_args()
     seeds = range(args.runs)
     if args.study == "noise":
@@ -110,7 +134,10 @@ def main() -> None:
             print(f"{n_sites} sites, null {known=}: {count} of {args.runs} refused", flush=True)
         return
     for name, case in (HARDER if args.study == "harder" else {"typical": Case()}).items():
-        runs = run_in_order((partial(one_run, case, args.n_boot, s) for s in seeds), args.n_jobs)
+        if args.case and name not in args.case:
+            continue
+        tasks = (partial(one_run, case, args.n_boot, args.fitting, seed) for seed in seeds)
+        runs = run_in_order(tasks, args.n_jobs)
         rows = pd.DataFrame([row for run in runs for row in run])
         print(f"\n{name}: {args.runs} runs, {rows.pop('refused').mean():.0%} refused")
         means = rows.groupby(["method", "policy"]).mean().unstack()

@@ -1,6 +1,6 @@
 from ._bounds import bound_sets as bound_sets
 from ._bounds import fdp_bounds as fdp_bounds
-from ._em import fit as fit
+from ._fit import fit as fit
 from ._from_files import bound_track as bound_track
 from ._model import Model as Model
 from ._options import OPTIONS as OPTIONS

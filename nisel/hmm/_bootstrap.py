@@ -3,15 +3,19 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from nisel.core._parallel import run_in_order
-from nisel.hmm._densities import KernelDensity
-from nisel.hmm._em import estimate, shows_runs
-from nisel.hmm._kernels import Floats, Indices, Mask, draw_states
-from nisel.hmm._model import Model, Posterior
+from nisel.hmm._densities import KernelDensity, rule_of_thumb
+from nisel.hmm._em import Fitter
+from nisel.hmm._faults import shows_runs
+from nisel.hmm._fit import estimate
+from nisel.hmm._kernels import Floats, Indices, Mask, as_rows, draw_states
+from nisel.hmm._model import Model, Posterior, chain_of
 from nisel.hmm._selection import Selector, is_policy
+from nisel.hmm._separation import extremes
 
 _MAX_ITER = 100
 
@@ -25,6 +29,7 @@ class Problem:
     sets: list[Indices]
     beta: float
     delta: float
+    fitting: str
 
     def budget(self, method: str) -> tuple[float, float]:
         """Return the risk of a method's plug-in bound, and that of its bootstrap quantile."""
@@ -40,7 +45,7 @@ def bootstrap_bounds(
     streams = np.random.SeedSequence(seed).spawn(n_boot)
     tasks = [partial(_replicate, problem, methods, stream) for stream in streams]
     replicates = list(run_in_order(tasks, n_jobs))
-    bounds = {}
+    bounds, doubts = {}, _doubts(problem)
     for method in methods:
         risk, tail = problem.budget(method)
         draws = np.array([replicate[method] for replicate in replicates])
@@ -50,18 +55,41 @@ def bootstrap_bounds(
         plugin = problem.posterior.bounds(problem.sets, risk)
         errors = plugin - draws if method == "boot2" else draws
         widening = np.clip(_outer_quantiles(errors, tail), [-1, 0], [0, 1])
+        for side, (doubt, outer) in enumerate(zip(doubts, (np.minimum, np.maximum), strict=False)):
+            plugin[:, side] = outer(plugin, doubt.bounds(problem.sets, risk))[:, side]
         bounds[method] = np.clip(plugin + widening, 0, 1)
     sizes = np.array([sites.size for sites in problem.sets])[:, None]
     return {method: np.where(sizes > 0, each, np.nan) for method, each in bounds.items()}
 
 
+def _doubts(problem: Problem) -> list[Posterior]:
+    """The posteriors under fits with the fewest and the most nulls that the data allow.
+
+    Sequences simulated from one fit cannot show how well others would have done.
+    """
+    if problem.fitting == "paper":
+        return []
+    data = problem.posterior
+    null, bandwidth = _fixed_parts(data.model)
+    bandwidth = bandwidth or rule_of_thumb(data.x[~np.isnan(data.x)])
+    fitter = Fitter(data.x, data.starts, null, bandwidth, _MAX_ITER, sharpen=True)
+    fits = extremes(fitter, fitter.from_model(data.model))
+    return [Posterior.of(fitter.model(fit), data.x, data.starts) for fit in fits]
+
+
+def _fixed_parts(model: Model) -> tuple[Any, float | None]:
+    """The null density unless it was estimated, and the bandwidth if there is one."""
+    null = None if isinstance(model.null, KernelDensity) else model.null
+    return null, getattr(model.alternative, "bandwidth", None)
+
+
 def simulate(model: Model, starts: Mask, rng: np.random.Generator) -> tuple[Mask, Floats]:
-    """Draw the states, and a value for each."""
-    states = draw_states(rng.random(starts.size), starts, model.transition)
-    x = np.empty(starts.size)
-    for sites, density in ((~states, model.null), (states, model.alternative)):
-        x[sites] = density.rvs(size=np.count_nonzero(sites), random_state=rng)
-    return states, x
+    """Draw which sites are signal, and a value for each."""
+    a, densities = chain_of(model)
+    states, x = draw_states(rng.random(starts.size), starts, as_rows(a)), np.empty(starts.size)
+    for state, density in enumerate(densities):
+        x[states == state] = density.rvs(size=np.count_nonzero(states == state), random_state=rng)
+    return states > 0, x
 
 
 def _replicate(
@@ -72,9 +100,8 @@ def _replicate(
     data, model, starts = problem.posterior, problem.posterior.model, problem.posterior.starts
     states, x = simulate(model, starts, rng)
     x[np.isnan(data.x)] = np.nan
-    null = None if isinstance(model.null, KernelDensity) else model.null
-    bandwidth = getattr(model.alternative, "bandwidth", None)
-    refit = estimate(x, starts, null, bandwidth, _MAX_ITER, rng)
+    null, bandwidth = _fixed_parts(model)
+    refit = estimate(x, starts, null, bandwidth, _MAX_ITER, problem.fitting, rng, like=model)
     posterior = Posterior.of(refit, x, starts)
     if not shows_runs(posterior):  # real data like these would get no bound either
         return dict.fromkeys(methods, np.full((len(problem.sets), 2), np.nan))

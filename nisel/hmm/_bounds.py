@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nisel.core._checks import check_choice
 from nisel.core._options import check_options, documented
 from nisel.core._seeds import RandomState, as_seed
 from nisel.core._warnings import warn
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bootstrap import Problem, bootstrap_bounds
 from nisel.hmm._densities import STANDARD_NORMAL, KernelDensity, two_sided_p
-from nisel.hmm._em import estimate, model_faults, weak_runs_cautions
-from nisel.hmm._model import Model, Posterior, as_sequence
+from nisel.hmm._faults import model_faults, weak_runs_cautions
+from nisel.hmm._fit import estimate
+from nisel.hmm._model import Model, Posterior, as_sequence, chain_of
 from nisel.hmm._options import BOOTSTRAPS, OPTIONS, BoundOptions
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
@@ -46,8 +48,8 @@ def fdp_bounds(
     model, method, beta, n_boot, random_state
         As in `bound_sets`.
     **options
-        Its other options: `chrom`, `null`, `bandwidth`, `max_iter`, `p_threshold`, `fdr`,
-        `delta` and `n_jobs`.
+        Its other options: `chrom`, `null`, `bandwidth`, `fitting`, `max_iter`, `p_threshold`,
+        `fdr`, `delta` and `n_jobs`.
 
     Returns
     -------
@@ -85,6 +87,7 @@ def bound_sets(
     model: Model | None = None,
     null: Any = STANDARD_NORMAL,
     bandwidth: float | None = None,
+    fitting: str = OPTIONS["fitting"].default,
     max_iter: int = OPTIONS["max_iter"].default,
     method: str = BoundOptions.method,
     beta: float = BoundOptions.beta,
@@ -119,6 +122,7 @@ def bound_sets(
         Its ``table`` has one row a set.
     """
     check_options(BoundOptions(method, beta, p_threshold, fdr, delta, n_boot, n_jobs))
+    check_choice("fitting", fitting, OPTIONS["fitting"].choices)
     levels = {"beta": beta, "p_threshold": p_threshold, "fdr": fdr, "delta": delta}
     if not isinstance(sets, Mapping):
         raise ValueError("'sets' must be a dict of names and sets. For one set use fdp_bounds.")
@@ -135,7 +139,7 @@ def bound_sets(
     _check_n_boot(n_boot, methods, beta, delta)
     seed = as_seed(random_state)
     if model is None:
-        model = estimate(x, starts, null, bandwidth, max_iter, np.random.default_rng(seed))
+        model = estimate(x, starts, null, bandwidth, max_iter, fitting, np.random.default_rng(seed))
 
     posterior = Posterior.of(model, x, starts)
     chosen = selector.select(posterior)
@@ -147,7 +151,7 @@ def bound_sets(
         bounds[sizes > 0] = 0, 1
         plugin, null_chance = np.full_like(plugin, np.nan), np.full_like(x, np.nan)
     elif method in BOOTSTRAPS and sizes.any():
-        problem = Problem(posterior, selector, chosen, beta, delta)
+        problem = Problem(posterior, selector, chosen, beta, delta, fitting)
         by_method = bootstrap_bounds(problem, set(methods), n_boot, seed, n_jobs)
         bounds = np.array([by_method[each][row] for row, each in enumerate(methods)])
     unstable = np.isnan(bounds[:, 0]) & (sizes > 0)
@@ -172,12 +176,17 @@ def bound_sets(
     )
     n_sites = int(np.count_nonzero(~np.isnan(x)))
     is_trusted = not cautions
-    if method != "oracle" and is_trusted:
+    if method != "oracle" and is_trusted and fitting == "paper":
         cautions += weak_runs_cautions(model)
     if method != "oracle" and n_sites < 500:
         cautions.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
     warn(cautions)
-    if is_trusted and "boot3" in methods and isinstance(model.null, KernelDensity):
+    if (
+        is_trusted
+        and fitting == "paper"
+        and "boot3" in methods
+        and isinstance(model.null, KernelDensity)
+    ):
         # Too usual to be issued, but the result and its report must say it.
         cautions.append("With an estimated null, boot3's lower bounds fail too often: use boot2.")
     settings = levels | {
@@ -188,6 +197,8 @@ def bound_sets(
         "null": "estimated" if isinstance(model.null, KernelDensity) else "known",
         "bandwidth": getattr(model.alternative, "bandwidth", None),
         "transition": model.transition.tolist(),
+        "fitting": fitting,
+        "n_states": len(chain_of(model).densities),
         "converged": model.converged,
         "n_sites": n_sites,
     }

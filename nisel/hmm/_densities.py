@@ -16,6 +16,7 @@ TINY = 1e-150  # stands for a density of 0, so that ratios stay finite
 _FAINT = 1e-6  # weight of a Cauchy floor, so that no value is impossible
 _STEPS = 8  # lattice points in one bandwidth
 _SHAPE = stats.norm.pdf(np.arange(10 * _STEPS) / _STEPS)
+_BOTH_SIDES = np.r_[_SHAPE[:0:-1], _SHAPE]
 
 
 class Binned:
@@ -40,7 +41,7 @@ class Binned:
 
     def evaluate(self, density: "KernelDensity") -> Floats:
         """Return a density of the same bandwidth at the values."""
-        heights = spread(self.points, density.points, density.mass, _SHAPE) / self.bandwidth + TINY
+        heights = _smooth(self.points, density.points, density.mass) / self.bandwidth + TINY
         return np.asarray(interpolate(self._left, self._share, heights))
 
 
@@ -54,6 +55,12 @@ class KernelDensity:
 
     def __repr__(self) -> str:
         return f"<KernelDensity: bandwidth={self.bandwidth:.3g}>"
+
+    def sharpened(self) -> "KernelDensity":
+        """Undo the kernel's widening, by one step of Richardson and Lucy's deconvolution."""
+        blurred = _smooth(self.points, self.points, self.mass)
+        mass = self.mass * _smooth(self.points, self.points, self.mass / blurred)
+        return KernelDensity(self.points, mass / mass.sum(), self.bandwidth)
 
     def pdf(self, x: ArrayLike) -> Floats:
         x = np.asarray(x, dtype=np.float64)
@@ -90,6 +97,13 @@ class KernelDensity:
         grid = np.unique(points[:, None] + np.arange(-_SHAPE.size, _SHAPE.size + 1))
         area = np.cumsum(spread(grid, points, mass, _SHAPE))
         return np.interp(x, (grid + 0.5) * (self.bandwidth / _STEPS), area / area[-1])
+
+
+def _smooth(at: Indices, centres: Indices, mass: Floats) -> Floats:
+    """Sum the kernels around `centres` at some lattice points; quickly, if those have no gaps."""
+    if at is centres and at[-1] - at[0] < at.size:
+        return np.convolve(mass, _BOTH_SIDES)[_SHAPE.size - 1 : 1 - _SHAPE.size]
+    return np.asarray(spread(at, centres, mass, _SHAPE))
 
 
 def rule_of_thumb(x: Floats) -> float:

@@ -16,7 +16,7 @@ from nisel.core._warnings import unissued, warn
 from nisel.hmm._agnostic import agnostic_bounds
 from nisel.hmm._bounds import bound_sets
 from nisel.hmm._densities import STANDARD_NORMAL
-from nisel.hmm._em import fit
+from nisel.hmm._fit import fit
 from nisel.hmm._input import from_groups, from_scores, upper_z
 from nisel.hmm._options import OPTIONS, POLICIES, BoundOptions
 from nisel.hmm._result import BoundsResult
@@ -55,8 +55,8 @@ def bound_track(
         A table of positions and scores. With `design`, a matrix of sites by samples, or one
         bedGraph a sample.
     **options
-        As in `bound_sets`: `method`, `beta`, `fdr`, `delta`, `n_boot`, `bandwidth`, `max_iter`,
-        `n_jobs` and `random_state`.
+        As in `bound_sets`: `method`, `beta`, `fdr`, `delta`, `n_boot`, `bandwidth`, `fitting`,
+        `max_iter`, `n_jobs` and `random_state`.
 
     Returns
     -------
@@ -99,7 +99,11 @@ def bound_track(
             chrom=chrom,
             null=None if is_estimated else STANDARD_NORMAL,
             random_state=options["random_state"],
-            **{name: options[name] for name in ("bandwidth", "max_iter") if name in options},
+            **{
+                name: options[name]
+                for name in ("bandwidth", "fitting", "max_iter")
+                if name in options
+            },
         )
         if spans is None:
             spans, members = _runs(sites, np.asarray(model.viterbi(x, chrom=chrom), bool))

@@ -1,7 +1,8 @@
-"""Recursions along a chain of two states, 0 (null) and 1.
+"""Recursions along a chain whose state 0 is null.
 
-They carry ratios and conditional probabilities, so nothing underflows at any length. `ratio` is
-each site's alternative density over its null density, and `starts` marks each chain's first site.
+They carry rescaled probabilities, so nothing underflows at any length. `heights` holds each
+site's density in each state, up to a factor, and `starts` marks each chain's first site. `rows` is
+the transition matrix and then the stationary law, as tuples, whose length the compiler knows.
 """
 
 import numpy as np
@@ -12,35 +13,70 @@ from nisel.core._jit import kernel
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Rows = tuple[tuple[float, ...], ...]
 
 _NEGLIGIBLE = 1e-18  # a set of s sites loses at most 2 s times this much probability
 
 
+def stationary(a: Floats) -> Floats:
+    if len(a) == 2:
+        return np.array([a[1, 0], a[0, 1]]) / (a[0, 1] + a[1, 0])
+    return np.linalg.solve(a.T - np.eye(len(a)) + 1, np.ones(len(a))).clip(1e-12).astype(float)
+
+
+def as_rows(a: Floats) -> Rows:
+    return tuple(map(tuple, [*a.tolist(), stationary(a).tolist()]))
+
+
 @kernel
-def forward_backward(ratio: Floats, starts: Mask, a: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return P(null | x), P(null | the state before, x), and the expected transition counts."""
-    n = ratio.size
-    steps, null, counts = np.empty((n, 2)), np.empty(n), np.zeros((2, 2))
-    future = 1.0
-    for i in range(n - 1, -1, -1):
-        odds = ratio[i] * future
+def backward(heights: Floats, starts: Mask, rows: Rows) -> tuple[Floats, float]:
+    """Return the evidence of each site and all after it for its state, and the log likelihood."""
+    k = len(rows[0])
+    evidence, future = np.empty_like(heights), np.ones(k)
+    log_likelihood = 0.0
+    for i in range(len(heights) - 1, -1, -1):
+        for s in range(k):
+            evidence[i, s] = future[s] * heights[i, s]
+        total = _reach(rows[k], evidence, i)
+        for s in range(k):
+            future[s] = _reach(rows[s], evidence, i)
+        # Dividing at every site would double the time.
+        if starts[i] or not 1e-40 < total < 1e40:
+            log_likelihood += np.log(total)
+            for s in range(k):
+                future[s] = 1.0 if starts[i] else future[s] / total
+    return evidence, log_likelihood
+
+
+@kernel
+def _reach(row: tuple[float, ...], evidence: Floats, i: int) -> float:
+    total = 0.0
+    for s in range(len(row)):
+        total += row[s] * evidence[i, s]
+    return total
+
+
+@kernel
+def forward(evidence: Floats, starts: Mask, rows: Rows) -> tuple[Floats, Floats]:
+    """Return each site's chance of each state, and the expected transition counts."""
+    k = len(rows[0])
+    chances, counts = np.empty_like(evidence), np.zeros((k, k))
+    weights = np.empty(k)
+    for i in range(len(evidence)):
         if starts[i]:
-            steps[i, 0] = steps[i, 1] = a[1, 0] / (a[1, 0] + a[0, 1] * odds)
-            future = 1.0
-        else:
-            after_0, after_1 = a[0, 0] + a[0, 1] * odds, a[1, 0] + a[1, 1] * odds
-            steps[i, 0], steps[i, 1] = a[0, 0] / after_0, a[1, 0] / after_1
-            future = after_1 / after_0
-    before = 1.0
-    for i in range(n):
-        from_0, from_1 = before * steps[i, 0], (1 - before) * steps[i, 1]
-        if not starts[i]:
-            counts[0, 0] += from_0
-            counts[0, 1] += before - from_0
-            counts[1, 0] += from_1
-            counts[1, 1] += 1 - before - from_1
-        null[i] = before = min(from_0 + from_1, 1.0)
-    return null, steps, counts
+            for s in range(k):
+                chances[i, s] = rows[k][s] * evidence[i, s] / _reach(rows[k], evidence, i)
+            continue
+        for r in range(k):
+            weights[r] = chances[i - 1, r] * np.divide(1.0, _reach(rows[r], evidence, i))
+        for s in range(k):
+            total = 0.0
+            for r in range(k):
+                moved = weights[r] * (rows[r][s] * evidence[i, s])
+                counts[r, s] += moved
+                total += moved
+            chances[i, s] = total
+    return chances, counts
 
 
 @kernel
@@ -63,85 +99,110 @@ def improve_transition(a: Floats, counts: Floats, null_at_starts: Floats) -> Flo
 
 
 @kernel
-def viterbi_path(ratio: Floats, starts: Mask, a: Floats) -> Mask:
+def viterbi_path(heights: Floats, starts: Mask, rows: Rows) -> Indices:
     """Return the most probable states."""
-    log_a = np.log(a)
-    came_from = np.empty((ratio.size, 2), dtype=np.bool_)
-    lead = 0.0  # of the best path that ends in 1 over the best that ends in 0
-    for i in range(ratio.size):
-        if starts[i]:
-            came_from[i, 0] = came_from[i, 1] = lead > 0
-            lead = log_a[0, 1] - log_a[1, 0]
-        else:
-            came_from[i, 0] = lead + log_a[1, 0] > log_a[0, 0]
-            came_from[i, 1] = lead + log_a[1, 1] > log_a[0, 1]
-            lead = max(log_a[0, 1], lead + log_a[1, 1]) - max(log_a[0, 0], lead + log_a[1, 0])
-        lead += np.log(ratio[i])
-    path = np.empty(ratio.size, dtype=np.bool_)
-    state = lead > 0
-    for i in range(ratio.size - 1, -1, -1):
-        path[i] = state
-        state = came_from[i, 1 if state else 0]
+    k = len(rows[0])
+    came_from = np.zeros((len(heights), k), np.int8)
+    best, better = np.ones(k), np.empty(k)
+    for i in range(len(heights)):
+        top = 0.0
+        for s in range(k):
+            better[s] = 0.0
+            for r in range(k):
+                through = best[r] * rows[k if starts[i] else r][s]
+                if through > better[s]:
+                    better[s], came_from[i, s] = through, r
+            better[s] *= heights[i, s]
+            top = max(top, better[s])
+        for s in range(k):
+            best[s] = better[s] / top
+    path, state = np.empty(len(heights), np.intp), np.argmax(best)
+    for i in range(len(heights) - 1, -1, -1):
+        path[i], state = state, came_from[i, state]
     return path
 
 
 @kernel
-def draw_states(uniform: Floats, starts: Mask, a: Floats) -> Mask:
+def draw_states(uniform: Floats, starts: Mask, rows: Rows) -> Indices:
     """Turn uniform numbers into a path of the stationary chain."""
-    path = np.empty(uniform.size, dtype=np.bool_)
-    chance = 0.0
+    k, path = len(rows[0]), np.empty(uniform.size, np.intp)
     for i in range(uniform.size):
-        if starts[i]:
-            chance = a[0, 1] / (a[0, 1] + a[1, 0])
-        path[i] = uniform[i] < chance
-        chance = a[1, 1] if path[i] else a[0, 1]
+        row, left, state = rows[k if starts[i] else path[i - 1]], uniform[i], k - 1
+        while state and left >= row[state]:
+            left, state = left - row[state], state - 1
+        path[i] = state
     return path
 
 
 @kernel
-def null_count_law(null: Floats, steps: Floats, sites: Indices) -> Floats:
+def null_count_law(
+    first: Floats, evidence: Floats, starts: Mask, rows: Rows, sites: Indices
+) -> Floats:
     """Return the posterior probabilities of 0 to s nulls among s >= 1 rising sites.
 
-    Only the counts that are not negligible are carried, and they spread like the root of s.
+    `first` holds the first site's chances. Only the counts that are not negligible are carried,
+    and they spread like the root of s.
     """
-    size = sites.size
-    # By count so far and last state. A null adds one to the count, which moving the origin of
-    # `ends_0` does for free.
-    ends_0, ends_1 = np.zeros(2 * size + 2), np.zeros(size + 2)
-    origin, low, high = size, 0, 1
-    ends_0[origin + 1], ends_1[0] = null[sites[0]], 1 - null[sites[0]]
-    for k in range(1, size):
-        from_0, from_1 = 1.0, 0.0
-        for i in range(sites[k - 1] + 1, sites[k] + 1):
-            from_0 = from_0 * steps[i, 0] + (1 - from_0) * steps[i, 1]
-            from_1 = from_1 * steps[i, 0] + (1 - from_1) * steps[i, 1]
-        live_0, live_1 = ends_0[origin + low : origin + high + 1], ends_1[low : high + 1]
-        for j in range(live_0.size):
-            was_0, was_1 = live_0[j], live_1[j]
-            live_0[j] = was_0 * from_0 + was_1 * from_1
-            live_1[j] = was_0 * (1 - from_0) + was_1 * (1 - from_1)
-        origin -= 1
-        high += 1
-        while ends_0[origin + low] + ends_1[low] < _NEGLIGIBLE:
-            ends_0[origin + low] = ends_1[low] = 0.0
+    k, size = len(rows[0]), sites.size
+    # By last state and count so far, which is one more than the column.
+    law, moved = np.zeros((k, size + 3)), np.zeros((k, size + 3))
+    law[0, 2], law[1:, 1], low, high = first[0], first[1:], 1, 2
+    passage, step = np.empty((k, k)), np.empty((k, k))
+    for n in range(1, size):
+        _bridge(evidence, starts, rows, sites[n - 1], sites[n], passage, step)
+        for s in range(k):
+            moved[s, low] = moved[s, high + 1] = 0.0
+            shift = int(s == 0)
+            target = moved[s, low + shift : high + 1 + shift]
+            for j in range(target.size):
+                total = 0.0
+                for r in range(k):
+                    total += law[r, np.uintp(low + j)] * passage[r, s]
+                target[j] = total
+        law, moved, high = moved, law, high + 1
+        while law[:, low].sum() < _NEGLIGIBLE:
             low += 1
-        while ends_0[origin + high] + ends_1[high] < _NEGLIGIBLE:
-            ends_0[origin + high] = ends_1[high] = 0.0
+        while law[:, high].sum() < _NEGLIGIBLE:
             high -= 1
-    return ends_0[origin : origin + size + 1] + ends_1[: size + 1]
+    counts = np.zeros(size + 1)
+    for j in range(low, high + 1):
+        counts[j - 1] = law[:, j].sum()
+    return counts
 
 
 @kernel
-def proportion_bounds(null: Floats, steps: Floats, sites: Indices, beta: float) -> Floats:
+def _bridge(
+    evidence: Floats, starts: Mask, rows: Rows, start: int, end: int, passage: Floats, step: Floats
+) -> None:
+    """Fill `passage` with the posterior chances of going from each state at `start` to `end`."""
+    k = len(rows[0])
+    for r in range(k):
+        for s in range(k):
+            passage[r, s] = r == s
+    for i in range(start + 1, end + 1):
+        for q in range(k):
+            row = rows[k if starts[i] else q]
+            scale = 1 / _reach(row, evidence, i)
+            for r in range(k):
+                for s in range(k):
+                    part = passage[r, q] * (row[s] * evidence[i, s] * scale)
+                    step[r, s] = step[r, s] + part if q else part
+        for r in range(k):
+            for s in range(k):
+                passage[r, s] = step[r, s]
+
+
+@kernel
+def proportion_bounds(law: Floats, beta: float) -> Floats:
     """Return the lower and upper bound on the share of nulls (the paper's equations 9 and 8)."""
-    law = null_count_law(null, steps, sites)
-    lower, upper = 0, sites.size
+    size = law.size - 1
+    lower, upper = 0, size
     tail = law[lower]
-    while tail <= beta and lower < sites.size:
+    while tail <= beta and lower < size:
         lower += 1
         tail += law[lower]
     tail = law[upper]
     while tail <= beta and upper > 0:
         upper -= 1
         tail += law[upper]
-    return np.array([lower / sites.size, upper / sites.size])
+    return np.array([lower / size, upper / size])

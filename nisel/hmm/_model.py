@@ -1,8 +1,8 @@
 """The hidden Markov model, and what it says of a sequence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,24 @@ from nisel.hmm._kernels import (
     Floats,
     Indices,
     Mask,
-    forward_backward,
+    Rows,
+    as_rows,
+    backward,
+    forward,
+    null_count_law,
     proportion_bounds,
+    stationary,
     viterbi_path,
 )
 
 _LOG_RATIO_LIMIT = 300
+
+
+class Chain(NamedTuple):
+    """A transition matrix, and each state's density. State 0 is null, and the others are signal."""
+
+    transition: Floats
+    densities: tuple[Any, ...]
 
 
 class Model:
@@ -33,7 +45,14 @@ class Model:
         The law of a site's statistic in each state.
     converged : bool, default=True
         False if the fit that made this model stopped before it had settled.
+
+    Notes
+    -----
+    A fit may find two kinds of signal, such as gains and losses, and then computes with a state for
+    each. Its `transition` and `alternative` describe the two together.
     """
+
+    _kinds: Chain | None = None
 
     def __init__(
         self, transition: ArrayLike, null: Any, alternative: Any, *, converged: bool = True
@@ -84,43 +103,77 @@ class Model:
         return Posterior.of(self, *as_sequence(x, chrom)).path()
 
 
+def log_density(density: Any, x: Floats, state: int) -> Floats:
+    is_floored = state > 0 and isinstance(density, KernelDensity)
+    return np.asarray(density.heavy_logpdf(x) if is_floored else density.logpdf(x))
+
+
+def chain_of(model: Model) -> Chain:
+    return model._kinds or Chain(model.transition, (model.null, model.alternative))
+
+
+def model_of(chain: Chain, *, converged: bool) -> Model:
+    a, (null, *kinds) = chain
+    if len(kinds) == 1:
+        return Model(a, null, kinds[0], converged=converged)
+    shares = stationary(a)[1:] / stationary(a)[1:].sum()
+    stay, leave = a[0, 0], shares @ a[1:, 0]
+    pooled = replace(kinds[0], mass=shares @ [own.mass for own in kinds])
+    model = Model([[stay, 1 - stay], [leave, 1 - leave]], null, pooled, converged=converged)
+    model._kinds = chain
+    return model
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The states given a sequence: a chain that is null at i with chance ``steps[i, before]``."""
+    """The states given a sequence. `heights` are relative to each site's largest."""
 
     model: Model
     x: Floats
     starts: Mask
-    ratio: Floats
-    null: Floats
-    steps: Floats
+    rows: Rows
+    heights: Floats
+    evidence: Floats
+    chances: Floats
+    log_likelihood: float
+
+    @property
+    def null(self) -> Floats:
+        return self.chances[:, 0].clip(max=1)
 
     @classmethod
     def of(cls, model: Model, x: Floats, starts: Mask) -> "Posterior":
-        seen = ~np.isnan(x)
-        signal = model.alternative
-        log_signal = signal.heavy_logpdf if isinstance(signal, KernelDensity) else signal.logpdf
+        seen, (a, densities) = ~np.isnan(x), chain_of(model)
+        logs = np.array([log_density(own, x[seen], state) for state, own in enumerate(densities)])
         with np.errstate(invalid="ignore"):
-            log_ratio = log_signal(x[seen]) - model.null.logpdf(x[seen])
+            log_ratio = logs[1:] - logs[0]
         if np.isnan(log_ratio).any():
             raise ValueError(
-                f"The value {x[seen][np.isnan(log_ratio)][0]:g} has no density in either state. "
+                f"The value {x[seen][np.isnan(log_ratio).any(axis=0)][0]:g} has no density in "
+                f"either state. "
                 "Check the distributions' parameters and ranges."
             )
-        ratio = np.ones(x.size)
-        ratio[seen] = np.exp(np.clip(log_ratio, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT))
-        null, steps, _ = forward_backward(ratio, starts, model.transition)
-        return cls(model, x, starts, ratio, null, steps)
+        logs[0], logs[1:] = 0, log_ratio.clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)
+        heights, rows = np.ones((x.size, len(a))), as_rows(a)
+        heights[seen] = np.exp((logs - logs.max(axis=0)).clip(-_LOG_RATIO_LIMIT)).T
+        evidence, log_likelihood = backward(heights, starts, rows)
+        chances = forward(evidence, starts, rows)[0]
+        return cls(model, x, starts, rows, heights, evidence, chances, log_likelihood)
 
     def path(self) -> Mask:
-        return np.asarray(viterbi_path(self.ratio, self.starts, self.model.transition))
+        return np.asarray(viterbi_path(self.heights, self.starts, self.rows) > 0)
+
+    def count_law(self, sites: Indices) -> Floats:
+        """The chances of 0, 1, 2 and so on nulls among some rising sites."""
+        first = self.chances[sites[0]]
+        return np.asarray(null_count_law(first, self.evidence, self.starts, self.rows, sites))
 
     def bounds(self, sets: Sequence[Indices], beta: float) -> Floats:
         """Return a row of lower and upper proportions for each set; NaN for an empty one."""
         bounds = np.full((len(sets), 2), np.nan)
         for row, sites in enumerate(sets):
             if sites.size:
-                bounds[row] = proportion_bounds(self.null, self.steps, sites, beta)
+                bounds[row] = proportion_bounds(self.count_law(sites), beta)
         return bounds
 
 

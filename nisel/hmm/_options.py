@@ -62,6 +62,13 @@ OPTIONS = {
         choices=("normal", "estimate"),
     ),
     "bandwidth": Option(float, "The SD of the normal kernel. By default, Silverman's rule."),
+    "fitting": Option(
+        str,
+        "separated keeps gains from losses, and each density from absorbing another. paper is "
+        "plain EM with two states.",
+        "separated",
+        ("separated", "paper"),
+    ),
     "max_iter": Option(int, "The most EM steps to take.", 1000),
     "selection": Option(str, "The policies whose sets are bounded.", POLICIES, POLICIES, many="+"),
     "regions": Option(

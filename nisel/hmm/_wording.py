@@ -48,7 +48,7 @@ def is_trusted(result: TrackBounds) -> bool:
 
 def key_facts(result: TrackBounds) -> dict[str, str]:
     settings = result.settings
-    model = f"two states; the null density is {_null(result)}"
+    model = f"{_states(result)}; the null density is {_null(result)}"
     if is_trusted(result):
         (_, enter), (leave, _) = settings["transition"]
         model += f"; a run of signal starts with chance {enter:.2g} and ends with {leave:.2g}"
@@ -88,10 +88,12 @@ def leading_rows(table: pd.DataFrame, n_regions: int) -> pd.DataFrame:
 def methods_paragraph(result: TrackBounds) -> str:
     settings = result.settings
     text = (
-        f"With nisel {__version__}, a hidden Markov model of two states was fitted by EM to "
+        f"With nisel {__version__}, a hidden Markov model of {_states(result)} was fitted by EM to "
         f"{settings['n_sites']:,} {_scores(result)}. The chain restarted at each chromosome. The "
         f"null density was {_null(result)}, and the alternative was a kernel estimate. "
     )
+    if settings.get("fitting") == "separated":
+        text += "Each fitted density was cleared of the other as far as the likelihood allowed. "
     if not is_trusted(result):
         return text + "The fit could not be trusted, and no bounds were derived from it."
     methods = " and ".join(result.table["method"].unique()) or settings["method"]
@@ -103,6 +105,14 @@ def methods_paragraph(result: TrackBounds) -> str:
         f"The sets were {'; '.join(sets)}. "
         f"The proportion of null sites in each set was bounded from each side at "
         f"{_level(result)} (Perrot-Dockès et al., 2023; {methods}{draws})."
+    )
+
+
+def _states(result: TrackBounds) -> str:
+    return (
+        "a null state and two kinds of signal"
+        if result.settings.get("n_states") == 3
+        else "two states"
     )
 
 

@@ -71,11 +71,11 @@ def test_small_determinant(x):
     assert (result.lower, result.upper) == (0, 1)
 
 
-def test_weak_runs_get_bounds_and_a_warning(x, rng):
+def test_weak_runs_get_a_warning_with_the_papers_fit(x, rng):
     weak = hmm.Model([[0.86, 0.14], [0.56, 0.44]], stats.norm(), stats.norm(3))  # determinant 0.3
     values = simulate(weak, np.arange(3200) == 0, rng)[1]
     with pytest.warns(ResultWarning, match="runs of signal are weak"):
-        result = hmm.bound_sets(values, {"a": "p_value"}, n_boot=19)
+        result = hmm.bound_sets(values, {"a": "p_value"}, n_boot=19, fitting="paper")
     assert len(result.warnings) == 1
     assert 0 < result.table.upper[0] < 0.5
     assert not hmm.bound_sets(values, {"a": "p_value"}, model=weak, method="oracle").warnings

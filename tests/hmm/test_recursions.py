@@ -8,7 +8,6 @@ from scipy import stats
 
 from nisel import hmm
 from nisel.hmm._densities import Binned
-from nisel.hmm._kernels import null_count_law
 from nisel.hmm._model import Posterior, as_sequence
 
 
@@ -38,7 +37,7 @@ def test_every_path_listed(seed):
 def test_long_independent_chain_has_a_binomial_law():
     model = hmm.Model([[0.3, 0.7], [0.3, 0.7]], stats.norm(), stats.norm())
     posterior = Posterior.of(model, *as_sequence(np.zeros(100_000), None))
-    law = null_count_law(posterior.null, posterior.steps, np.arange(0, 100_000, 2))
+    law = posterior.count_law(np.arange(0, 100_000, 2))
     np.testing.assert_allclose(law, stats.binom.pmf(np.arange(50_001), 50_000, 0.3), 0, 1e-12)
 
 

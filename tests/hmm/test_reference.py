@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 from nisel import hmm
-from nisel.hmm._kernels import null_count_law
 from nisel.hmm._model import Posterior, as_sequence
 
 TRUTH = hmm.Model([[0.95, 0.05], [0.2, 0.8]], stats.norm(), stats.norm(3))
@@ -30,7 +29,7 @@ def test_sets_laws_and_bounds(read):
     posterior = Posterior.of(TRUTH, *as_sequence(data.x, None))
     for name, sites in result.sets.items():
         np.testing.assert_array_equal(sites, np.flatnonzero(data[name]))
-        cdf = null_count_law(posterior.null, posterior.steps, sites).cumsum()
+        cdf = posterior.count_law(sites).cumsum()
         peer = laws[laws["set"] == name]
         np.testing.assert_allclose(cdf[peer.n], peer.peer_cdf, 0, 1e-10)
     counts = result.table[["lower", "upper", "posterior_fdr"]].mul(expected["size"], axis=0)
@@ -40,5 +39,5 @@ def test_sets_laws_and_bounds(read):
 @pytest.mark.parametrize(("bandwidth", "tolerance"), [(0.3, 0.002), (None, 0.01)])
 def test_em(read, bandwidth, tolerance):
     expected = read("em").set_index("method").loc["kde_exact_h0.3_start1"].to_numpy()[:4]
-    model = hmm.fit(read("sequence").x, bandwidth=bandwidth)
+    model = hmm.fit(read("sequence").x, bandwidth=bandwidth, fitting="paper")
     np.testing.assert_allclose(model.transition.ravel(), expected, 0, tolerance)
