@@ -1,4 +1,4 @@
-"""Plausible true values behind z scores, from their estimated distribution."""
+"""True values that could lie behind z scores, for the bootstrap to simulate from."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,13 +7,29 @@ from scipy.special import ndtr
 _REACH = 12.0  # a score beyond this stands for its own mean
 _BIN, _SPACING = 0.05, 0.2  # in z, of the histogram and the prior's grid: far below the noise
 _EM_STEPS = 100
-_QUANTILES = 256
+_PRIORS = 8
+# A lone large effect that was unlucky looks like noise, so no fit can rule it out. Scores spread
+# out this far cover it at every rank; 3 and 4 did not quite, and beyond 6 only the width grows.
+_SPREAD = 5.0
+_TRUTHS = 32  # draws of the deconvolved means, fewer if they exceed the cells below
+_TRUTH_CELLS = 2**23
 
 
-def plausible_truths(z: NDArray, noise: NDArray) -> NDArray:
+def count_truths(n_scores: int) -> int:
+    return int(np.clip(_TRUTH_CELLS // n_scores, 2, _TRUTHS))
+
+
+def envelope_truths(z: NDArray, noise: NDArray) -> list[NDArray]:
+    """Two worlds: where ranks owe little to luck, and where they owe as much as the data say."""
+    return [_SPREAD * z[None], _plausible_truths(z, noise)]
+
+
+def _plausible_truths(z: NDArray, noise: NDArray) -> NDArray:
     """Draw the means of `z` from their posteriors, once for each row of standard normal `noise`.
 
-    The prior is a mixture on a grid, fitted by EM. Correlated noise gives correlated draws.
+    The prior is a mixture on a grid, fitted by EM. Its tail rests on a few scores, so the draws
+    take turns among fits that weigh the scores at random (the Bayesian bootstrap). Correlated
+    noise gives correlated draws.
     """
     truths = np.tile(z.astype(np.float32), (len(noise), 1))
     near = np.abs(z) < _REACH
@@ -23,13 +39,14 @@ def plausible_truths(z: NDArray, noise: NDArray) -> NDArray:
     scores = bins * _BIN
     grid = _SPACING * np.arange(np.floor(scores[0] / _SPACING), np.ceil(scores[-1] / _SPACING) + 1)
     likelihood = np.exp(-((scores[:, None] - grid) ** 2) / 2)
-    prior = np.ones(len(grid))
+    weights = np.random.default_rng(0).gamma(counts, size=(_PRIORS, len(counts)))
+    priors = np.ones((_PRIORS, len(grid)))
     for _ in range(_EM_STEPS):
-        prior = np.maximum(prior * ((counts / (likelihood @ prior)) @ likelihood), 1e-100)
-    cumulative = np.cumsum(likelihood * prior, axis=1)
-    shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-    quantiles = grid[np.array([row.searchsorted(shares * row[-1]) for row in cumulative])]
-    for truth, draw in zip(truths, noise, strict=True):
-        picked = np.minimum((ndtr(draw[near]) * _QUANTILES).astype(int), _QUANTILES - 1)
-        truth[near] = quantiles[which, picked]
+        priors = np.maximum(priors * ((weights / (priors @ likelihood.T)) @ likelihood), 1e-100)
+    cumulative = np.cumsum(likelihood * priors[:, None], axis=2)
+    # Each bin's distribution function is raised by its index, so that one search serves all.
+    stacked = cumulative / cumulative[..., -1:] + np.arange(len(bins))[:, None]
+    for k, (truth, draw) in enumerate(zip(truths, noise, strict=True)):
+        shares = ndtr(draw[near].astype(np.float64)).clip(1e-9, 1 - 1e-9)
+        truth[near] = grid[stacked[k % _PRIORS].ravel().searchsorted(which + shares) % len(grid)]
     return truths

@@ -29,6 +29,9 @@ from nisel.rcc._result import IMAGES, RankResult
 
 # Ties among lower values than this are not clipping that could touch the best ranks.
 _LOWEST_CLIP = 2.0
+# Smoothness describes neighbours, but a parcel's mean feels real noise's long tail. The parcels'
+# median |z|, 0.67 without it, can only show that there is none.
+_MOST_OF_PURE_NOISE = 0.85
 
 
 @documented(OPTIONS)
@@ -90,6 +93,10 @@ def image_intervals(
     noise = StationaryNoise.from_fwhm(in_voxels)
     if atlas_img is not None:
         units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
+        scores = units.summarise(z[units.mask]) / units.se
+        if fwhm is None and np.median(np.abs(scores)) > _MOST_OF_PURE_NOISE:
+            noise = noise.with_long_range()
+            units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
     else:
         rule = peak_rule(stat.mask, use_abs) if unit == "peaks" else None
         units = voxel_units(stat.mask, grid, rule)
@@ -118,7 +125,8 @@ def image_intervals(
         "statistic": "z" if stat.df is None else "t",
         "statistic_source": stat.statistic_source,
         "df": stat.df,
-        "noise": "a smooth field, FWHM {:.3g} x {:.3g} x {:.3g} mm".format(*in_mm),
+        "noise": "a smooth field, FWHM {:.3g} x {:.3g} x {:.3g} mm".format(*in_mm)
+        + ", with a long tail" * (len(noise.weights) > 1),
         "noise_source": origin,
         "fwhm_mm": in_mm.tolist(),
         **source_settings(source, {*source.found, *given} - used),

@@ -21,7 +21,7 @@ class Options:
         str,
         "What the bootstrap takes as true: the estimates (no; the paper's Algorithm 2, or 5 for "
         "absolute values), or de-biased ones (yes; Algorithm 4). The envelope spans the intervals "
-        "from the estimates and from deconvolved ones, and covers best.",
+        "from deconvolved estimates and from spread-out ones, and covers best.",
         "envelope",
         ("envelope", True, False),
     )

@@ -12,9 +12,9 @@ from nisel.core._labels import warn_of_other_order
 from nisel.core._options import documented
 from nisel.core._seeds import RandomState, as_seed
 from nisel.rcc._arrays import as_vector
-from nisel.rcc._deconvolution import plausible_truths
+from nisel.rcc._deconvolution import count_truths, envelope_truths
 from nisel.rcc._options import OPTIONS, Options
-from nisel.rcc._pool import ErrorPool
+from nisel.rcc._pool import ErrorPool, span
 from nisel.rcc._ranking import Ranking, Rule, choose_ranking
 from nisel.rcc._result import RankResult, pivot
 
@@ -22,8 +22,6 @@ from nisel.rcc._result import RankResult, pivot
 Noise: TypeAlias = Callable[[np.random.Generator], Callable[[int], NDArray]]
 
 _BATCH_CELLS = 2**16
-_TRUTHS = 32  # draws of the deconvolved means, fewer if they exceed the cells below
-_TRUTH_CELLS = 2**23
 LARGEST_Z = 1e30
 
 
@@ -136,15 +134,13 @@ def bootstrap(
 
     worlds = [z if truth is None else truth / se]
     if options.debias == "envelope":
-        n_truths = int(np.clip(_TRUTH_CELLS // len(z), 2, _TRUTHS))
-        worlds.append(plausible_truths(z, noise(rngs[1])(n_truths)))
+        worlds = envelope_truths(z, noise(rngs[1])(count_truths(len(z))))
     elif options.debias:
         bias = simulate(worlds, len(order), rngs[1])[0][0]
         worlds = [z.copy()]
         worlds[0][order] -= signs[order] * bias / scale[order]
     order = order[: options.top]
-    means, lows, highs = np.stack(simulate(worlds, len(order), rngs[0]), axis=1)
-    summary = np.array([means[-1], lows.min(axis=0), highs.max(axis=0)])
+    summary = span(simulate(worlds, len(order), rngs[0]))
     method = "parametric" if truth is None else "oracle"
     return pivot(values, se, order, summary * (signs * units)[order], options, method)
 

@@ -49,6 +49,12 @@ class ErrorPool:
         return np.array([self._sum / self._n_boot, low, -high])
 
 
+def span(summaries: list[NDArray]) -> NDArray:
+    """Join the summaries of several worlds: the last one's mean, and the outermost quantiles."""
+    means, lows, highs = np.stack(summaries, axis=1)
+    return np.array([means[-1], lows.min(axis=0), highs.max(axis=0)])
+
+
 @kernel
 def _take(
     errors: NDArray, kept: NDArray, counts: NDArray, cuts: NDArray, sums: NDArray

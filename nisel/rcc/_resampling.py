@@ -1,18 +1,23 @@
-"""The non-parametric bootstrap: the paper's Algorithm 3."""
+"""The non-parametric bootstrap: the paper's Algorithm 3, and its envelope."""
 
 from collections.abc import Callable
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from nisel.core._checks import check_choice
 from nisel.core._seeds import RandomState, as_seed
 from nisel.rcc._arrays import as_vector
+from nisel.rcc._deconvolution import count_truths, envelope_truths
 from nisel.rcc._options import Options
-from nisel.rcc._pool import ErrorPool
+from nisel.rcc._pool import ErrorPool, span
 from nisel.rcc._ranking import Rule, choose_ranking
 from nisel.rcc._result import RankResult, pivot
+
+_PILOT = 100  # resamples that are held at once, to measure the noise
 
 
 def resampled_intervals(
@@ -21,7 +26,8 @@ def resampled_intervals(
     *,
     level: float = Options.level,
     use_abs: bool = Options.use_abs,
-    pooling: str = "raw",
+    debias: bool | str = Options.debias,
+    pooling: str | None = None,
     top: int | None = None,
     ranking: Rule | None = None,
     blocks: ArrayLike | None = None,
@@ -37,6 +43,9 @@ def resampled_intervals(
     estimator : callable
         Takes such data and returns a tuple of the estimates and their standard errors, whose
         ratio is ranked; or only an array of estimates, which are ranked themselves.
+    debias : {"envelope", False}, default="envelope"
+        False takes the estimates as true, which is the paper's Algorithm 3. The envelope adds each
+        resample's errors to the same two truths as :func:`rank_intervals`.
     level, use_abs, pooling, top, ranking, blocks, n_boot, random_state
         As in :func:`rank_intervals`.
 
@@ -45,7 +54,8 @@ def resampled_intervals(
     result : RankResult
         Its table has the ranked estimates, in the estimator's order.
     """
-    options = Options(level, use_abs, False, pooling, top, n_boot, as_seed(random_state))
+    check_choice("debias", debias, ("envelope", False))
+    options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))
     rows: Any = data if isinstance(data, pd.DataFrame | pd.Series) else np.asarray(data)
     if not rows.ndim or len(rows) < 2:
         raise ValueError("'data' must have two or more rows, one for each observation.")
@@ -53,16 +63,25 @@ def resampled_intervals(
     values, se = _checked(first, "the data", None)
     rule = choose_ranking(use_abs, ranking, blocks, len(values))
     order = rule.order(values / se)[:top]
-    pool = ErrorPool(len(order), n_boot, level)
     rng = np.random.default_rng(options.random_state)
-    for k in range(n_boot):
+
+    def resample(k: int) -> tuple[NDArray, NDArray]:
         sample = rows.take(rng.integers(len(rows), size=len(rows)), axis=0)
         again, again_se = _checked(estimator(sample), f"resample {k + 1}", len(values))
-        errors = (again - values) / (again_se if options.standardized else 1)
-        pool.add(rule.errors_by_rank((again / again_se)[None], errors[None], len(order)))
+        return again - values, again_se
+
+    draws = map(resample, range(n_boot))
+    pilot = list(islice(draws, _PILOT if debias else 0))
+    worlds = _worlds(values, np.array([own[0] for own in pilot])) if debias else [values[None]]
+    pools = [ErrorPool(len(order), n_boot, level) for _ in worlds]
+    for k, (errors, again_se) in enumerate(chain(pilot, draws)):
+        pooled = errors / (again_se if options.standardized else 1)
+        for world, pool in zip(worlds, pools, strict=True):
+            statistics = (world[k % len(world)] + errors) / again_se
+            pool.add(rule.errors_by_rank(statistics[None], pooled[None], len(order)))
     units = rule.signs(values) * (se if options.standardized else 1)
     reported_se = se if isinstance(first, tuple) else np.full_like(se, np.nan)
-    summary = pool.summary() * units[order]
+    summary = span([pool.summary() for pool in pools]) * units[order]
     result = pivot(values, reported_se, order, summary, options, "non-parametric")
     result.settings["noise"] = "resampled observations"
     if ranking is not None or blocks is not None:
@@ -70,6 +89,14 @@ def resampled_intervals(
     elif not isinstance(first, tuple):
         result.settings["ranked_by"] = "|estimate|" if use_abs else "estimate"
     return result
+
+
+def _worlds(values: NDArray, errors: NDArray) -> list[NDArray]:
+    """The envelope's truths. The resamples tell the noise, since an estimator need not."""
+    sd = errors.std(axis=0)
+    sd = np.maximum(sd, 1e-9 * np.abs(values) + 1e-300)  # a constant estimate stands for itself
+    noise = (errors - errors.mean(axis=0))[: count_truths(len(values))] / sd
+    return [sd * world for world in envelope_truths(values / sd, noise)]
 
 
 def _checked(output: Any, source: str, n: int | None) -> tuple[NDArray, NDArray]:

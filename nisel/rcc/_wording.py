@@ -18,7 +18,7 @@ REFERENCE = (
 _TRUTHS = {
     False: "around the observed estimates",
     True: "around de-biased estimates",
-    "envelope": "around both the observed and deconvolved estimates, with intervals spanning both",
+    "envelope": "around both deconvolved and spread-out estimates, with intervals spanning both",
 }
 _TERMINAL_ROWS = 15
 _TERMINAL_NAMES = {name: (name, "") for name in ("rank", "row", "id", "parcel")}

@@ -69,9 +69,9 @@ def test_blocks_rank_their_leaders():
 
 def test_resampled_means_agree_with_their_covariance(rng):
     data = rng.normal(size=(400, 12)) + rng.normal(size=(400, 1))
-    options = {"n_boot": 4000, "pooling": "raw", "level": 0.8}
+    options = {"n_boot": 4000, "pooling": "raw", "level": 0.8, "debias": False}
     ours = resampled_intervals(data, lambda d: (d.mean(0), d.std(0) / 20), **options).table
-    normal = rank_intervals(data.mean(0), cov=np.cov(data.T) / 400, debias=False, **options).table
+    normal = rank_intervals(data.mean(0), cov=np.cov(data.T) / 400, **options).table
     np.testing.assert_allclose(ours[LIMITS], normal[LIMITS], atol=0.012)
 
 
@@ -122,3 +122,24 @@ def test_docs_examples_agree_with_each_other(tmp_path):
     expected = namespace["result"].table[LIMITS]
     for path in (tmp_path / "out/intervals.tsv", namespace["outputs"].table_file):
         np.testing.assert_allclose(pd.read_csv(path, sep="\t")[LIMITS], expected)
+
+
+@pytest.mark.parametrize("resample", [False, True])
+def test_the_top_rank_covers_a_few_large_effects(rng, resample):
+    def means(rows):
+        return rows.mean(axis=0), rows.std(axis=0, ddof=1) / 8
+
+    truth, covers, widths = 0.4 * (np.arange(200) < 2), [], []
+    options = {"level": 0.9, "top": 1, "n_boot": 200, "random_state": rng}
+    for _ in range(150):
+        data = truth + rng.standard_normal((64, 200))
+        result = (
+            resampled_intervals(data, means, **options)
+            if resample
+            else rank_intervals(data.mean(axis=0), 1 / 8, **options)
+        )
+        (row,) = result.table.itertuples()
+        covers.append(row.ci_lower <= truth[row.Index] <= row.ci_upper)
+        widths.append((row.ci_upper - row.ci_lower) / (3.29 * row.se))
+    assert np.mean(covers) >= 0.85
+    assert np.mean(widths) <= 1.6
