@@ -25,6 +25,14 @@ _RECORD_TYPES = {"Request": dict, "Outputs": dict, "Tables": dict, "Used": dict,
 
 Record = dict[str, Any]
 
+# The options that name one file for all maps, and what messages call it.
+SHARED_FILES = {
+    "regions_img": "image of regions",
+    "atlas_img": "atlas",
+    "atlas_labels": "table of names",
+    "background_img": "background",
+}
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -38,9 +46,10 @@ class Plan:
     def request(self) -> Record:
         """State what is the same in every map's request, as JSON would give it back."""
         options = [
-            {name: value for name, value in run.settings().items() if name != "n_jobs"}
+            {name: value for name, value in run.settings().items() if _is_requested(name, value)}
             | {"threshold": run.threshold, "alpha": run.alpha, "left_open": run.left_open}
             | ({} if run.regions_img is None else {"regions": run.regions_img.name})
+            | ({} if run.atlas_img is None else {"atlas": run.atlas_img.name})
             for run in self.runs
         ]
         request = {"Version": __version__, "Options": options, "fwhm": self.fwhm}
@@ -68,8 +77,9 @@ class Job:
     def request(self, plan: Plan, digest: Callable[[Path], str | None]) -> Record:
         """State everything that the results depend on, but no folder, so that both may move."""
         files = self.found.files | ({"mask": [plan.mask]} if plan.mask else {})
-        if (regions := plan.runs[0].regions_img) is not None:
-            files["regions"] = [regions]
+        for name in SHARED_FILES:
+            if (file := getattr(plan.runs[0], name)) is not None:
+                files[name.removesuffix("_img")] = [file]
         if plan.fwhm is not None:
             files.pop("residuals", None)
         return plan.request() | {
@@ -168,6 +178,11 @@ class Job:
 def empty_record(message: str) -> Record:
     """Return the record of a map that has no results, and why."""
     return {key: kind() for key, kind in _RECORD_TYPES.items()} | {"Message": message}
+
+
+def _is_requested(name: str, value: object) -> bool:
+    """Records of earlier releases lack the later options, and must still match if unused."""
+    return name != "n_jobs" and not (value is None and name in ("cluster_alpha", "n_perm", "power"))
 
 
 def _as_json(value: Any) -> object:

@@ -12,7 +12,7 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from nisel.bids._job import Job, Plan, empty_record
+from nisel.bids._job import SHARED_FILES, Job, Plan, empty_record
 from nisel.bids._options import OPTIONS
 from nisel.bids._selection import Labels, select_maps
 from nisel.bids._summary import BidsSummary, Outcome, summary_names, write_summary
@@ -29,7 +29,7 @@ from nisel.io.images._reader import open_image
 from nisel.io.images._stat_map import check_df
 from nisel.io.packages._bids_derivative import checksum, start_derivative
 from nisel.io.packages._bids_maps import find_maps
-from nisel.io.packages._source import PathLike
+from nisel.io.packages._source import PathLike, existing_path
 
 
 @documented(OPTIONS)
@@ -125,13 +125,16 @@ def _make_plan(
         )
     options = dict.fromkeys(RECORDED_BY_SOURCES) | options
     options["random_state"] = as_seed(options.get("random_state", ClusterOptions.random_state))
-    if (regions := options.get("regions_img")) is not None:
-        if not isinstance(regions, str | os.PathLike):
-            raise ValueError(
-                "For a derivative, give 'regions_img' as a path. Save the image first."
-            )
-        options["regions_img"] = Path(regions).expanduser().absolute()
-        open_image(regions, role="image of regions")
+    for name, role in SHARED_FILES.items():
+        if (file := options.get(name)) is None:
+            continue
+        if not isinstance(file, str | os.PathLike):
+            raise ValueError(f"For a derivative, give {name!r} as a path. Save it first.")
+        options[name] = Path(file).expanduser().absolute()
+        if name.endswith("_img"):
+            open_image(file, role=role)
+        else:
+            existing_path(file)
     methods: list[Any] = list(method) if isinstance(method, list | tuple) and method else [method]
     runs = {own: ClusterOptions(**options | {"method": own}) for own in methods}
     mask = None if mask_img is None else Path(mask_img).expanduser().absolute()

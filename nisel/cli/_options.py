@@ -24,7 +24,9 @@ def add_options(
     flags = {name: own.flag or f"--{name.replace('_', '-')}" for name, own in options.items()}
     group = parser.add_argument_group("the analysis")
     for name, own in options.items():
-        if own.kind is bool:  # every such option asks for both signs
+        if own.kind is bool and own.flag:
+            group.add_argument(own.flag, dest=name, action="store_true", help=own.help)
+        elif own.kind is bool:  # every other such option asks for both signs
             text = "Only positive values count."
             group.add_argument("--one-sided", dest=name, action="store_false", help=text)
         elif name != "verbose":

@@ -1,28 +1,34 @@
 """Turn clusters and their inference, which are arrays, into a table and images."""
 
-from collections.abc import Sequence
 from copy import deepcopy
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._columns import COLUMNS
-from nisel.clusters._effect_sizes import effect_columns
 from nisel.clusters._inference import Inference
 from nisel.clusters._methods import METHODS, load_method
 from nisel.clusters._result import ClusterResult
 from nisel.clusters._study import Study
 from nisel.clusters._voxels import describe_places, estimate_image
+from nisel.clusters.columns._anatomy import label_columns
+from nisel.clusters.columns._effect_sizes import effect_columns
+from nisel.clusters.columns._notes import gather_notes
+from nisel.clusters.columns._replication import replication_sizes
 from nisel.core._multiplicity import hommel_value, simes_lower_bound
 from nisel.core._scores import z_to_p
-from nisel.io.images._extremes import Flag, count_voxels
+from nisel.io.atlases._atlas import Atlas
 
 
 def assemble_result(
-    study: Study, inference: Inference | None, options: ClusterOptions, cautions: list[str]
+    study: Study,
+    inference: Inference | None,
+    options: ClusterOptions,
+    cautions: list[str],
+    atlas: Atlas | None,
+    background: nib.Nifti1Image | None,
 ) -> ClusterResult:
     """Build the result. With no cluster, `inference` is None."""
     grid = study.grid
@@ -39,11 +45,19 @@ def assemble_result(
         table = describe_places(members, signs, study.stat, grid).join(inference.table)
         table["cluster_id"] = study.cluster_ids
         table["active_share"] = _active_shares(study, options)
-        table["note"] = _add_notes(table["note"], rows, study.flags)
+        table["note"], of_all = gather_notes(table, rows, study.flags)
+        cautions = cautions + of_all
         images = inference.images
     further = effect_columns(study, table, options.level).astype(np.float64)
     table = table.reindex(columns=list(columns))
     table = table.astype({name: column.dtype for name, column in columns.items()}).join(further)
+    if options.cluster_alpha is not None:
+        table["p_fwe"] = np.zeros(0) if study.p_fwe is None else study.p_fwe
+    if atlas is not None:
+        for name, texts in label_columns(study, table, atlas).items():
+            table[name] = pd.Series(texts, dtype="str")
+    if options.power is not None:
+        table["n_replicate"] = np.array(replication_sizes(study, table, options.power), np.float64)
 
     def paint(column: str) -> nib.Nifti1Image:
         return estimate_image(np.append(0.0, table[column])[rows], grid)
@@ -58,9 +72,12 @@ def assemble_result(
             key: estimate_image(values, grid) for key, values in images.items() if key != "mle"
         },
         mle_img=estimate_image(images["mle"], grid) if "mle" in images else None,
-        settings=deepcopy(study.settings) | options.settings(),
+        settings=deepcopy(study.settings)
+        | options.settings()
+        | {"atlas_img": atlas and atlas.path},
         warnings=study.assumptions + cautions,
         _stat_img=grid.to_image(np.where(study.mask, study.stat, np.nan)),
+        _background_img=background,
     )
 
 
@@ -73,12 +90,3 @@ def _active_shares(study: Study, options: ClusterOptions) -> list[float]:
         simes_lower_bound(p[tuple(cluster.voxels.T)], hommel, alpha) / len(cluster.voxels)
         for cluster in study.clusters
     ]
-
-
-def _add_notes(notes: pd.Series, rows: NDArray[np.int32], flags: Sequence[Flag]) -> list[str]:
-    parts = [[note] if note else [] for note in notes.fillna("")]
-    for flag in flags:
-        counts = np.bincount(rows[flag.voxels])[1:]
-        for row in np.flatnonzero(counts):
-            parts[row].append(f"{count_voxels(counts[row])} {flag.label}")
-    return ["; ".join(row) for row in parts]

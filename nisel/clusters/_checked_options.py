@@ -37,6 +37,7 @@ class ClusterOptions(ClusterParameters):
         check_height(self)
         if self.regions_img is not None:
             self._check_regions()
+        self._check_companions()
         # NumPy's scalars suit neither JSON nor compiled code.
         for name, kind in _PLAIN.items():
             if (value := getattr(self, name)) is not None and isinstance(kind, type):
@@ -53,6 +54,20 @@ class ClusterOptions(ClusterParameters):
             raise ValueError(
                 "Given regions take the place of a height. Leave out threshold, alpha and "
                 "height_control, or else the regions."
+            )
+
+    def _check_companions(self) -> None:
+        if self.atlas_labels is not None and self.atlas_img is None:
+            raise ValueError("'atlas_labels' names an atlas's regions. Give 'atlas_img' too.")
+        if self.cluster_alpha is None:
+            return
+        if self.regions_img is not None:
+            raise ValueError(
+                "'cluster_alpha' tests clusters formed at a height. Leave out it or the regions."
+            )
+        if self.n_perm is not None and (self.n_perm + 1) * self.cluster_alpha < 1:
+            raise ValueError(
+                f"With n_perm={self.n_perm} no p-value can reach {self.cluster_alpha:g}. Raise it."
             )
 
     @property

@@ -34,7 +34,7 @@ COLUMNS = {
     "sampler": Column("str", "How the conditional distribution was computed."),
     "note": Column("str", "Why this row deserves care, if it does."),
 }
-# These follow the others: the first four with an effect map, the rest for subjects' images.
+# These follow the others: four with an effect map, three for subjects' images, and those asked for.
 _FURTHER_COLUMNS = {
     "effect_naive": Column("float64", "Mean of the effect map, not corrected.", _EFFECT_MAP),
     "effect_estimate": Column("float64", "Mean of the effect map, corrected.", _EFFECT_MAP),
@@ -43,6 +43,12 @@ _FURTHER_COLUMNS = {
     "cohens_d": Column("float64", "estimate over the corrected residual SD; missing if undefined."),
     "cohens_d_lower": Column("float64", "Lower confidence limit of Cohen's d."),
     "cohens_d_upper": Column("float64", "Upper confidence limit of Cohen's d."),
+    "p_fwe": Column("float64", "Chance that pure noise gives so large a cluster anywhere."),
+    "peak_label": Column("str", "The atlas's region at the peak."),
+    "labels": Column("str", "The atlas's regions in the cluster, with their shares of it."),
+    "n_replicate": Column(
+        "float64", "Subjects that a new study needs for the given power; missing if none would do."
+    ),
 }
 
 

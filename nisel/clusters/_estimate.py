@@ -15,6 +15,7 @@ from nisel.clusters._options import GROUP_OPTIONS, MAP_OPTIONS, RECORDED_BY_SOUR
 from nisel.clusters._result import ClusterResult
 from nisel.core._options import documented, none_unless_given
 from nisel.core._seeds import RandomState
+from nisel.io.atlases._names import Names
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import ImagesLike
@@ -52,7 +53,14 @@ def estimate_clusters(
     acf: ArrayLike | None = None,
     effect_img: ImageLike | None = None,
     variance_img: ImageLike | None = None,
+    as_recorded: bool = False,
     regions_img: ImageLike | None = None,
+    cluster_alpha: float | None = None,
+    n_perm: int | None = None,
+    atlas_img: ImageLike | None = None,
+    atlas_labels: Names | None = None,
+    power: float | None = None,
+    background_img: ImageLike | None = None,
     verbose: int = ClusterOptions.verbose,
 ) -> ClusterResult:
     """Estimate the mean effect of each cluster in a map, allowing for its selection.
@@ -93,11 +101,13 @@ def estimate_clusters(
         two_sided=two_sided, connectivity=connectivity, cluster_threshold=cluster_threshold,
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
         sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
-        verbose=verbose,
+        cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
+        power=power, background_img=background_img, verbose=verbose,
     )  # fmt: skip
     study = study_map(
         stat_img, options, contrast=contrast, df=df, volume=volume, acf=acf,
         residuals_img=residuals_img, effect_img=effect_img, variance_img=variance_img,
+        as_recorded=as_recorded,
     )  # fmt: skip
     return analyse(study, options)
 
@@ -129,6 +139,12 @@ def estimate_group_clusters(
     correction: str = ClusterOptions.correction,
     min_effect: float | None = None,
     regions_img: ImageLike | None = None,
+    cluster_alpha: float | None = None,
+    n_perm: int | None = None,
+    atlas_img: ImageLike | None = None,
+    atlas_labels: Names | None = None,
+    power: float | None = None,
+    background_img: ImageLike | None = None,
     verbose: int = ClusterOptions.verbose,
 ) -> ClusterResult:
     """Estimate the mean effect of each cluster in a group analysis, allowing for its selection.
@@ -177,7 +193,8 @@ def estimate_group_clusters(
         two_sided=two_sided, connectivity=connectivity, cluster_threshold=cluster_threshold,
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
         sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
-        verbose=verbose,
+        cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
+        power=power, background_img=background_img, verbose=verbose,
     )  # fmt: skip
     study = study_group(
         imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,

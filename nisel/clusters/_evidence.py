@@ -15,7 +15,6 @@ class Limits:
     inner: float
     outer: float
     mc_error: float = 0.0
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

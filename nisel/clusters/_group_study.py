@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._family_wise import of_subjects
 from nisel.clusters._study import Study
 from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
 from nisel.clusters.selection._height import find_height
@@ -115,7 +116,7 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         "statistic_source": "design",
         "units": "contrast",
     }
-    return Study(
+    study = Study(
         stat=t,
         z=z,
         mask=mask,
@@ -135,3 +136,6 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         | chosen.settings,
         warnings=subjects.warnings + cautions + noise.cautions(z, mask, grid) + chosen.cautions,
     )
+    if options.cluster_alpha is None:
+        return study
+    return of_subjects(study, options, design.of_subjects(subjects.values)[varies])

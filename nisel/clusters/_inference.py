@@ -100,7 +100,9 @@ def _row(
     if min_effect is not None:
         row["p_min_effect"] = min(n_sides * evidence.tail(min_effect / measured.unit), 1.0)
     row["mc_error"] = measured.unit * limits.mc_error
-    notes = [*limits.notes, *found.notes]
+    notes = list(found.notes)
     if limits.inner <= 0 and limits.outer >= measured.naive:
-        notes.insert(0, "little information: the interval holds both 0 and the naive mean")
+        notes.insert(
+            0, "too little evidence to tell its size, so report the interval and not the estimate"
+        )
     return row | {"ess": found.ess, "sampler": found.sampler, "note": "; ".join(notes)}

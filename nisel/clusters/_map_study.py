@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters._family_wise import of_map
 from nisel.clusters._study import Study
 from nisel.clusters.noise._choice import NoiseOptions, noise_of_map, noise_of_residuals
 from nisel.clusters.selection._conventions import recorded_options
 from nisel.clusters.selection._extremes import flag_infinite, replace_infinite
 from nisel.clusters.selection._height import find_height
 from nisel.clusters.selection._regions import select
+from nisel.clusters.selection._reported import check_open, reported_rule
+from nisel.core._checks import check_choice
 from nisel.core._scores import t_to_z
 from nisel.io.images._extremes import flag_clipped
 from nisel.io.images._reader import ImageLike
@@ -19,6 +22,7 @@ from nisel.io.images._stacks import ImagesLike
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, read_stat_map
 from nisel.io.images._stated_noise import check_recorded_fwhm
 from nisel.io.packages._reader import as_source, source_settings
+from nisel.io.packages._reported import find_reported
 from nisel.io.packages._source import Source
 
 
@@ -33,6 +37,7 @@ def study_map(
     residuals_img: ImagesLike | None = None,
     effect_img: ImageLike | None = None,
     variance_img: ImageLike | None = None,
+    as_recorded: bool = False,
 ) -> Study:
     """Read a source and find its clusters. The arguments are those of `estimate_clusters`."""
     given, mask_img = NoiseOptions(options.fwhm, acf, residuals_img), options.mask_img
@@ -43,12 +48,17 @@ def study_map(
         source = Source(stat_img="")
     else:
         raise ValueError("'contrast' picks within a source, but none was given. Leave it out.")
+    check_choice("as_recorded", as_recorded, (True, False))
+    if as_recorded:
+        check_open(options)
+    reported = find_reported(source) if as_recorded else None
     recorded = recorded_options(source, options)
     own = {"mask_img": mask_img, "effect_img": effect_img, "df": df}
     unused = {name for name, value in own.items() if value is not None}
     unused |= {"connectivity", "threshold", "alpha", "cluster_threshold"} - set(recorded)
     if options.height_is_open and options.regions_img is None:
         unused.discard("threshold")
+    unused |= set() if as_recorded else {"reported_img"}
     if given.any_given:
         unused |= {"fwhm", "residuals_img"}
     elif source.residuals_img is not None:
@@ -68,6 +78,9 @@ def study_map(
     )
     mask, grid = stat.mask, stat.grid
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
+    if reported is not None:
+        recorded |= reported_rule(reported, stat, options)
+        options = replace(options, **recorded)
     height = find_height(options, stat.df, z[mask])
     z = replace_infinite(z, height.z)
     chosen = select(z, mask, height.z, grid, options)
@@ -90,9 +103,10 @@ def study_map(
         "df": stat.df,
         "units": "z",
         "acf": given.acf and list(given.acf),
+        "as_recorded": reported and reported.name,
         **source_settings(source, unused),
     }
-    return Study(
+    study = Study(
         stat=stat.values,
         z=z,
         mask=mask,
@@ -113,3 +127,4 @@ def study_map(
         flags=flags,
         recorded_options=recorded,
     )
+    return study if options.cluster_alpha is None else of_map(study, options)

@@ -1,23 +1,38 @@
 """The options of a cluster analysis, each stated once. Quick to load."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from nisel.clusters._methods import METHODS
 from nisel.core import _options as shared
+from nisel.core._checks import check_probability
 from nisel.core._options import Option, option, options_of
 
 # Unless the user gives these, a source's own values replace the defaults.
 RECORDED_BY_SOURCES = ("connectivity", "cluster_threshold")
+_MOST_PERMUTATIONS = 10_000_000
 
 
 def _check_size_cut(name: str, size: object) -> None:
     if not (isinstance(size, Real) and float(size) >= 0 and float(size).is_integer()):
         raise ValueError(
             f"'{name}' is the smallest size kept, a whole number of voxels from 0 "
-            f"up; got {size!r}. For the height that forms clusters use threshold or alpha."
+            f"up; got {size!r}. For the height that forms clusters use threshold or alpha, and for "
+            "a cluster-level FWE p-value use cluster_alpha."
+        )
+
+
+def _check_rate(name: str, rate: object) -> None:
+    if not (isinstance(rate, Real) and 0 < float(rate) <= 1):
+        raise ValueError(f"'{name}' is a p-value, above 0 and at most 1; got {rate!r}.")
+
+
+def _check_n_perm(name: str, count: object) -> None:
+    if not (isinstance(count, Integral) and 1 <= int(count) <= _MOST_PERMUTATIONS):
+        raise ValueError(
+            f"'{name}' must be a whole number from 1 to {_MOST_PERMUTATIONS:,}; got {count!r}."
         )
 
 
@@ -81,12 +96,51 @@ class ClusterParameters:
     )
     correction: str = option(shared.CORRECTION)
     min_effect: float | None = option(shared.MIN_EFFECT)
+    cluster_alpha: float | None = option(
+        float,
+        "Keep the clusters whose size is significant over the whole map (cluster-level FWE), and "
+        "add p_fwe. 1 keeps them all.",
+        check=_check_rate,
+        metavar="P",
+    )
+    n_perm: int | None = option(
+        int,
+        "Null maps for `cluster_alpha`: by default 5000 permutations of subjects, or 1000 "
+        "simulations of a lone map's noise.",
+        check=_check_n_perm,
+    )
+    atlas_img: Any = option(
+        Path,
+        "A label image in the same space, on any grid. Adds each cluster's labels.",
+        flag="--atlas",
+    )
+    atlas_labels: Any = option(
+        Path,
+        "The atlas's names: a table of index and name, FSL's XML or a FreeSurfer colour table. In "
+        "Python also a dict or a list.",
+    )
+    power: float | None = option(
+        float,
+        "Add n_replicate: the subjects that a new study needs for this power, such as 0.8.",
+        check=check_probability,
+    )
+    background_img: Any = option(
+        Path,
+        "Anatomy for the figures. By default the MNI template if the map fits it, else the map.",
+        flag="--background",
+    )
     verbose: int = option(shared.VERBOSE)
 
 
 OPTIONS = options_of(ClusterParameters)
 MAP_OPTIONS = {
     "contrast": shared.SOURCE_CONTRAST,
+    "as_recorded": Option(
+        bool,
+        "Analyse exactly the clusters that FEAT, SPM or a NIDM pack itself reported.",
+        False,
+        flag="--as-recorded",
+    ),
     "df": shared.DF,
     "volume": shared.VOLUME,
     "effect_img": Option(

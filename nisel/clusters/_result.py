@@ -80,6 +80,7 @@ class ClusterResult(Result):
     warnings: list[str]
     # The figures' background: the map, NaN outside the mask. Without it they show the whole grid.
     _stat_img: nib.Nifti1Image | None = None
+    _background_img: nib.Nifti1Image | None = None
     _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
 
     @property

@@ -44,6 +44,7 @@ class Study:
     model: LinearModel | None = None
     se: NDArray[np.float64] | None = None
     sd: NDArray[np.float64] | None = None
+    p_fwe: NDArray[np.float64] | None = None
     settings: dict[str, object]
     warnings: list[str]
     assumptions: list[str] = field(default_factory=list)

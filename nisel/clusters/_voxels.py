@@ -1,6 +1,7 @@
 """All that the cluster analysis knows of a voxel grid: neighbours, smoothing, places, images."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import nibabel as nib
 import numpy as np
@@ -21,6 +22,20 @@ def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
     steps = np.argwhere(np.ones((3, 3, 3))) - 1
     axes_moved = np.count_nonzero(steps, axis=1)
     return steps[(axes_moved > 0) & (axes_moved <= _AXES_MOVED[connectivity])]
+
+
+class Neighbours(NamedTuple):
+    """Each voxel's place in a flat field with an empty rim, and the steps to its neighbours."""
+
+    places: NDArray[np.intp]
+    steps: NDArray[np.intp]
+    n_places: int
+
+    @classmethod
+    def of(cls, mask: NDArray[np.bool_], connectivity: int) -> "Neighbours":
+        padded = np.pad(mask, 1)
+        steps = neighbour_offsets(connectivity) @ (padded[0].size, padded.shape[2], 1)
+        return cls(np.flatnonzero(padded), steps, padded.size)
 
 
 def components(selected: NDArray[np.bool_ | np.int8], connectivity: int) -> NDArray[np.integer]:

@@ -134,6 +134,15 @@ class LinearModel:
         se, sd = np.sqrt(parts.sum(axis=1)), np.sqrt(variances.mean(axis=1))
         return ContrastFit(effect, se, sd, factors, _welch_df(parts[se > 0], dfs))
 
+    def variance_terms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Give F and s such that values y have the variance ``s @ y**2 - sum((y @ F)**2)``."""
+        shares, parts = np.zeros(len(self.matrix)), []
+        for stratum in self._strata.values():
+            shares[stratum.rows] = share = stratum.squared_weight / stratum.df
+            parts.append(np.zeros((len(shares), stratum.basis.shape[1])))
+            parts[-1][stratum.rows] = stratum.basis * np.sqrt(share)
+        return np.hstack(parts), shares
+
     def error_ratio(self, squares: NDArray[np.float64], n_independent: float) -> float:
         """Return the estimate's error if each sample has its own variance, over the pooled error.
 

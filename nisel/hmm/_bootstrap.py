@@ -18,6 +18,9 @@ from nisel.hmm._selection import Selector, is_policy
 from nisel.hmm._separation import extremes
 
 _MAX_ITER = 100
+# Two free densities fit a stretch of null sites so closely that it can become a run of signal.
+# Wider kernels do not; this factor was chosen on simulated copy numbers with heavy tails.
+_SMOOTHER = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,7 @@ def _doubts(problem: Problem) -> list[Posterior]:
     data = problem.posterior
     null, bandwidth = _fixed_parts(data.model)
     bandwidth = bandwidth or rule_of_thumb(data.x[~np.isnan(data.x)])
+    bandwidth *= _SMOOTHER if null is None else 1
     fitter = Fitter(data.x, data.starts, null, bandwidth, _MAX_ITER, sharpen=True)
     fits = extremes(fitter, fitter.from_model(data.model))
     return [Posterior.of(fitter.model(fit), data.x, data.starts) for fit in fits]

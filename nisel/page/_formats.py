@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+_SMALLEST_P = 0.001  # smaller ones may be extrapolated, so their digits would mislead
 CORRECTIONS = {
     "bh": "the Benjamini-Hochberg procedure",
     "holm": "Holm's procedure",
@@ -21,6 +22,10 @@ def effect_format(effects: pd.Series) -> str:
     typical = effects.abs().median()
     decimals = 2 - math.floor(math.log10(typical)) if 0 < typical < math.inf else 2
     return f".{max(decimals, 0)}f" if -4 < decimals < 7 else ".2e"
+
+
+def format_p(p: float) -> str:
+    return f"< {_SMALLEST_P}" if p < _SMALLEST_P else f"{p:.3f}"
 
 
 def number_notes(notes: Iterable[str]) -> tuple[list[list[int]], list[str]]:

@@ -31,11 +31,38 @@ class Picture:
     figure: Figure
     alt: str
     caption: str
+    download: str = ""  # with a file's name, it is shown and offered as SVG
 
     def as_uri(self) -> str:
-        png = BytesIO()
-        self.figure.savefig(png, format="png", dpi=_DPI, facecolor="white")
-        return "data:image/png;base64," + b64encode(png.getvalue()).decode()
+        from matplotlib import rc_context
+
+        file = BytesIO()
+        if not self.download:
+            self.figure.savefig(file, format="png", dpi=_DPI, facecolor="white")
+            return "data:image/png;base64," + b64encode(file.getvalue()).decode()
+        with rc_context({"svg.hashsalt": "nisel"}):  # so that a rerun gives the same page
+            self.figure.savefig(
+                file, format="svg", dpi=_DPI, facecolor="white", metadata={"Date": None}
+            )
+        return "data:image/svg+xml;base64," + b64encode(file.getvalue()).decode()
+
+
+@dataclass(frozen=True)
+class ToCopy:
+    """Text that a click selects. With a `summary` it is folded away, and keeps its lines."""
+
+    kind: ClassVar[str] = "copy"
+    text: str
+    summary: str = ""
+
+
+@dataclass(frozen=True)
+class Viewer:
+    """Another page, whose scripts run in a sandbox. It must hold no text of the user's."""
+
+    kind: ClassVar[str] = "viewer"
+    page: str
+    caption: str
 
 
 @dataclass(frozen=True)
@@ -53,7 +80,7 @@ class Table:
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Text | Picture | Table]
+    blocks: Sequence[Text | Picture | Table | ToCopy | Viewer]
 
 
 def build_page(
@@ -77,6 +104,7 @@ def build_page(
         references=references,
         settings={name: _as_text(value) for name, value in settings.items() if value is not None},
         version=__version__,
+        has_viewer=any(isinstance(own, Viewer) for part in sections for own in part.blocks),
     )
     # A file name may hold bytes that are not UTF-8.
     return html.encode(errors="backslashreplace").decode()

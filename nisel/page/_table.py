@@ -5,10 +5,8 @@ from typing import Protocol
 
 import pandas as pd
 
-from nisel.page._formats import number_notes
+from nisel.page._formats import format_p, number_notes
 from nisel.page._frame import Table
-
-_SMALLEST_P = 0.001  # smaller ones may be extrapolated, so their digits would mislead
 
 
 class _Described(Protocol):
@@ -45,6 +43,4 @@ def format_table(
 def _cell(pattern: str, values: tuple[float, ...]) -> str:
     if pd.isna(values[0]):
         return "n/a"
-    if pattern:
-        return pattern.format(*values)
-    return f"< {_SMALLEST_P}" if values[0] < _SMALLEST_P else f"{values[0]:.3f}"
+    return pattern.format(*values) if pattern else format_p(values[0])

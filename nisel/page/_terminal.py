@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from textwrap import fill
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from nisel.page._formats import effect_format, number_notes
+from nisel.page._formats import effect_format, format_p, number_notes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _WIDTH = 100
 _EFFECTS = "effect"  # stands for a format that suits the size of the effects
+P_AS_BOUND = "p"  # and one for p-values that are extrapolated when small
 # Column: its heading and format.
 ESTIMATES = {
     "naive": ("naive", _EFFECTS),
@@ -54,7 +55,7 @@ def format_rows(
     for name, (heading, spec) in shown.items():
         if name in table and table[name].notna().any():
             spec = effect_format(table["naive"]) if spec == _EFFECTS else spec
-            cells = [heading, *(printable(format(value, spec)) for value in table[name])]
+            cells = [heading, *(_cell(value, spec) for value in table[name])]
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
     marks, notes = number_notes(table["note"])
     if notes:
@@ -67,3 +68,11 @@ def format_rows(
             for k, note in enumerate(notes, 1)
         ),
     ]
+
+
+def _cell(value: Any, spec: str) -> str:
+    if value != value:  # NaN
+        return "n/a"
+    return (
+        format_p(value).replace(" ", "") if spec == P_AS_BOUND else printable(format(value, spec))
+    )

@@ -11,6 +11,8 @@ _PRIORS = 8
 # A lone large effect that was unlucky looks like noise, so no fit can rule it out. Scores spread
 # out this far cover it at every rank; 3 and 4 did not quite, and beyond 6 only the width grows.
 _SPREAD = 5.0
+# The top score vouches for itself in the fit, which left rank 1's inner limit short 8% of the time.
+_SHRINKAGE = 0.9
 _TRUTHS = 32  # draws of the deconvolved means, fewer if they exceed the cells below
 _TRUTH_CELLS = 2**23
 
@@ -21,7 +23,7 @@ def count_truths(n_scores: int) -> int:
 
 def envelope_truths(z: NDArray, noise: NDArray) -> list[NDArray]:
     """Two worlds: where ranks owe little to luck, and where they owe as much as the data say."""
-    return [_SPREAD * z[None], _plausible_truths(z, noise)]
+    return [_SPREAD * z[None], _SHRINKAGE * _plausible_truths(z, noise)]
 
 
 def _plausible_truths(z: NDArray, noise: NDArray) -> NDArray:

@@ -8,8 +8,8 @@ from scipy import stats
 
 from nisel import estimate_group_clusters
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._effect_sizes import cohens_d
 from nisel.clusters._group_study import study_group
+from nisel.clusters.columns._effect_sizes import cohens_d
 
 EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]
 D = ["cohens_d", "cohens_d_lower", "cohens_d_upper"]

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from sources import T, write_pair
 
+from nisel.io.atlases._names import read_names
 from nisel.io.designs._contrast import as_weights, read_effect
 from nisel.io.designs._fsl import find_contrast, read_design_matrix
 from nisel.io.genome._positions import read_located
@@ -79,6 +80,15 @@ PARSERS = {
     ),
     "methylKit": ("chr\tbase\tcoverage\tfreqC\nchr1\t5\t10\t30.5\nchr1\t9\t8\t50\n", track),
     "design.con": ("/ContrastName1 a\n/NumWaves 2\n", lambda _, path: _contrast_names(path.parent)),
+    "atlas XML": (
+        '<atlas><header><type>Label</type></header><label index="1">a</label></atlas>',
+        lambda _, path: read_names(path, [1]),
+    ),
+    "atlas colours": (
+        "# No.\n1 a 0 0 0 0\n2 b 1 1 1 0\n",
+        lambda _, path: read_names(path, [1, 2]),
+    ),
+    "atlas table": ("index\tname\n1\ta\n2\tb\n", lambda _, path: read_names(path, [1, 2])),
     "BIDS": (
         "sub-01_contrast-a_stat-z_statmap.nii.gz",
         lambda text, _: (parse_name(text), result_prefix(text.split("_"))),

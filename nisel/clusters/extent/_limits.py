@@ -68,12 +68,7 @@ class ExtentEvidence:
     def limits(self, level: float) -> Limits:
         miss = (1 - level) / 2
         inner, outer = self._figures(miss)
-        notes = []
-        if self._guard_tail(inner) < self.inner.tails(inner)[1]:
-            notes.append("inner limit set by the noise bound")
-        if outer >= self.naive + self.spread.half_width(miss):
-            notes.append("outer limit is the uncorrected one")
-        return Limits(inner, outer, max(self.mc_errors(miss)), tuple(notes))
+        return Limits(inner, outer, max(self.mc_errors(miss)))
 
     def mc_errors(self, miss: float) -> list[float]:
         """Monte Carlo standard errors of the inner limit and the outer limit."""

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._effect_sizes import with_effect_figures
 from nisel.clusters._inference import Inference, run_tasks, tabulate
 from nisel.clusters._study import Study
 from nisel.clusters._thresholded import Spread
+from nisel.clusters.columns._effect_sizes import with_effect_figures
 from nisel.clusters.extent._cluster import extent_cluster
 from nisel.clusters.extent._simulation import SimulationInputs
 from nisel.clusters.noise._null import compare_with_noise

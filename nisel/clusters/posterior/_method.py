@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.special import ndtr, stdtr
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._effect_sizes import EFFECT_FIGURES
 from nisel.clusters._evidence import Findings, Limits
 from nisel.clusters._inference import Inference, tabulate
 from nisel.clusters._shrinkage import RegionPosterior, ShrunkenMap
 from nisel.clusters._study import Study
+from nisel.clusters.columns._effect_sizes import EFFECT_FIGURES
 from nisel.clusters.noise._null import compare_with_noise
 from nisel.core._inversion import invert
 from nisel.io._table_writer import Column
@@ -33,9 +33,11 @@ _NIL_SD = 0.15  # standard errors; a region "of pure noise" may still lie in a s
 _LIKE_NOISE = 0.05
 _FEW_BLOBS = 2
 _LITTLE_SUPPORT = 5  # independent sites; the fit's error then adds a tenth or more to the width
+_MAY_BE_NOISE = "noise alone could have made it, so its interval was widened and it needs repeating"
+_RARE = "the map holds too little like it, so its interval was widened (a larger mask helps)"
 _TOO_LITTLE = (
     "The map holds too little signal to fit a prior well, as happens with a small mask, pure noise "
-    "or one lone blob. Intervals were widened to allow for that, and the rows' notes say where."
+    "or one lone blob. Intervals were widened to allow for that."
 )
 
 
@@ -110,12 +112,8 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
 
 
 def _notes(evidence: PosteriorEvidence) -> tuple[str, ...]:
-    notes = {
-        "widened: noise alone could have made it": evidence.noise_odds > _LIKE_NOISE,
-        "widened: the map holds too little like it to fit a prior": (
-            evidence.is_alone or evidence.fitted.support < _LITTLE_SUPPORT
-        ),
-    }
+    is_rare = evidence.is_alone or evidence.fitted.support < _LITTLE_SUPPORT
+    notes = {_MAY_BE_NOISE: evidence.noise_odds > _LIKE_NOISE, _RARE: is_rare}
     return tuple(note for note, applies in notes.items() if applies)
 
 

@@ -62,7 +62,7 @@ def profile_cluster(
     means = _means_to_try(naive, measured.spread.sd, few=not model.outline.covariance.is_dense)
     notes = []
     if model.covariance.shrink < 1:
-        notes.append("rougher than the noise model, whose smoothness was lowered here")
+        notes.append("rougher than the noise model, so check the smoothness or give the residuals")
     if sampler in ("gibbs", "hmc") and len(model.sides) > LARGEST_DENSE:
         notes.append(f"too large to sample with {sampler}, so expectation propagation was used")
         sampler = "ep"
@@ -75,9 +75,9 @@ def profile_cluster(
         traces = [_trace(model, chain, means, lazy=False) for chain in chains]
         ess = sum(chain.fewest_effective for chain in chains)
         if ess < _FEW_EFFECTIVE_DRAWS:
-            notes.append(f"the {sampler} sampler mixed poorly; use the default")
+            notes.append(f"the {sampler} sampler mixed poorly, so use the default")
     if not all(fit.converged for fit in traces[0].fitted + traces[0].scaled + traces[0].flat):
-        notes.append("the likelihood did not converge at every mean")
+        notes.append("the computation did not settle, so compare it with the posterior method")
 
     evidence = ProfileEvidence(
         measured.estimate,

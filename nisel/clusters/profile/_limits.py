@@ -45,31 +45,26 @@ class ProfileEvidence:
 
     def limits(self, level: float) -> Limits:
         miss = (1 - level) / 2
-        inner, outer, nearest, farthest = self._limits(miss)
-        notes, mc_error = [], 0.0
+        inner, outer = self._limits(miss)
+        mc_error = 0.0
         if self._guard_tail(inner) < self._likelihood_tail(inner):
-            notes.append("inner limit set by the noise bound")
             mc_error = self.bound.mc_error(self.naive - inner)
-        if outer >= farthest:
-            notes.append("outer limit is the uncorrected one")
-        elif outer <= nearest:
-            notes.append("outer limit set by the uncorrected half-width")
         if self.replicates:
             runs = [
                 replace(self, inner_curves=inner_curves, outer_curves=outer_curves)._limits(miss)
                 for inner_curves, outer_curves in self.replicates
             ]
             mc_error = max(mc_error, np.std(runs, axis=0, ddof=1).max() / np.sqrt(len(runs)))
-        return Limits(inner, outer, mc_error, tuple(notes))
+        return Limits(inner, outer, mc_error)
 
-    def _limits(self, miss: float) -> tuple[float, float, float, float]:
+    def _limits(self, miss: float) -> tuple[float, float]:
         """Both limits, and the range that the outer one is kept in."""
         inner = invert(self.tail, miss, 0.0, bounds=(-np.inf, self.estimate))
         half_width = self.spread.half_width(miss)
         nearest, farthest = self.estimate + half_width, self.naive + half_width
         means = np.linspace(nearest, farthest, _GRID_POINTS)
         stands = np.max([curve.tails(means)[0] for curve in self.outer_curves], axis=0) >= miss
-        return inner, float(means[stands].max(initial=nearest)), nearest, farthest
+        return inner, float(means[stands].max(initial=nearest))
 
 
 @dataclass(frozen=True)

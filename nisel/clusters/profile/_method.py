@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._effect_sizes import with_effect_figures
 from nisel.clusters._inference import Inference, run_tasks, tabulate
 from nisel.clusters._study import Study
+from nisel.clusters.columns._effect_sizes import with_effect_figures
 from nisel.clusters.noise._bound import noise_bounds
 from nisel.clusters.profile._cluster import profile_cluster
 from nisel.io._table_writer import Column

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nisel.clusters._result import ClusterResult, all_warnings
-from nisel.clusters.report._brain import plot_clusters
+from nisel.clusters.report._brain import Brain
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
+from nisel.clusters.report._results import results_paragraph
 from nisel.clusters.report._table import cluster_table
 from nisel.clusters.report._terminal import nothing_found
 from nisel.clusters.report._wording import key_facts, methods_paragraph, references
 from nisel.io._html_report import HTMLReport
 from nisel.io._results import save_results
 from nisel.page._formats import count
-from nisel.page._frame import Picture, Section, Text, build_page
+from nisel.page._frame import Picture, Section, Text, ToCopy, Viewer, build_page
+from nisel.page._latex import as_latex
 
 _TITLE = "Cluster effects, corrected for selection"
 _MOST_ROWS = 500
@@ -68,22 +70,25 @@ def save_with_report(
 
 
 def _nothing_found(result: ClusterResult) -> Section:
-    mask = Picture(plot_clusters(result), "Three views of the mask.", "The voxels searched.")
-    return Section("Clusters", [Text(nothing_found(result.settings)), mask])
+    brain = Brain(result)
+    picture = Picture(brain.figure(), "Three slices.", f"Slices of {brain.background.name}.")
+    return Section("Clusters", [Text(nothing_found(result.settings)), picture])
 
 
 def _findings(results: Sequence[ClusterResult]) -> list[Section]:
     first = results[0]
     clusters = count(len(first.table), "cluster")
-    brain = Picture(
-        plot_clusters(first),
-        f"{clusters} in three projections and in axial slices. The table lists their peaks.",
-        f"Clusters coloured by the {first.settings['method']} method's estimate, significant or "
-        "not; the largest are numbered. Above, projections through the mask. Below, slices of the "
-        "map through the largest clusters' peaks."
-        + " Yellow clusters have no estimate."
+    brain = Brain(first)
+    picture = Picture(
+        brain.figure(),
+        f"{clusters}, in slices through the largest. The table lists their peaks.",
+        f"Clusters on {brain.background.name}, coloured by the {first.settings['method']} method's "
+        "estimate, significant or not. The slices pass through the largest clusters' peaks."
+        + " Clusters with no estimate are pale."
         * bool(first.table["estimate"].isna().any()),
+        "clusters.svg",
     )
+    viewer = Viewer(brain.viewer(), "Click or drag to move through the brain.")
     if len(first.table) > MOST_IN_FOREST:
         clusters = f"the largest {MOST_IN_FOREST} of {clusters}"
     forest = Picture(
@@ -91,9 +96,11 @@ def _findings(results: Sequence[ClusterResult]) -> list[Section]:
         f"Forest plot of naive and corrected effects for {clusters}. The table has the values.",
         f"Naive means, and corrected estimates with their intervals, for {clusters}. A naive mean "
         "tends to overstate the effect, since the same noise helped to select the cluster.",
+        "forest.svg",
     )
     return [
-        Section("Clusters", [brain]),
+        Section("Clusters", [picture, viewer]),
+        Section("Results", [ToCopy(results_paragraph(first))]),
         Section("Naive and corrected effects", [forest]),
         *map(_table_section, results),
     ]
@@ -110,7 +117,8 @@ def _table_section(result: ClusterResult) -> Section:
             " (in bold). If you report only those, give the limits in the full table's "
             "fcr_lower and fcr_upper"
         )
+    shown = cluster_table(result, most_rows=_MOST_ROWS)
     return Section(
         f"Table: {result.settings['method']} method",
-        [Text(f"{summary}."), cluster_table(result, most_rows=_MOST_ROWS)],
+        [Text(f"{summary}."), shown, ToCopy(as_latex(shown), "The table in LaTeX")],
     )

@@ -18,9 +18,11 @@ def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
     # Heading: the pattern of a cell, and the columns that fill it.
     layout: dict[str, tuple[str, ...]] = {
         "Cluster": ("{}", "cluster_id"),
+        "Region": ("{}", "peak_label"),
         "Voxels": ("{:,}", "n_voxels"),
         "Peak x, y, z (mm)": (", ".join([f"{{:{coordinate_format(table)}}}"] * 3), "x", "y", "z"),
         f"Peak {settings['statistic']}": ("{:.2f}", "peak_stat"),
+        "p FWE": ("", "p_fwe"),
         "Naive": (effect, "naive"),
         "Corrected": (effect, "estimate"),
         f"{level} interval": (f"{effect} to {effect}", "ci_lower", "ci_upper"),
@@ -38,9 +40,13 @@ def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
         "p adjusted": ("", "p_adjusted"),
         "p min. effect": ("", "p_min_effect"),
         "P(sign)": ("{:.3f}", "posterior_prob"),
+        "Subjects to replicate": ("{:,.0f}", "n_replicate"),
+        "Covers": ("{}", "labels"),
     }
     meanings = describe_columns(table, settings["units"])
-    caption = f"Mean effects are in {UNITS[settings['units']]}."
+    caption = (
+        f"Mean effects are in {UNITS[settings['units']]}. Click the table to select it for Word."
+    )
     if len(table) < len(result.table):
         caption += f" The largest {len(table)} of {count(len(result.table), 'cluster')} are shown."
     return format_table(table, layout, meanings, caption=caption, level=settings["level"])

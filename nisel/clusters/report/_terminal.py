@@ -5,7 +5,14 @@ from typing import Any
 import pandas as pd
 
 from nisel.page._formats import coordinate_format, design_facts
-from nisel.page._terminal import ESTIMATES, P_VALUES, format_facts, format_rows, printable
+from nisel.page._terminal import (
+    ESTIMATES,
+    P_AS_BOUND,
+    P_VALUES,
+    format_facts,
+    format_rows,
+    printable,
+)
 
 _ROWS_OF_EACH_SIGN = 10
 # Column: its heading and format. A column that the table lacks, or that is empty, is not shown.
@@ -19,8 +26,11 @@ _SHOWN = {
     **ESTIMATES,
     "effect_estimate": ("effect", "z.3g"),
     "cohens_d": ("d", "z.2f"),
-    **P_VALUES,
+    **{name: (heading, P_AS_BOUND) for name, (heading, _) in P_VALUES.items()},
+    "p_fwe": ("p FWE", P_AS_BOUND),
     "posterior_prob": ("P(sign)", ".3f"),
+    "n_replicate": ("replicate n", ".0f"),
+    "peak_label": ("region", ""),
 }
 _STATISTIC_SOURCES = {"header": ", from the header", "assumed": ", assumed"}
 _NOISE_SOURCES = {
@@ -41,6 +51,7 @@ _FOUND = {
     "threshold": "threshold",
     "alpha": "threshold",
     "cluster_threshold": "smallest size",
+    "reported_img": "clusters",
     "not_used": "not used",
 }
 _HEIGHT_CONTROLS = {"fdr": "FDR", "bonferroni": "Bonferroni"}
@@ -56,6 +67,12 @@ def summarise(table: pd.DataFrame, settings: dict[str, Any]) -> tuple[list[str],
 def nothing_found(settings: dict[str, Any]) -> str:
     if settings["threshold"] is None:
         return "No given region is large enough, and on a side that was asked for."
+    if settings.get("n_clusters_before_fwe"):
+        return (
+            f"No cluster is large enough for a cluster-level FWE p of "
+            f"{settings['cluster_alpha']:g}; "
+            f"{settings['n_clusters_before_fwe']:,} passed the threshold."
+        )
     return "No cluster passes the threshold."
 
 
@@ -87,6 +104,13 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
     else:
         rule = f"{height} > {settings['threshold']:.4g}{rate}, {settings['connectivity']}-connected"
     lines["Clusters"] = rule + f", at least {size} voxels" * (size > 1)
+    if settings.get("cluster_alpha"):
+        lines["FWE"] = (
+            f"cluster-level p of at most {settings['cluster_alpha']:g}, from "
+            f"{settings['fwe_draws']:,} {settings['fwe_null']}"
+        ) + ", taking the noise as Gaussian and equally smooth everywhere" * (
+            settings["fwe_null"] == "simulated maps"
+        )
     if settings["fwhm_mm"]:
         widths = " x ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
         lines["Noise"] = f"FWHM {widths} mm, {_NOISE_SOURCES[settings['noise_source']]}"

@@ -41,7 +41,7 @@ def key_facts(result: ClusterResult) -> dict[str, str]:
         **design_facts(settings),
         "Cohen's d": settings.get("cohens_d"),
         "Map": f"{_statistic(settings)}, {count(settings['n_mask_voxels'], 'voxel')} in the mask",
-        "Clusters": f"{found}; {_rule(settings)}",
+        "Clusters": f"{found}; {describe_rule(settings)}",
         "Noise correlation": _noise(settings),
     }
     return {name: str(value) for name, value in facts.items() if value}
@@ -56,8 +56,10 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
     sentences.append(
         f"Clusters were formed in a {_statistic(settings)}, within a mask of "
         f"{count(settings['n_mask_voxels'], 'voxel')}, "
-        f"{'as' if settings['threshold'] is None else 'at'} {_rule(settings)}."
+        f"{'as' if settings['threshold'] is None else 'at'} {describe_rule(settings)}."
     )
+    if settings.get("cluster_alpha"):
+        sentences.append(_family_wise(settings))
     if not n_clusters:
         return " ".join([*sentences, f"nisel {__version__} found no cluster."])
     if settings["height_control"] == "fdr":
@@ -79,7 +81,27 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
             f"Each effect was also tested against a minimum size of {settings['min_effect']:g}, "
             "without adjustment across clusters."
         )
+    if settings.get("power") and "n_subjects" in settings:
+        sentences.append(
+            f"Sample sizes give {settings['power']:.0%} power, averaged over the effect's "
+            "posterior, in a two-sided test of the cluster's mean at 0.05."
+        )
     return " ".join(sentences)
+
+
+def _family_wise(settings: dict[str, Any]) -> str:
+    text = (
+        "Each cluster's size was compared with that of the largest in each of "
+        f"{settings['fwe_draws']:,} {settings['fwe_null']}"
+    )
+    if "n_subjects" in settings:
+        return f"{text} of the subjects, by the method of Freedman and Lane."
+    if settings["noise_source"] == "residuals":
+        return f"{text}, which assumes that those are independent and symmetric."
+    return (
+        f"{text}, which assumes Gaussian noise that is equally smooth everywhere, with the long "
+        "tail of correlation that real images have."
+    )
 
 
 def references(results: Sequence[ClusterResult]) -> list[str]:
@@ -105,7 +127,7 @@ def _statistic(settings: dict[str, Any]) -> str:
     return f"{settings['statistic']} map{df}"
 
 
-def _rule(settings: dict[str, Any]) -> str:
+def describe_rule(settings: dict[str, Any]) -> str:
     name, size = settings["statistic"], settings["cluster_threshold"]
     if settings["threshold"] is None:
         return "regions chosen by another rule" + f", of at least {size:,} voxels" * (size > 1)
@@ -116,7 +138,10 @@ def _rule(settings: dict[str, Any]) -> str:
         sides = "two" if settings["two_sided"] else "one"
         rule += f" ({control.format(settings['alpha'])}, {sides}-sided)"
     rule += f" with {settings['connectivity']}-connectivity"
-    return f"{rule} and at least {size:,} voxels" if size > 1 else rule
+    rule += f" and at least {size:,} voxels" * (size > 1)
+    if settings.get("cluster_alpha"):
+        rule += f" (cluster-level FWE p \N{LESS-THAN OR EQUAL TO} {settings['cluster_alpha']:g})"
+    return rule + ", as the source reported them" * bool(settings.get("as_recorded"))
 
 
 def _noise(settings: dict[str, Any]) -> str:

@@ -70,6 +70,11 @@ class Grid:
         """Return the world coordinates of voxels, one a row."""
         return affines.apply_affine(self._canonical_affine, canonical_indices)
 
+    def nearest_voxels(self, millimetres: ArrayLike) -> NDArray[np.intp]:
+        """Return canonical indices, which may lie outside the grid, for places in the world."""
+        at = affines.apply_affine(np.linalg.inv(self._canonical_affine), millimetres)
+        return np.floor(at + 0.5 + 1e-6).astype(np.intp)
+
     def locate(self, voxels: NDArray[np.bool_]) -> str:
         """Say where the marked voxels lie, as in "(2, 0, -4) mm"."""
         places = self.to_mm(np.argwhere(voxels)[: _PLACES_NAMED + 1])

@@ -9,6 +9,8 @@ _NAME_OF_TERM = {
     "NIDM_0000002": "ContrastMap",
     "NIDM_0000007": "ClusterDefinitionCriteria",
     "NIDM_0000020": "DisplayMaskMap",
+    "NIDM_0000025": "ExcursionSetMap",
+    "ExcursionSet": "ExcursionSetMap",
     "NIDM_0000026": "ExtentThreshold",
     "NIDM_0000034": "HeightThreshold",
     "NIDM_0000049": "Inference",

@@ -52,6 +52,8 @@ class Source:
         The package's own, or the recorded one.
     threshold, alpha, two_sided, cluster_threshold
         A recorded rule for forming clusters, as in :func:`nisel.estimate_clusters`.
+    reported_img : path or nibabel image, or None
+        A NIDM pack's excursion set: the voxels that it reported.
     found : dict of str
         Where each attribute was found, by its name. "not_used" names what was passed over.
     warnings : list of str
@@ -74,6 +76,7 @@ class Source:
     alpha: float | None = None
     two_sided: bool | None = None
     cluster_threshold: int | None = None
+    reported_img: ImageLike | None = None
     found: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

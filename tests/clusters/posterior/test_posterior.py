@@ -73,8 +73,9 @@ def test_a_map_with_too_little_in_it_says_so_and_keeps_0(rng):
     mask[tuple(slice(k, k + 5) for k in peak)] = 1
     for options in ({}, {"mask_img": image(mask)}):
         with pytest.warns(nisel.ResultWarning, match="too little"):
-            table = analyse(z, threshold=3, **options).table
-        assert table["note"].str.contains("widened").all()
+            result = analyse(z, threshold=3, **options)
+        table = result.table
+        assert "widened" in " ".join([*result.warnings, *table["note"]])
         assert (table["ci_lower"] * table["ci_upper"] < 0).mean() > 0.8
 
 

@@ -1,13 +1,14 @@
 import io
-import subprocess
-import sys
 from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
 import pytest
+from matplotlib import pyplot
+from nilearn.datasets import load_sample_motor_activation_image
 
 import nisel
+from nisel.clusters.report._backgrounds import choose_background
 from nisel.report import plot_clusters, plot_forest
 
 
@@ -27,18 +28,27 @@ def test_forest_draws_the_tables(results):
         np.testing.assert_array_equal(limits, result.table[["ci_lower", "ci_upper"]])
 
 
-def test_right_is_on_the_right_in_any_storage_order(z_img, results):
-    figure = plot_clusters(results[0])
-    axial = figure.axes[2]
-    places = {text.get_text(): text.xy for text in axial.texts if hasattr(text, "xy")}
-    assert results[0].table["x"].tolist() == [-2, -12]
-    assert places["1"][0] - places["2"][0] == 5  # voxels of 2 mm
-    for label, is_red in [("1", True), ("2", False)]:
-        red, _, blue, _ = axial.images[0].get_array()[places[label][::-1]]
-        assert (red > blue) == is_red
+def test_right_is_on_the_right_in_any_storage_order():
+    z = np.random.default_rng(0).uniform(-2, 2, (12, 10, 8))
+    z[1:3, 4:7, 3:5], z[9, 4:6, 3:5] = 8, -7  # the first axis runs from right to left
+    z_img = nib.Nifti1Image(z, np.diag([-2.0, 2, 3, 1]))
+    figure = plot_clusters(nisel.estimate_clusters(z_img, fwhm=0))
+    drawn = np.frombuffer(pixels(figure), np.uint8).reshape(-1, 400, 4).astype(int)
+    axial = drawn[:, 125:180]  # the third view of the first cluster
+    red, blue = (np.nonzero(side * (axial[..., 0] - axial[..., 2]) > 60)[1] for side in (1, -1))
+    assert red.mean() > blue.mean() + 10
 
     turned = z_img.as_reoriented([[2, -1], [0, 1], [1, -1]])
     assert pixels(plot_clusters(nisel.estimate_clusters(turned, fwhm=0))) == pixels(figure)
+
+
+def test_only_a_map_in_mni_space_is_drawn_on_the_template():
+    motor = nib.load(load_sample_motor_activation_image())
+    moved = nib.Nifti1Image(
+        motor.get_fdata(), motor.affine + np.outer([0, 40, 30, 0], [0, 0, 0, 1])
+    )
+    results = (nisel.estimate_clusters(own, threshold=20) for own in (motor, moved))
+    assert [choose_background(own).is_mni for own in results] == [True, False]
 
 
 @pytest.mark.parametrize("shape", [(5, 4, 1), (2, 2, 9)])
@@ -49,7 +59,7 @@ def test_tiny_oblique_grid_with_a_failed_cluster(shape, rng):
     result = nisel.estimate_clusters(nib.Nifti1Image(z, affine), fwhm=0)
     failed = replace(result, table=result.table.assign(estimate=np.nan, ci_lower=np.nan))
     assert pixels(plot_clusters(failed)) != pixels(plot_clusters(result))
-    assert "Yellow clusters have no estimate" in str(failed.generate_report())
+    assert "Clusters with no estimate are pale" in str(failed.generate_report())
 
 
 def test_results_that_do_not_belong_together(z_img, results):
@@ -67,10 +77,7 @@ def test_results_that_do_not_belong_together(z_img, results):
         plot_clusters(results)
 
 
-def test_pyplot_is_left_alone(z_img, tmp_path):
-    z_img.to_filename(tmp_path / "z.nii")
-    code = (
-        "import sys, nisel; nisel.estimate_clusters('z.nii', fwhm=0).generate_report();"
-        "assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+def test_no_pyplot_figure_is_left_open(results):
+    before = pyplot.get_fignums()
+    results[0].generate_report()
+    assert pyplot.get_fignums() == before

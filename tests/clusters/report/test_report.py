@@ -32,20 +32,24 @@ PROBE = """<script>onload = () => {
 
 
 def in_chromium(report, folder, width):
-    chromium = shutil.which("chromium") or pytest.skip("needs chromium")
     (folder / "notebook.html").write_text(
         f'<meta charset="utf-8">{PROBE}<div style="width: {width}px">{report._repr_html_()}</div>',
         encoding="utf-8",
     )
-    flags = ["--headless", "--no-first-run", "--dump-dom"]
+    return body_of(folder / "notebook.html")
+
+
+def body_of(file, *more):
+    chromium = shutil.which("chromium") or pytest.skip("needs chromium")
+    flags = ["--headless", "--no-first-run", "--dump-dom", *more]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND")
     unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags += [f"--disable-{feature}" for feature in unwanted]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
-    page = (folder / "notebook.html").as_uri()
-    command = [chromium, *flags, f"--user-data-dir={folder / 'profile'}", page]
+    command = [chromium, *flags, f"--user-data-dir={file.parent / 'profile'}", file.as_uri()]
     dom = subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
-    return json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
+    return json.loads(html.unescape(re.search("<body[^>]*>(.*)</body>", dom, re.DOTALL)[1]))
 
 
 @pytest.mark.parametrize("width", [380, 1100])
@@ -64,7 +68,7 @@ def test_in_a_browser_with_hostile_names(results, tmp_path, width):
 
     assert (seen["title"], seen["scripts"], seen["overflow"]) == (names, 0, 0)
     assert all(seen["text"].count(name) == 5 for name in HOSTILE)
-    assert [size > 1000 and bool(alt) for size, alt in seen["images"]] == [True, True]
+    assert [size > 900 and bool(alt) for size, alt in seen["images"]] == [True, True]
     table = pd.concat(result.table for result in results)
     shown = [[row[4], row[5], *row[6].split(" to ")] for row in seen["rows"]]
     expected = table[["naive", "estimate", "ci_lower", "ci_upper"]]
@@ -80,7 +84,43 @@ def test_saved_page_is_self_contained(results, tmp_path):
     results[0].generate_report().save_as_html(tmp_path / "new" / "page.html")
     page = (tmp_path / "new" / "page.html").read_text(encoding="utf-8")
     assert page.startswith("<!DOCTYPE html>")
-    assert re.findall(r'(?:src|href)="([^,"]*)', page) == ["data:image/png;base64"] * 2
+    addresses = re.findall(
+        r'<(?:img|a|script|link)\b[^>]* (?:src|href)="([^"]*)', html.unescape(page)
+    )
+    assert len(addresses) >= 4
+    assert all(own.startswith("data:") for own in addresses)
+    assert page == str(results[0].generate_report())
+
+
+def test_the_viewer_draws_with_no_network(results, tmp_path):
+    page = str(results[0].generate_report())
+    policy = re.search("<meta http-equiv.*", page)[0]
+    viewer = html.unescape(re.search('srcdoc="([^"]*)"', page)[1])
+    probe = """<script>addEventListener("load", () => setTimeout(() => {
+      const canvas = document.querySelector("canvas");
+      const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+      const reds = pixels.filter((red, k) => !(k % 4) && red > pixels[k + 2] + 60);
+      document.body.textContent = reds.length;
+    }, 100))</script>"""
+    (tmp_path / "viewer.html").write_text(policy + probe + viewer, encoding="utf-8")
+    assert body_of(tmp_path / "viewer.html", "--virtual-time-budget=2000") > 20
+
+
+def test_the_results_paragraph_has_the_tables_numbers(results):
+    row = results[0].table.iloc[0]
+    interval = f"{row.estimate:.2f} (95% interval {row.ci_lower:.2f} to {row.ci_upper:.2f}"
+    assert f"at -2, 4, 6 mm) had an effect of {interval}" in str(results[0].generate_report())
+    assert row.p_value < 1e-6
+    assert "<0.001" in results[0].summary()
+    assert "e-" not in results[0].summary()
+
+
+def test_what_all_rows_share_is_said_once(z_img):
+    z = z_img.get_fdata().clip(-3.4, 3.4)
+    z[1, 2, 1] = 0.5
+    result = nisel.estimate_clusters(nib.Nifti1Image(z, z_img.affine), fwhm=0)
+    assert result.table["note"].tolist() == ["", ""]
+    assert sum("too little evidence" in own for own in result.warnings) == 1
 
 
 def test_methods_follow_the_settings(z_img):

@@ -1,0 +1,1 @@
+"""The columns that follow any method: effect sizes, labels, sample sizes and notes."""

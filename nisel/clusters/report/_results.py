@@ -1,0 +1,62 @@
+"""A paragraph for a paper's Results."""
+
+from typing import Any
+
+import pandas as pd
+
+from nisel.clusters._result import ClusterResult
+from nisel.clusters.report._terminal import UNITS, nothing_found
+from nisel.clusters.report._wording import describe_rule
+from nisel.page._formats import coordinate_format, count, effect_format, format_p
+
+_MOST_DESCRIBED = 5
+
+
+def results_paragraph(result: ClusterResult) -> str:
+    table, settings = result.table, result.settings
+    if table.empty:
+        return nothing_found(settings)
+    n_positive = int((table["peak_stat"] > 0).sum())
+    signs = (
+        f" ({n_positive:,} positive, {len(table) - n_positive:,} negative)" * settings["two_sided"]
+    )
+    which = f"For the largest {_MOST_DESCRIBED}, mean" if len(table) > _MOST_DESCRIBED else "Mean"
+    opening = (
+        f"We found {count(len(table), 'cluster')}{signs}, defined by {describe_rule(settings)}. "
+        f"{which} effects follow, in {UNITS[settings['units']]}, corrected for selection by "
+        f"nisel's {settings['method']} method. Each effect's p-value is given that its cluster was "
+        f"kept."
+    )
+    rows = table.nlargest(_MOST_DESCRIBED, "n_voxels").to_dict("records")
+    return " ".join([opening, *(_describe(row, table, settings) for row in rows)])
+
+
+def _describe(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]) -> str:
+    peak = ", ".join(format(row[axis], coordinate_format(table)) for axis in "xyz")
+    facts = [
+        count(row["n_voxels"], "voxel"),
+        f"peak {settings['statistic']} = {row['peak_stat']:.2f} at {peak} mm",
+    ]
+    facts += [row["peak_label"]] if "peak_label" in row else []
+    facts += [f"FWE {_p_is(row['p_fwe'])}"] if "p_fwe" in row else []
+    text = f"Cluster {row['cluster_id']} ({'; '.join(facts)})"
+    if pd.isna(row["estimate"]):
+        return f"{text} could not be estimated."
+    estimate, lower, upper, naive = (
+        format(row[name], effect_format(table["naive"]))
+        for name in ("estimate", "ci_lower", "ci_upper", "naive")
+    )
+    text += (
+        f" had an effect of {estimate} ({100 * settings['level']:g}% interval {lower} to {upper}; "
+        f"uncorrected {naive}; {_p_is(row['p_value'])})"
+    )
+    if pd.notna(row.get("cohens_d")):
+        d = (row[f"cohens_d{end}"] for end in ("", "_lower", "_upper"))
+        text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f})".format(*d)
+    if pd.notna(size := row.get("n_replicate")):
+        text += f"; a replication needs {size:,.0f} subjects for {settings['power']:.0%} power"
+    return f"{text}."
+
+
+def _p_is(p: float) -> str:
+    return f"p {text}" if (text := format_p(p)).startswith("<") else f"p = {text}"

@@ -1,0 +1,1 @@
+"""Anatomy: label images with the names of their regions, and backgrounds for figures."""

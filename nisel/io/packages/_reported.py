@@ -1,0 +1,83 @@
+"""Find the voxels that a package itself reported."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import nibabel as nib
+import numpy as np
+from scipy.special import ndtri
+
+from nisel.io._links import why_unfetched
+from nisel.io.images._reader import Volume, open_image, read_volume
+from nisel.io.packages._fsl_records import read_text
+from nisel.io.packages._source import Source, find_image
+
+
+class Reported(NamedTuple):
+    """An image that is non-zero in the reported voxels, and the rule's height and size if known."""
+
+    image: Volume
+    name: str
+    height: float | None
+    size: int | None
+
+
+def find_reported(source: Source) -> Reported:
+    if source.reported_img is not None:
+        image = read_volume(source.reported_img, role="excursion set")
+        return Reported(
+            image, source.found["reported_img"], source.threshold, source.cluster_threshold
+        )
+    stat = Path(source.stat_img) if isinstance(source.stat_img, str | Path) else None
+    if source.path and stat and source.package in ("FSL", "SPM"):
+        find = _of_feat if source.package == "FSL" else _of_spm
+        return find(Path(source.path), stat, source)
+    raise ValueError(
+        "This source does not record which clusters it reported, as a FEAT or SPM folder or a NIDM "
+        "pack with one inference does. Give its threshold, or its thresholded map as regions_img."
+    )
+
+
+def _of_feat(folder: Path, stat: Path, _: Source) -> Reported:
+    number = re.match(r"[tz]stat(\d+)", stat.name)
+    if not (number and (file := find_image(folder / f"thresh_zstat{number[1]}"))):
+        raise FileNotFoundError(
+            f"{str(folder)!r} has no thresh_zstat map for {stat.name}. Run FEAT's post-stats, or "
+            "give a threshold in place of as_recorded."
+        )
+    setup = read_text(folder / "design.fsf") if (folder / "design.fsf").is_file() else ""
+    stated = dict(re.findall(r"(?m)^set fmri\((\w*thresh)\) +(\d*\.?\d+)\s*$", setup))
+    height = None
+    if stated.get("thresh") == "3" and "z_thresh" in stated:  # clusters
+        height = float(stated["z_thresh"])
+    elif stated.get("thresh") == "1" and "prob_thresh" in stated:  # uncorrected
+        height = float(-ndtri(float(stated["prob_thresh"])))
+    image = read_volume(file, role="thresholded map")
+    return Reported(image, file.name, height if stat.name.startswith("z") else None, None)
+
+
+def _of_spm(folder: Path, stat: Path, source: Source) -> Reported:
+    """SPM.mat holds no threshold. A saved thresholded map does, and repeats its t map's values."""
+    t, found = read_volume(stat, role="map"), []
+    for file in sorted([*folder.glob("*.nii*"), *folder.glob("*.hdr")]):
+        if re.match(r"(beta|Res|con|ess)_\d{4}\.", file.name) or why_unfetched(file):
+            continue
+        opened = open_image(file, role="image")
+        if opened.declared(0).kind == "thresholded" and opened.grid.matches(t.grid):
+            image = read_volume(file, role="thresholded map")
+            kept = np.nan_to_num(image.values) != 0
+            if np.allclose(image.values[kept], t.values[kept], rtol=0.01):
+                found.append((file, image))
+    if len(found) != 1:
+        names = ", ".join(file.name for file, _ in found)
+        raise ValueError(
+            f"{str(folder)!r} has several thresholded maps of {source.contrast!r} ({names}). Move "
+            "away all but one."
+            if found
+            else f"SPM does not record its threshold, and {str(folder)!r} has no thresholded map "
+            f"of {source.contrast!r}. In SPM's results, save the thresholded SPM there."
+        )
+    file, image = found[0]
+    rule = re.search(rb"u = (\d+\.?\d*), k = (\d+)", nib.load(file).header["descrip"].item())  # type: ignore[index]
+    return Reported(image, file.name, *((float(rule[1]), int(rule[2])) if rule else (None, None)))
