@@ -10,6 +10,7 @@ from nilearn.datasets import MNI152_FILE_PATH
 from nisel.clusters._result import ClusterResult
 from nisel.io.images._grid import Grid
 
+TEMPLATE = "the MNI152 template"
 _MNI_CODE, _ALIGNED_CODE = 4, 2
 _BRAIN_MM3 = (0.9e6, 3e6)
 # SPM and FSL call MNI space only "aligned". Real masks in it lay 95% or more within the template's
@@ -30,7 +31,7 @@ def choose_background(result: ClusterResult) -> Background:
     if result._background_img is not None:
         return Background(_coarse(in_mm(result._background_img)), "the given background", is_mni)
     if is_mni:
-        return Background(_template(), "the MNI152 template", True)
+        return Background(_template(), TEMPLATE, True)
     values = np.asarray(stat.dataobj, np.float32)
     shades = np.nan_to_num(0.6 + 0.05 * np.clip(values, -3, 3))
     image = nib.Nifti1Image(shades, in_mm(stat).affine)

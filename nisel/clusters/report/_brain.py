@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from nilearn import image, plotting
 
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._backgrounds import Background, choose_background, in_mm
+from nisel.clusters.report._backgrounds import TEMPLATE, Background, choose_background, in_mm
 from nisel.clusters.report._terminal import UNITS
 from nisel.page._formats import coordinate_format, count
 
@@ -131,7 +131,8 @@ class Brain:
         with _quietly():
             view = plotting.view_img(
                 self._estimates, bg_img=self.background.image, cmap=_PALETTE, vmax=self._reach,
-                cut_coords=self._largest[["x", "y", "z"]].iloc[0].tolist(), black_bg=False, dim=0,
+                cut_coords=self._largest[["x", "y", "z"]].iloc[0].tolist(), dim=0,
+                black_bg=self.background.name != TEMPLATE,
                 threshold=1e-6 * self._reach, resampling_interpolation="nearest", width_view=900,
             )  # fmt: skip
         page = re.sub(r"<link\b[^>]*>", "", view.get_standalone())  # an icon from the web

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from numbers import Integral
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from nisel.clusters._result import ClusterResult
@@ -59,7 +60,11 @@ def check_results(results: ClusterResult | Sequence[ClusterResult]) -> list[Clus
             for name, value in first.settings.items()
             if name not in _MAY_DIFFER and other.settings.get(name) != value
         ]
-        if differences or not first.table[found].equals(other.table[found]):
+        # The methods sum a cluster's values in different orders.
+        is_alike = len(first.table) == len(other.table) and np.allclose(
+            first.table[found], other.table[found], rtol=1e-9, atol=0, equal_nan=True
+        )
+        if differences or not is_alike:
             raise ValueError(
                 "Results shown together must come from the same data and options, but these "
                 f"differ in {', '.join(differences) or 'their clusters'}. Show them one by one."

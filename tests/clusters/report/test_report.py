@@ -204,3 +204,11 @@ def test_height_control_reaches_the_report(z_img, tmp_path, monkeypatch):
 def test_docs(tmp_path):
     run_examples("report.md", tmp_path)
     assert (tmp_path / "forest.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_demo_runs_as_the_readme_gives_it(tmp_path):
+    assert main(["demo", str(tmp_path), "-q"]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<table") == 3
+    assert "on the MNI152 template" in page
+    assert len(page) < 5_000_000
