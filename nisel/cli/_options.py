@@ -48,14 +48,20 @@ def _flag_details(own: Option, flags: Mapping[str, str]) -> dict[str, Any]:
     text = re.sub(r"`(\w+)`", lambda name: flags.get(name[1], name[1]), own.help)
     if own.default is not None:
         text += f" Default: {' '.join(own.default) if own.many else own.default}."
+    convert = number if kind is int and own.check else kind
     return {
         # The function checks the choices, and its message is the better one.
-        "type": kind if kind in (int, float) else lambda word: words.get(word, word),
+        "type": convert if kind in (int, float) else lambda word: words.get(word, word),
         "nargs": own.many,
         "action": "extend" if own.many and kind is str else "store",
         "metavar": f"{{{','.join(words)}}}" if words else own.metavar or _METAVARS[kind],
         "help": text.replace("%", "%%"),
     }
+
+
+def number(word: str) -> float:
+    """Let a fraction through to the option's own check, which can say what was meant."""
+    return int(word) if word.strip().lstrip("+-").isdecimal() else float(word)
 
 
 def given_options(args: argparse.Namespace, options: Mapping[str, Option]) -> dict[str, Any]:

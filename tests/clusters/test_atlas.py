@@ -72,6 +72,7 @@ def test_what_does_not_fit_is_refused(tmp_path):
         ((atlas(), {1: "Left"}), "no name, first 2"),
         ((atlas(), list("abcde")), "5 names"),
         ((atlas(), tmp_path / "x.xml"), "atlas XML"),
+        ((atlas(), pd.DataFrame({"index": [1, 2, "x"], "name": list("abc")})), "Row 3"),
         ((None, ["a"]), "Give 'atlas_img' too"),
     ]:
         with pytest.raises(ValueError, match=message):

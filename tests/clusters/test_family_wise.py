@@ -8,6 +8,7 @@ from fields import blob, smooth_noise
 from scipy import ndimage, stats
 
 import nisel
+from nisel.cli import main
 
 SHAPE, OPTIONS = (9, 9, 8), {"threshold": 2.5, "connectivity": 6, "method": "posterior"}
 
@@ -128,3 +129,8 @@ def test_a_sure_effect_needs_the_textbook_number_of_subjects(rng):
     with pytest.warns(nisel.ResultWarning, match="n_replicate is empty"):
         lone = nisel.estimate_clusters(image(values[..., 0]), **options)
     assert lone.table["n_replicate"].isna().all()
+
+
+def test_the_command_says_where_a_p_value_goes(capsys):
+    assert main(["clusters", "z.nii", "-o", "out", "--cluster-threshold", "0.05"]) == 2
+    assert "cluster-level FWE" in capsys.readouterr().err

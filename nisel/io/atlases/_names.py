@@ -75,6 +75,9 @@ def _of_table(table: pd.DataFrame) -> dict[object, object] | list[object]:
     table = table.rename(columns=str)
     numeric = [own for own in table if pd.to_numeric(table[own], errors="coerce").notna().all()]
     words = [own for own in table if own not in numeric]
+    if (odd := find_column(words, ("index",))) is not None:
+        row = pd.to_numeric(table[odd], errors="coerce").isna().argmax()
+        raise ValueError(f"Row {row + 1} of the atlas's names has no number as its {odd}. Mend it.")
     if not words:
         raise ValueError("The table of the atlas's names has no text. Give columns index and name.")
     names = table[find_column(words, _NAME_NAMES) or words[0]].fillna("")
