@@ -40,7 +40,7 @@ def used_names(file):
             yield ast.unparse(node)
 
 
-@pytest.mark.parametrize("layer", BELOW)
+@pytest.mark.parametrize("layer", sorted(BELOW))
 def test_a_layer_imports_only_those_below_it(layer):
     is_top = layer in ("cli", "nipype_interfaces")
     for file in files_of(layer):
