@@ -9,7 +9,7 @@ PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 def test_the_readme_examples_run(tmp_path):
     result = run_examples("../README.md", tmp_path)["result"]
     assert len(result.table) > 0
-    assert (tmp_path / "out-group" / "desc-extent_clusters.tsv").exists()
+    assert (tmp_path / "out-group" / "desc-posterior_clusters.tsv").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

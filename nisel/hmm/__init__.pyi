@@ -1,6 +1,5 @@
 from ._bounds import bound_sets as bound_sets
 from ._bounds import fdp_bounds as fdp_bounds
-from ._fit import fit as fit
 from ._from_files import bound_track as bound_track
 from ._model import Model as Model
 from ._options import OPTIONS as OPTIONS
@@ -8,3 +7,4 @@ from ._result import Bounds as Bounds
 from ._result import BoundsResult as BoundsResult
 from ._saving import TrackBounds as TrackBounds
 from ._wilcoxon import wilcoxon_scores as wilcoxon_scores
+from .fitting._fit import fit as fit

@@ -9,13 +9,13 @@ import numpy as np
 
 from nisel.core._parallel import run_in_order
 from nisel.hmm._densities import KernelDensity, rule_of_thumb
-from nisel.hmm._em import Fitter
-from nisel.hmm._faults import shows_runs
-from nisel.hmm._fit import estimate
 from nisel.hmm._kernels import Floats, Indices, Mask, as_rows, draw_states
 from nisel.hmm._model import Model, Posterior, chain_of
 from nisel.hmm._selection import Selector, is_policy
-from nisel.hmm._separation import extremes
+from nisel.hmm.fitting._em import Fitter
+from nisel.hmm.fitting._faults import shows_runs
+from nisel.hmm.fitting._fit import estimate
+from nisel.hmm.fitting._separation import extremes
 
 _MAX_ITER = 100
 # Two free densities fit a stretch of null sites so closely that it can become a run of signal.

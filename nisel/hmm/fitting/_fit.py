@@ -12,12 +12,12 @@ from nisel.core._options import documented
 from nisel.core._seeds import RandomState, as_seed
 from nisel.core._warnings import warn
 from nisel.hmm._densities import STANDARD_NORMAL, check_density, rule_of_thumb
-from nisel.hmm._em import Fitter
-from nisel.hmm._faults import model_faults
 from nisel.hmm._kernels import Floats, Mask
 from nisel.hmm._model import Model, Posterior, as_sequence
 from nisel.hmm._options import OPTIONS
-from nisel.hmm._separation import separate, with_kinds_of_signal
+from nisel.hmm.fitting._em import Fitter
+from nisel.hmm.fitting._faults import model_faults
+from nisel.hmm.fitting._separation import separate, with_kinds_of_signal
 
 
 @documented(OPTIONS)

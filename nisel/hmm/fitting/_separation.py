@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, stats
 
-from nisel.hmm._em import Fit, Fitter
 from nisel.hmm._kernels import Floats, stationary
 from nisel.hmm._model import Chain
+from nisel.hmm.fitting._em import Fit, Fitter
 
 _CHANCE_PERSISTENCE = 3.0  # a z score
 _CHANCE_GAIN = 10.0  # in log likelihood, beyond a quarter for each bandwidth that the values fill

@@ -1,0 +1,1 @@
+"""Fit the model to a sequence, and judge the fit."""
