@@ -5,8 +5,9 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from nilearn.datasets import fetch_surf_fsaverage
 from numpy.typing import NDArray
-from scipy import ndimage, special
+from scipy import ndimage, spatial, special
 
 SHAPE = (18, 20, 16)
 VOXEL_MM = 3.0
@@ -63,6 +64,22 @@ def write_subjects(folder: Path) -> None:
     for name, group in zip(design["participant_id"], design["group"], strict=True):
         mean = 2 * bump(LEFT) + 3 * (group == "patient") * bump(RIGHT)
         brain_image(mean + smooth_noise(rng)).to_filename(folder / "subjects" / f"{name}.nii.gz")
+
+
+def write_surface(folder: Path) -> None:
+    """Write a z map on fsaverage5 whose mean peaks at 5 on the left and at -4 on the right."""
+    rng, files = np.random.default_rng(7), fetch_surf_fsaverage("fsaverage5")
+    (folder / "surface").mkdir(exist_ok=True)
+    for side, height, centre in (("left", 5, (-45, -20, 55)), ("right", -4, (55, -45, 10))):
+        sphere, pial = (nib.load(files[f"{k}_{side}"]).darrays[0].data for k in ("sphere", "pial"))
+        tree = spatial.KDTree(sphere)
+        near = tree.sparse_distance_matrix(tree, 16, output_type="coo_matrix")
+        near.data = np.exp(-0.5 * (near.data / 4) ** 2)
+        noise = near @ rng.standard_normal(len(sphere)) / np.sqrt(near.power(2).sum(axis=1).A1)
+        peak = sphere[np.linalg.norm(pial - centre, axis=1).argmin()]
+        z = noise + height * np.exp(-0.5 * (np.linalg.norm(sphere - peak, axis=1) / 15) ** 2)
+        array = nib.gifti.GiftiDataArray(z.astype(np.float32), intent="z score")
+        nib.GiftiImage(darrays=[array]).to_filename(folder / "surface" / f"{side[0]}h.z.func.gii")
 
 
 def write_methylation(folder: Path) -> None:
@@ -153,5 +170,5 @@ def write_scores(folder: Path) -> None:
 
 if __name__ == "__main__":
     tables = (write_methylation, write_gwas, write_eqtl, write_scores)
-    for write in (write_map, write_subjects, *tables):
+    for write in (write_map, write_subjects, write_surface, *tables):
         write(Path(__file__).parent)

@@ -12,8 +12,9 @@ class _MapInputSpec(inputs_for(nisel.clusters.MAP_OPTIONS)):  # type: ignore[mis
     stat_file = traits.Either(
         InputFile(),
         Directory(exists=True, resolve=True),
+        traits.List(InputFile(), minlen=1, maxlen=2),
         argument="stat_img",
-        desc="an unthresholded z or t map, or a package's results",
+        desc="an unthresholded z or t map, its left and right hemispheres, or a package's results",
     )
 
 
@@ -39,10 +40,19 @@ class _ClusterOutputSpec(TraitedSpec):
 
 for key, text in nisel.clusters.METHOD_IMAGES.items():
     _ClusterOutputSpec.add_class_trait(f"{key}_file", File(exists=True, desc=text))
+for key in ("labels", "estimate", "lower", "upper", "mean", "sd"):
+    for side in ("left", "right"):
+        text = f"in place of {key}_file, if each hemisphere has its own file"
+        _ClusterOutputSpec.add_class_trait(f"{key}_{side}_file", File(exists=True, desc=text))
 
 
 class _ClusterInterface(FunctionInterface):
     output_spec = _ClusterOutputSpec
+
+    def _arguments(self) -> dict[str, Any]:
+        given = super()._arguments()
+        source = given.get("imgs") or given.get("stat_img") or given.get("effect_img")
+        return {"method": nisel.clusters.default_method(source, given.get("regions_img"))} | given
 
     def _save(self, result: Any, runtime: Any) -> Any:
         prefix = self.inputs.prefix

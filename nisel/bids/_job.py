@@ -1,16 +1,13 @@
 """Analyse one map of a derivative, and keep a record of what was made from what."""
 
-import json
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from nisel._version import __version__
+from nisel.bids._plan import Plan, Record
 from nisel.clusters._analysis import analyse
-from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._map_study import study_map
 from nisel.clusters._result import ClusterResult, all_warnings
 from nisel.clusters.report._page import make_cluster_report
@@ -20,40 +17,9 @@ from nisel.io.packages._bids_derivative import checksum, read_json, write_json
 from nisel.io.packages._bids_maps import BidsMap
 from nisel.io.packages._bids_model import design_df, model_residuals
 from nisel.io.packages._bids_names import printable
+from nisel.io.surfaces._reader import read_if_surface
 
 _RECORD_TYPES = {"Request": dict, "Outputs": dict, "Tables": dict, "Used": dict, "Message": str}
-
-Record = dict[str, Any]
-
-# The options that name one file for all maps, and what messages call it.
-SHARED_FILES = {
-    "regions_img": "image of regions",
-    "atlas_img": "atlas",
-    "atlas_labels": "table of names",
-    "background_img": "background",
-}
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What is done to every map: one set of options a method, and what the user knows."""
-
-    runs: tuple[ClusterOptions, ...]
-    mask: Path | None
-    fwhm: list[float] | None
-    df: float | None
-
-    def request(self) -> Record:
-        """State what is the same in every map's request, as JSON would give it back."""
-        options = [
-            {name: value for name, value in run.settings().items() if _is_requested(name, value)}
-            | {"threshold": run.threshold, "alpha": run.alpha, "left_open": run.left_open}
-            | ({} if run.regions_img is None else {"regions": run.regions_img.name})
-            | ({} if run.atlas_img is None else {"atlas": run.atlas_img.name})
-            for run in self.runs
-        ]
-        request = {"Version": __version__, "Options": options, "fwhm": self.fwhm}
-        return json.loads(json.dumps(request, default=_as_json))
 
 
 @dataclass(frozen=True)
@@ -76,10 +42,7 @@ class Job:
 
     def request(self, plan: Plan, digest: Callable[[Path], str | None]) -> Record:
         """State everything that the results depend on, but no folder, so that both may move."""
-        files = self.found.files | ({"mask": [plan.mask]} if plan.mask else {})
-        for name in SHARED_FILES:
-            if (file := getattr(plan.runs[0], name)) is not None:
-                files[name.removesuffix("_img")] = [file]
+        files = self.found.files | plan.shared_files()
         if plan.fwhm is not None:
             files.pop("residuals", None)
         return plan.request() | {
@@ -124,12 +87,17 @@ class Job:
         if found.statistic == "t":
             df = plan.df or design_df(found)
         mask, cautions = (plan.mask, []) if plan.mask else found.mask()
+        surface = (
+            read_if_surface(found.image("stat"), "map", plan.runs[0].mesh)
+            if found.is_surface
+            else None
+        )
         study = study_map(
-            found.file("stat"),
+            surface or found.file("stat"),
             replace(plan.runs[0], mask_img=mask, fwhm=plan.fwhm),
             df=df,
-            residuals_img=model_residuals(found) if plan.fwhm is None else None,
-            effect_img=found.file("effect"),
+            residuals_img=model_residuals(found, surface) if plan.fwhm is None else None,
+            effect_img=found.image("effect"),
         )
         if found.statistic == "t" and study.settings["statistic_source"] == "assumed":
             raise ValueError(
@@ -178,12 +146,3 @@ class Job:
 def empty_record(message: str) -> Record:
     """Return the record of a map that has no results, and why."""
     return {key: kind() for key, kind in _RECORD_TYPES.items()} | {"Message": message}
-
-
-def _is_requested(name: str, value: object) -> bool:
-    """Records of earlier releases lack the later options, and must still match if unused."""
-    return name != "n_jobs" and not (value is None and name in ("cluster_alpha", "n_perm", "power"))
-
-
-def _as_json(value: Any) -> object:
-    return sorted(value) if isinstance(value, frozenset) else float(value)

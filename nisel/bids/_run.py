@@ -12,27 +12,23 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from nisel.bids._job import SHARED_FILES, Job, Plan, empty_record
+from nisel.bids._job import Job, empty_record
 from nisel.bids._options import OPTIONS
+from nisel.bids._plan import Plan, make_plan
 from nisel.bids._selection import Labels, select_maps
 from nisel.bids._summary import BidsSummary, Outcome, summary_names, write_summary
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._options import OPTIONS as CLUSTER_OPTIONS
-from nisel.clusters._options import RECORDED_BY_SOURCES
 from nisel.core._checks import check_choice
-from nisel.core._options import documented
+from nisel.core._options import documented, none_unless_given
 from nisel.core._parallel import run_in_order
-from nisel.core._seeds import as_seed
-from nisel.core._smoothness import check_fwhm
 from nisel.io._outputs import check_outputs, name_with_prefix
-from nisel.io.images._reader import open_image
-from nisel.io.images._stat_map import check_df
 from nisel.io.packages._bids_derivative import checksum, start_derivative
 from nisel.io.packages._bids_maps import find_maps
-from nisel.io.packages._source import PathLike, existing_path
+from nisel.io.packages._source import PathLike
 
 
 @documented(OPTIONS)
+@none_unless_given("method")
 def run_bids(
     derivatives: PathLike,
     out: PathLike,
@@ -65,7 +61,8 @@ def run_bids(
         The maps that have a ``sub`` label, or those that have none. FitLins's "dataset" is the
         same as "group".
     method : str or list of str, default="profile"
-        As in `estimate_clusters`. Each gives its own files.
+        As in `estimate_clusters`. Each gives its own files. Unless it is given, surface maps and
+        given regions get "posterior".
     prefix : str, default=""
         The start of every file name, to keep several analyses apart in one folder.
     overwrite : bool, default=False
@@ -88,7 +85,7 @@ def run_bids(
         If `derivatives` cannot be read, or `out` is another dataset or cannot be written.
     """
     check_choice("analysis_level", analysis_level, ("participant", "group", "dataset"))
-    plan = _make_plan(method, mask_img, fwhm, df, options)
+    plan = make_plan(method, mask_img, fwhm, df, options)
     root, folder = (Path(path).expanduser().resolve() for path in (derivatives, out))
     check_outputs(folder, list(summary_names(prefix).values()), overwrite=True)
     maps = find_maps(root)
@@ -108,45 +105,7 @@ def run_bids(
     start_derivative(folder, root)
     chosen = list(_run_jobs([jobs.pop(found.source) for found in selected], plan, overwrite))
     others = list(_earlier_outcomes(list(jobs.values())))
-    return write_summary(chosen, others, folder, prefix, plan.request())
-
-
-def _make_plan(
-    method: str | Sequence[str],
-    mask_img: PathLike | None,
-    fwhm: ArrayLike | None,
-    df: float | None,
-    options: dict[str, Any],
-) -> Plan:
-    if unknown := options.keys() - CLUSTER_OPTIONS.keys():
-        raise TypeError(
-            f"run_bids() has no option {min(unknown)!r}. The cluster options are "
-            f"{', '.join(CLUSTER_OPTIONS)}."
-        )
-    options = dict.fromkeys(RECORDED_BY_SOURCES) | options
-    options["random_state"] = as_seed(options.get("random_state", ClusterOptions.random_state))
-    for name, role in SHARED_FILES.items():
-        if (file := options.get(name)) is None:
-            continue
-        if not isinstance(file, str | os.PathLike):
-            raise ValueError(f"For a derivative, give {name!r} as a path. Save it first.")
-        options[name] = Path(file).expanduser().absolute()
-        if name.endswith("_img"):
-            open_image(file, role=role)
-        else:
-            existing_path(file)
-    methods: list[Any] = list(method) if isinstance(method, list | tuple) and method else [method]
-    runs = {own: ClusterOptions(**options | {"method": own}) for own in methods}
-    mask = None if mask_img is None else Path(mask_img).expanduser().absolute()
-    if mask is not None:
-        open_image(mask, role="mask")  # one error now, not one for every map
-    widths = check_fwhm(fwhm)
-    return Plan(
-        runs=tuple(runs.values()),
-        mask=mask,
-        fwhm=None if widths is None else widths.tolist(),
-        df=check_df(df),
-    )
+    return write_summary(chosen, others, folder, prefix, plan)
 
 
 def _check_distinct(jobs: Sequence[Job]) -> None:
@@ -159,10 +118,10 @@ def _run_jobs(jobs: Sequence[Job], plan: Plan, overwrite: bool) -> Iterator[Outc
     digest = cache(checksum)  # a model's contrasts share its residuals
     to_do = []
     for job in jobs:
-        if job.found.unsuitable:
-            yield Outcome(job, "skipped", empty_record(job.found.unsuitable))
+        if reason := plan.why_skipped(job.found):
+            yield Outcome(job, "skipped", empty_record(reason))
             continue
-        request = job.request(plan, digest)
+        request = job.request(plan.of(job.found), digest)
         if not overwrite and (record := job.current_record(request)):
             yield Outcome(job, "unchanged", record)
         else:
@@ -173,7 +132,9 @@ def _run_jobs(jobs: Sequence[Job], plan: Plan, overwrite: bool) -> Iterator[Outc
     n_jobs, verbose = plan.runs[0].n_jobs, plan.runs[0].verbose
     across, within = (n_jobs, 1) if len(to_do) >= effective_n_jobs(n_jobs) else (1, n_jobs)
     plan = replace(plan, runs=tuple(replace(run, n_jobs=within, verbose=0) for run in plan.runs))
-    records = run_in_order((partial(job.run, plan, request) for job, request in to_do), across)
+    records = run_in_order(
+        (partial(job.run, plan.of(job.found), request) for job, request in to_do), across
+    )
     progress = tqdm(records, total=len(to_do), unit=" maps", disable=not verbose)
     for (job, _), record in zip(to_do, progress, strict=True):
         yield Outcome(job, "done" if record["Tables"] else "failed", record)

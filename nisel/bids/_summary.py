@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from nisel.bids._job import Job, Record
+from nisel.bids._job import Job
+from nisel.bids._plan import Plan, Record
 from nisel.clusters._columns import COLUMNS, describe_columns
 from nisel.core._warnings import warn
 from nisel.io._outputs import name_with_prefix, staged_outputs
@@ -82,12 +83,9 @@ def summary_names(prefix: str) -> dict[str, str]:
 
 
 def write_summary(
-    chosen: Sequence[Outcome], others: Sequence[Outcome], out: Path, prefix: str, request: Record
+    chosen: Sequence[Outcome], others: Sequence[Outcome], out: Path, prefix: str, plan: Plan
 ) -> BidsSummary:
-    """Write the tables of all the maps, and return those of the chosen ones.
-
-    `request` is what this run asked of every map.
-    """
+    """Write the tables of all the maps, and return those of the chosen ones."""
     outcomes = sorted([*chosen, *others], key=lambda outcome: outcome.job.found.source)
     maps = _typed(pd.DataFrame([_map_row(outcome, out) for outcome in outcomes]), _OF_MAPS)
     parts = [part for outcome in outcomes for part in _cluster_rows(outcome)]
@@ -97,12 +95,12 @@ def write_summary(
     failures = [
         f"{row.source}: {row.message}" for row in maps.itertuples() if row.status == "failed"
     ]
-    settings = {name: value for name, value in request.items() if name != "Version"}
-    cautions = []
+    settings, cautions = _asked(plan), []
     if unlike := [
         _identity(job)["source"]
         for job, _, record in others
-        if record["Tables"] and any(record["Request"].get(n) != v for n, v in settings.items())
+        if record["Tables"]
+        and any(record["Request"].get(n) != v for n, v in _asked(plan.of(job.found)).items())
     ]:
         mixed = (
             f"The summary also holds {len(unlike):,} maps that an earlier run analysed with other "
@@ -126,6 +124,10 @@ def write_summary(
         paths={key: out / name for key, name in names.items()},
         warnings=cautions,
     )
+
+
+def _asked(plan: Plan) -> Record:
+    return {name: value for name, value in plan.request().items() if name != "Version"}
 
 
 def _typed(table: pd.DataFrame, columns: dict[str, Column]) -> pd.DataFrame:

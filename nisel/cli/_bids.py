@@ -6,7 +6,7 @@ import sys
 import nisel
 from nisel.bids import OPTIONS
 from nisel.cli._options import add_options, given_options
-from nisel.cli._running import computing, default_method
+from nisel.cli._running import computing
 
 SUMMARY = "corrected cluster effects for every map of a FitLins or nilearn derivative"
 DESCRIPTION = """\
@@ -37,7 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = given_options(args, OPTIONS) | {"prefix": args.prefix, "overwrite": args.overwrite}
-    options.setdefault("method", default_method(options))
     with computing(args):
         summary = nisel.bids.run_bids(args.derivatives, args.out, args.analysis_level, **options)
     maps = summary.maps

@@ -21,6 +21,7 @@ examples:
   nisel clusters zstat1.nii.gz -o out --regions thresh_zstat1.nii.gz
   nisel clusters run1.feat -o out --contrast 1 --threshold 3.1 --one-sided
   nisel clusters results.nidm.zip -o out
+  nisel clusters lh.z.mgh rh.z.mgh -o out --mesh lh.white rh.white --atlas lh.aparc.annot
   nisel clusters zstat1.nii.gz -o out --threshold 3.1 --connectivity 26
   nisel clusters tmap.nii.gz -o out --df 24 --alpha 0.001 --one-sided --fwhm 8
   nisel clusters bucket+tlrc.HEAD -o out --volume SetA_Tstat --acf 0.6 3.5 11
@@ -32,12 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "map",
         metavar="SOURCE",
-        nargs="?",
-        help="a z or t map, an SPM or FEAT folder, an AFNI bucket, or a NIDM-Results pack",
+        nargs="*",
+        help="a z or t map (on a surface, maybe the left and then the right), an SPM or FEAT "
+        "folder, an AFNI bucket, or a NIDM-Results pack",
     )
     add_out_option(parser)
     add_options(parser, MAP_OPTIONS, repeated="method")
 
 
 def run(args: argparse.Namespace) -> None:
-    run_methods(args, nisel.estimate_clusters, args.map, given_options(args, MAP_OPTIONS))
+    source = args.map if len(args.map) > 1 else next(iter(args.map), None)
+    run_methods(args, nisel.estimate_clusters, source, given_options(args, MAP_OPTIONS))

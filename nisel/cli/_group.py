@@ -19,6 +19,7 @@ EXAMPLES = """\
 examples:
   nisel group sub-*/con_0001.nii -o out --mask mask.nii --method posterior
   nisel group sub-*/con_0001.nii -o out --regions tfce_clusters.nii.gz
+  nisel group sub-*/cope.dscalar.nii -o out --mesh L.surf.gii R.surf.gii
   nisel group copes_4d.nii.gz -o out --design scores.csv --contrast score
   nisel group sub-*/con_0001.nii -o out --design participants.tsv \\
       --contrast "patient - control" --covariates age --variance-groups group

@@ -29,7 +29,11 @@ def run_methods(
     args: argparse.Namespace, estimate: Callable[..., Any], source: object, options: dict[str, Any]
 ) -> None:
     """Take every step for a cluster function, once for each method, with one report."""
-    methods = dict.fromkeys(options.pop("method", [default_method(options)]))
+    first = source or options.get("effect_img")
+    methods = dict.fromkeys(
+        options.pop("method", None)
+        or [nisel.clusters.default_method(first, options.get("regions_img"))]
+    )
     saving = {"prefix": args.prefix, "overwrite": args.overwrite}
     for method in methods:
         nisel.ClusterResult.check_folder(args.out, method=method, **saving)
@@ -46,10 +50,6 @@ def run_methods(
     parts.append("\n".join(f"Wrote {own['table']}, its sidecar and images." for own in paths))
     cautions = dict.fromkeys(text for result in results for text in result.warnings)
     show(args, "\n\n".join(parts), paths[0]["report"], cautions)
-
-
-def default_method(options: dict[str, Any]) -> str:
-    return "posterior" if "regions_img" in options else nisel.clusters.OPTIONS["method"].default
 
 
 @contextmanager

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._columns import COLUMNS
+from nisel.clusters._columns import shared_columns
 from nisel.clusters._inference import Inference
 from nisel.clusters._methods import METHODS, load_method
 from nisel.clusters._result import ClusterResult
 from nisel.clusters._study import Study
-from nisel.clusters._voxels import describe_places, estimate_image
 from nisel.clusters.columns._anatomy import label_columns
 from nisel.clusters.columns._effect_sizes import effect_columns
 from nisel.clusters.columns._notes import gather_notes
@@ -20,6 +19,8 @@ from nisel.clusters.columns._replication import replication_sizes
 from nisel.core._multiplicity import hommel_value, simes_lower_bound
 from nisel.core._scores import z_to_p
 from nisel.io.atlases._atlas import Atlas
+from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.surfaces._writer import SurfaceMaps
 
 
 def assemble_result(
@@ -36,13 +37,15 @@ def assemble_result(
     for row, cluster in enumerate(study.clusters, start=1):
         rows[tuple(cluster.voxels.T)] = row
 
-    columns = COLUMNS | dict(load_method(options.method).COLUMNS)
+    columns = shared_columns(on_surface=isinstance(grid, SurfaceGrid))
+    columns |= dict(load_method(options.method).COLUMNS)
     if inference is None:
         table = pd.DataFrame(columns=list(columns), dtype=float)
         images = {key: np.zeros(rows.shape) for key in METHODS[options.method].images}
     else:
-        members, signs = zip(*((own.voxels, own.sign) for own in study.clusters), strict=True)
-        table = describe_places(members, signs, study.stat, grid).join(inference.table)
+        places = study.lattice.describe([own.voxels for own in study.clusters], study.peaks, grid)
+        table = pd.DataFrame(places).join(inference.table)
+        table["peak_stat"] = study.stat[tuple(study.peaks.T)]
         table["cluster_id"] = study.cluster_ids
         table["active_share"] = _active_shares(study, options)
         table["note"], of_all = gather_notes(table, rows, study.flags)
@@ -54,25 +57,29 @@ def assemble_result(
     if options.cluster_alpha is not None:
         table["p_fwe"] = np.zeros(0) if study.p_fwe is None else study.p_fwe
     if atlas is not None:
-        for name, texts in label_columns(study, table, atlas).items():
+        for name, texts in label_columns(study, atlas).items():
             table[name] = pd.Series(texts, dtype="str")
     if options.power is not None:
         table["n_replicate"] = np.array(replication_sizes(study, table, options.power), np.float64)
 
-    def paint(column: str) -> nib.Nifti1Image:
-        return estimate_image(np.append(0.0, table[column])[rows], grid)
-
+    for key, column in (("estimate", "estimate"), ("lower", "ci_lower"), ("upper", "ci_upper")):
+        images = images | {key: np.append(0.0, table[column])[rows]}
+    arrays = {key: values.astype(np.float32) for key, values in images.items()}
+    made = {key: grid.to_image(values, intent="estimate") for key, values in arrays.items()}
+    labels = np.array([0, *study.cluster_ids], np.int32)[rows]
     return ClusterResult(
         table=table,
-        labels_img=grid.to_image(np.array([0, *study.cluster_ids], np.int32)[rows], intent="label"),
-        estimate_img=paint("estimate"),
-        lower_img=paint("ci_lower"),
-        upper_img=paint("ci_upper"),
-        _method_imgs={
-            key: estimate_image(values, grid) for key, values in images.items() if key != "mle"
-        },
-        mle_img=estimate_image(images["mle"], grid) if "mle" in images else None,
+        labels_img=grid.to_image(labels, intent="label"),
+        estimate_img=made.pop("estimate"),
+        lower_img=made.pop("lower"),
+        upper_img=made.pop("upper"),
+        mle_img=made.pop("mle", None),
+        _method_imgs=made,
+        _surface=SurfaceMaps(grid, {"labels": labels} | arrays)
+        if isinstance(grid, SurfaceGrid)
+        else None,
         settings=deepcopy(study.settings)
+        | grid.settings()
         | options.settings()
         | {"atlas_img": atlas and atlas.path},
         warnings=study.assumptions + cautions,

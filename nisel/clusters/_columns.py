@@ -34,6 +34,12 @@ COLUMNS = {
     "sampler": Column("str", "How the conditional distribution was computed."),
     "note": Column("str", "Why this row deserves care, if it does."),
 }
+# On a surface these follow n_voxels, which then counts vertices.
+_OF_SURFACES = {
+    "structure": Column("str", "cortex_left, cortex_right, or CIFTI's structure, at the peak."),
+    "peak_vertex": Column("Int64", "Index of the peak's vertex in its mesh, from 0."),
+    "area_mm2": Column("float64", "Area of the cluster on the mesh.", "mm^2"),
+}
 # These follow the others: four with an effect map, three for subjects' images, and those asked for.
 _FURTHER_COLUMNS = {
     "effect_naive": Column("float64", "Mean of the effect map, not corrected.", _EFFECT_MAP),
@@ -52,9 +58,16 @@ _FURTHER_COLUMNS = {
 }
 
 
+def shared_columns(*, on_surface: bool) -> dict[str, Column]:
+    first = {name: COLUMNS[name] for name in ("cluster_id", "n_voxels")}
+    return first | (_OF_SURFACES if on_surface else {}) | COLUMNS
+
+
 def describe_columns(names: Iterable[str], units: str) -> dict[str, Column]:
     """Describe those of a table's columns that are nisel's; its estimates are in `units`."""
-    known = COLUMNS | _FURTHER_COLUMNS
+    known, names = COLUMNS | _OF_SURFACES | _FURTHER_COLUMNS, list(names)
+    if "area_mm2" in names:
+        known["n_voxels"] = Column("int64", "Size of the cluster, in vertices or voxels.")
     for method in METHODS:
         known |= load_method(method).COLUMNS
     columns = {name: known[name] for name in names if name in known}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -61,6 +61,7 @@ def estimate_clusters(
     atlas_labels: Names | None = None,
     power: float | None = None,
     background_img: ImageLike | None = None,
+    mesh: Any = None,
     verbose: int = ClusterOptions.verbose,
 ) -> ClusterResult:
     """Estimate the mean effect of each cluster in a map, allowing for its selection.
@@ -70,7 +71,9 @@ def estimate_clusters(
     stat_img : path, nibabel image, Source or fitted nilearn model, optional
         An unthresholded z or t map, whose voxels that are 0 or NaN hold no data; or any source
         that :func:`read_source` reads, which fills in the options that are not given. Without it,
-        the statistic is `effect_img` over the root of `variance_img`.
+        the statistic is `effect_img` over the root of `variance_img`. On a surface, give a
+        ``SurfaceImage``, a CIFTI file, or one hemisphere's file or a pair, with the method
+        "posterior".
     contrast : int, str or array-like, optional
         The number or name of a contrast in the source. For a nilearn model, a t contrast as its
         ``compute_contrast`` takes it; the z map is analysed.
@@ -102,7 +105,7 @@ def estimate_clusters(
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
         sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
         cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
-        power=power, background_img=background_img, verbose=verbose,
+        power=power, background_img=background_img, mesh=mesh, verbose=verbose,
     )  # fmt: skip
     study = study_map(
         stat_img, options, contrast=contrast, df=df, volume=volume, acf=acf,
@@ -113,6 +116,7 @@ def estimate_clusters(
 
 
 @documented(GROUP_OPTIONS)
+@none_unless_given(*RECORDED_BY_SOURCES)
 def estimate_group_clusters(
     imgs: ImagesLike | SecondLevelModel,
     design_matrix: DesignLike | None = None,
@@ -145,6 +149,7 @@ def estimate_group_clusters(
     atlas_labels: Names | None = None,
     power: float | None = None,
     background_img: ImageLike | None = None,
+    mesh: Any = None,
     verbose: int = ClusterOptions.verbose,
 ) -> ClusterResult:
     """Estimate the mean effect of each cluster in a group analysis, allowing for its selection.
@@ -154,7 +159,8 @@ def estimate_group_clusters(
     imgs : list or Series of images, 4D image, or nilearn SecondLevelModel
         The subjects' contrast images, one or several each; an image may be a path or a pattern. A
         voxel is analysed if it is finite and not 0 in all of them, and varies. A fitted model
-        brings its own images, mask, smoothing and design.
+        brings its own images, mask, smoothing and design. On a surface, the hemispheres' files
+        are paired by name, or given as pairs.
     design_matrix : DataFrame, 2D array or path, optional
         A row for each image or subject, or FSL's ``design.mat``; by default a one-sample test. Rows
         are matched by whatever names the images, and otherwise by order. A subject's several images
@@ -194,7 +200,7 @@ def estimate_group_clusters(
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
         sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
         cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
-        power=power, background_img=background_img, verbose=verbose,
+        power=power, background_img=background_img, mesh=mesh, verbose=verbose,
     )  # fmt: skip
     study = study_group(
         imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,

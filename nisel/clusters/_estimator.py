@@ -1,7 +1,7 @@
 """The cluster analyses as a scikit-learn style estimator."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import wraps
 from typing import Any, Self
 
@@ -74,6 +74,7 @@ class ClusterEstimator(BaseEstimator):
             A list, a Series, a second-level model, and anything with a `design_matrix` go to
             :func:`estimate_group_clusters`; the rest goes to :func:`estimate_clusters`. A 4D
             image may hold statistics, so for a one-sample test of its volumes put it in a list.
+            A dict of "left" and "right" is one map.
         design_matrix : DataFrame, 2D array or path, optional
             One row a subject.
         **inputs
@@ -122,4 +123,4 @@ class ClusterEstimator(BaseEstimator):
 
 def _holds_subjects(imgs: object) -> bool:
     is_second_level = hasattr(imgs, "second_level_input_")
-    return is_second_level or (isinstance(imgs, Iterable) and not isinstance(imgs, str))
+    return is_second_level or (isinstance(imgs, Iterable) and not isinstance(imgs, str | Mapping))

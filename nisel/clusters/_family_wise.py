@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._study import Study
-from nisel.clusters._voxels import Neighbours, cropped
 from nisel.clusters.selection._permutations import largest_by_permutation, largest_cluster
 from nisel.core._floats import Floats
 from nisel.core._noise import StationaryNoise
@@ -22,8 +21,9 @@ def of_subjects(study: Study, options: ClusterOptions, values: Floats) -> Study:
     weights, count = study.model.weights, _count(options, _PERMUTATIONS)
     # Subjects are exchangeable only where a constant cancels and they share one variance.
     flip = abs(weights.sum()) > 1e-6 * np.abs(weights).sum() or len(study.model.residual_dfs) > 1
+    neighbours = study.lattice.neighbours(study.mask, options.connectivity)
     largest = largest_by_permutation(
-        values, study.model, Neighbours.of(study.mask, options.connectivity), study.height.own,
+        values, study.model, neighbours, study.height.own,
         two_sided=options.two_sided, flip=bool(flip), n_perm=count if study.clusters else 1,
         seed=options.random_state, n_jobs=options.n_jobs,
     )  # fmt: skip
@@ -34,8 +34,11 @@ def of_map(study: Study, options: ClusterOptions) -> Study:
     count, largest = _count(options, _SIMULATIONS), []
     if study.clusters and (noise := study.noise):
         noise = noise.with_long_range() if isinstance(noise, StationaryNoise) else noise
-        mask, rng = cropped(study.mask), np.random.default_rng([options.random_state, 1])
-        places, steps, n_places = Neighbours.of(mask, options.connectivity)
+        mask, rng = (
+            study.lattice.cropped(study.mask),
+            np.random.default_rng([options.random_state, 1]),
+        )
+        places, steps, n_places = study.lattice.neighbours(mask, options.connectivity)
         field, stack = np.zeros(n_places, np.int8), np.empty(len(places), np.intp)
         for z in islice(noise.errors(mask, rng), count):
             signs = (z > study.height.z).astype(np.int8)

@@ -1,6 +1,7 @@
 """Prepare subjects' images and a design for the methods."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._family_wise import of_subjects
+from nisel.clusters._methods import check_takes_surfaces
 from nisel.clusters._study import Study
+from nisel.clusters.mesh._lattice import lattice_of
 from nisel.clusters.noise._choice import NoiseOptions, noise_of_residuals
+from nisel.clusters.selection._conventions import format_options
 from nisel.clusters.selection._height import find_height
 from nisel.clusters.selection._regions import select
 from nisel.core._scores import t_to_z
@@ -22,6 +26,8 @@ from nisel.io.images._subjects import (
     read_subjects,
     subject_names,
 )
+from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.surfaces._reader import is_surface, read_group, refuse_mesh
 
 
 def study_group(
@@ -44,6 +50,12 @@ def study_group(
     elif first_level_contrast is not None:
         raise ValueError("'first_level_contrast' is only for a SecondLevelModel. Leave it out.")
     else:
+        imgs = list(imgs) if isinstance(imgs, Iterator) else imgs
+        if is_surface(imgs):
+            check_takes_surfaces(options.method)
+            imgs = read_group(imgs, options.mesh)
+        else:
+            refuse_mesh(options.mesh)
         stack = open_stack(imgs, role="image", volume=volume)
         if len(stack) == 1:
             raise ValueError(
@@ -64,7 +76,11 @@ def study_group(
         as_given=stack is None,
     )
     if stack is None:
-        subjects = read_model_subjects(imgs, first_level_contrast, mask_img, design.is_difference)
+        subjects = read_model_subjects(
+            imgs, first_level_contrast, mask_img, design.is_difference, options.mesh
+        )
+        if isinstance(subjects.grid, SurfaceGrid):
+            check_takes_surfaces(options.method)
     else:
         subjects = read_subjects(stack, names, mask_img, design.is_difference)
     subjects.warnings.extend(cautions)
@@ -83,6 +99,8 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
 
 def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions) -> Study:
     (fit, of_design, cautions), grid = design.fit(subjects.values), subjects.grid
+    lattice, recorded = lattice_of(grid), format_options(grid, options)
+    options = replace(options, **recorded)
     varies = fit.se > 0
     if not varies.any():
         raise ValueError(
@@ -104,9 +122,14 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
     )
     z = t_to_z(t, fit.df)
     height = find_height(options, fit.df, z[mask])
-    chosen = select(t, mask, height.own, grid, options)
-    noise = given.stationary(grid) or noise_of_residuals(
-        fit.factors if varies.all() else fit.factors[varies], mask, fit.df, design.model
+    chosen = select(t, mask, height.own, grid, lattice, options)
+    noise = given.stationary(grid, lattice) or noise_of_residuals(
+        fit.factors if varies.all() else fit.factors[varies],
+        mask,
+        grid,
+        lattice,
+        fit.df,
+        design.model,
     )
     settings = {
         "n_mask_voxels": int(mask.sum()),
@@ -121,6 +144,8 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         z=z,
         mask=mask,
         grid=grid,
+        lattice=lattice,
+        recorded_options=recorded,
         clusters=chosen.clusters,
         cluster_ids=chosen.ids,
         height=height,

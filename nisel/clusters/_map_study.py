@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._family_wise import of_map
+from nisel.clusters._methods import check_takes_surfaces
 from nisel.clusters._study import Study
+from nisel.clusters.mesh._lattice import lattice_of
 from nisel.clusters.noise._choice import NoiseOptions, noise_of_map, noise_of_residuals
-from nisel.clusters.selection._conventions import recorded_options
+from nisel.clusters.selection._conventions import format_options, recorded_options
 from nisel.clusters.selection._extremes import flag_infinite, replace_infinite
 from nisel.clusters.selection._height import find_height
 from nisel.clusters.selection._regions import select
@@ -24,6 +26,7 @@ from nisel.io.images._stated_noise import check_recorded_fwhm
 from nisel.io.packages._reader import as_source, source_settings
 from nisel.io.packages._reported import find_reported
 from nisel.io.packages._source import Source
+from nisel.io.surfaces._reader import read_if_surface
 
 
 def study_map(
@@ -65,8 +68,14 @@ def study_map(
         residuals_img = source.residuals_img
         unused.add("fwhm")
     options = replace(options, **recorded)
+    first, role = (effect_img, "effect map") if stat_img is None else (source.stat_img, "map")
+    if surface := read_if_surface(first, role, options.mesh):
+        check_takes_surfaces(options.method)
+        recorded = format_options(surface.grid, options) | recorded
+        options = replace(options, **recorded)
+        effect_img = surface if stat_img is None else effect_img
     stat = read_stat_map(
-        None if stat_img is None else source.stat_img,
+        None if stat_img is None else surface or source.stat_img,
         mask_img=source.mask_img if mask_img is None else mask_img,
         df=df,
         volume=volume if stat_img is None else source.volume,
@@ -76,23 +85,25 @@ def study_map(
         recorded_df=source.df,
         effect_volume=source.effect_volume if effect_img is None else None,
     )
-    mask, grid = stat.mask, stat.grid
+    mask, grid, lattice = stat.mask, stat.grid, lattice_of(stat.grid)
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
     if reported is not None:
         recorded |= reported_rule(reported, stat, options)
         options = replace(options, **recorded)
     height = find_height(options, stat.df, z[mask])
     z = replace_infinite(z, height.z)
-    chosen = select(z, mask, height.z, grid, options)
+    chosen = select(z, mask, height.z, grid, lattice, options)
     clusters = chosen.clusters
     widest = stat.for_smoothness(z)
     fwhm, of_record = check_recorded_fwhm(None if "fwhm" in unused else source.fwhm, *widest, grid)
     if fwhm is None:
         unused.add("fwhm")
     if stat.residuals is not None:
-        noise = noise_of_residuals(stat.residuals, mask, None)
+        noise = noise_of_residuals(stat.residuals, mask, grid, lattice, None)
     else:
-        noise = given.stationary(grid, fwhm) or noise_of_map(*widest, needed=bool(clusters))
+        noise = given.stationary(grid, lattice, fwhm) or noise_of_map(
+            *widest, grid, lattice, needed=bool(clusters)
+        )
 
     flags = flag_infinite(stat.values, z, grid) + flag_clipped(stat.values, height.own)
     cautions = source.warnings + stat.warnings + [flag.warning for flag in flags]
@@ -105,12 +116,14 @@ def study_map(
         "acf": given.acf and list(given.acf),
         "as_recorded": reported and reported.name,
         **source_settings(source, unused),
+        **({"surface_files": surface.paths} if surface else {}),
     }
     study = Study(
         stat=stat.values,
         z=z,
         mask=mask,
         grid=grid,
+        lattice=lattice,
         clusters=clusters,
         height=height,
         noise=noise.model,

@@ -36,6 +36,7 @@ class Method:
     summary: str
     images: Mapping[str, str] = field(default_factory=dict)  # its own, by key, and what they hold
     takes_regions: bool = False  # it does not need to know how they were chosen
+    takes_surfaces: bool = False
 
 
 METHODS = {
@@ -44,6 +45,7 @@ METHODS = {
         "its intervals hold on average over the regions reported",
         {"mean": "each voxel's posterior mean", "sd": "each voxel's posterior SD"},
         takes_regions=True,
+        takes_surfaces=True,
     ),
     "profile": Method(
         "follows Meir and Benjamini (2018): its intervals hold given each cluster's outline, "
@@ -57,3 +59,29 @@ METHOD_IMAGES = {key: text for method in METHODS.values() for key, text in metho
 
 def load_method(name: str) -> MethodCode:
     return cast(MethodCode, import_module(f"nisel.clusters.{name}._method"))
+
+
+def default_method(source: object = None, regions_img: object = None) -> str:
+    """Name the method that the commands and nodes use when none is asked for.
+
+    Parameters
+    ----------
+    source, regions_img : optional
+        The map or the subjects' images, and any regions given in place of a height.
+
+    Returns
+    -------
+    method : str
+        "profile", unless only "posterior" can serve: for given regions, and on surfaces.
+    """
+    from nisel.io.surfaces._reader import is_surface
+
+    return "posterior" if regions_img is not None or is_surface(source) else "profile"
+
+
+def check_takes_surfaces(name: str) -> None:
+    if not METHODS[name].takes_surfaces:
+        raise ValueError(
+            f"The method {name!r} needs a grid of voxels, and these data are on a surface. Use "
+            "the method 'posterior'."
+        )

@@ -63,12 +63,16 @@ class ClusterParameters:
     connectivity: int = option(
         int,
         "Voxels join by faces; also by edges; or also by corners. Unless it is given, a source's "
-        "own applies: 18 for SPM, 26 for FSL and 6 for AFNI.",
+        "own applies: 18 for SPM, what FEAT used (26 unless it says), and 6 for AFNI and CIFTI.",
         18,
         (6, 18, 26),
     )
     cluster_threshold: int = option(
-        int, "The smallest cluster kept, in voxels.", 0, check=_check_size_cut, metavar="VOXELS"
+        int,
+        "The smallest cluster kept, in voxels or vertices.",
+        0,
+        check=_check_size_cut,
+        metavar="VOXELS",
     )
     regions_img: Any = option(
         Path,
@@ -76,6 +80,13 @@ class ClusterParameters:
         "Whole numbers above 1 are labels, a row each; otherwise the non-zero voxels are split "
         "into clusters.",
         flag="--regions",
+    )
+    mesh: Any = option(
+        Path,
+        "For surface data, the left and the right mesh, or that of the one hemisphere. fsaverage5 "
+        "and a SurfaceImage need none.",
+        many="+",
+        metavar="MESH",
     )
     fwhm: Any = option(shared.FWHM)
     method: str = option(

@@ -15,13 +15,15 @@ from nisel.clusters._methods import METHODS
 from nisel.clusters._options import OPTIONS
 from nisel.clusters.report._terminal import summarise
 from nisel.core._checks import check_choice
+from nisel.io._outputs import name_with_prefix
 from nisel.io._results import Result, Writers, image_writers, result_names
 from nisel.io._table_writer import write_table
+from nisel.io.surfaces._writer import SurfaceMaps
 
 _STATS = ("estimate", "lower", "upper")
 _NOTEBOOK_ROWS = 20
 _NOTEBOOK_COLUMNS = [
-    *("cluster_id", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
+    *("cluster_id", "structure", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
     *("ci_lower", "ci_upper", "p_value", "p_adjusted", "note"),
 ]
 
@@ -48,7 +50,9 @@ class ClusterResult(Result):
 
     The images lie on the input's grid, and are 0 outside the clusters. `save` writes them
     under the keys ``labels``, ``estimate``, ``lower``, ``upper`` and any of ``mle``, ``mean``
-    and ``sd``, with ``labels_table``.
+    and ``sd``, with ``labels_table``. For surface data they are nilearn's ``SurfaceImage``, and
+    are written in the input's format. CIFTI's voxels are in the files only, and two hemispheres'
+    files have keys such as ``labels_left``.
     `nisel.report.make_cluster_report` makes one report of several methods.
 
     Attributes
@@ -82,6 +86,7 @@ class ClusterResult(Result):
     _stat_img: nib.Nifti1Image | None = None
     _background_img: nib.Nifti1Image | None = None
     _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
+    _surface: SurfaceMaps | None = None
 
     @property
     def mean_img(self) -> nib.Nifti1Image | None:
@@ -107,7 +112,7 @@ class ClusterResult(Result):
                 f"<p><b>Clusters: {len(self.table)}</b>, by the {method} method{shown}. ",
                 f"Units: {self.settings['units']}. Level: {self.settings['level']:g}.</p>",
                 *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings),
-                table[_NOTEBOOK_COLUMNS].to_html(index=False, float_format="{:.3g}".format),
+                table.filter(_NOTEBOOK_COLUMNS).to_html(index=False, float_format="{:.3g}".format),
                 "</div>",
             ]
         )
@@ -123,17 +128,23 @@ class ClusterResult(Result):
         return summarise(self.table, self.settings)
 
     def _names(self, prefix: str) -> dict[str, str]:
-        return output_names(prefix, method=self.settings["method"])
+        method = self.settings["method"]
+        names = output_names(prefix, method=method)
+        if self._surface is None:
+            return names
+        maps = self._surface.names(output_names("", method=method), with_side="hemi-" not in prefix)
+        names = {key: name for key, name in names.items() if key not in self._surface.arrays}
+        return names | {key: name_with_prefix(prefix, name) for key, name in maps.items()}
 
     def _writers(self, prefix: str) -> Writers:
-        return (
-            self._table_writers(self.table, describe_columns(self.table, self.settings["units"]))
-            | {"labels_table": partial(write_table, self._name_labels())}
-            | image_writers(
-                {key: getattr(self, f"{key}_img") for key in ("labels", *_STATS, "mle")}
-            )
-            | image_writers(self._method_imgs or {})
+        writers = self._table_writers(
+            self.table, describe_columns(self.table, self.settings["units"])
         )
+        writers["labels_table"] = partial(write_table, names := self._name_labels())
+        if self._surface is not None:
+            return writers | self._surface.writers(dict(names.itertuples(index=False)))
+        images = {key: getattr(self, f"{key}_img") for key in ("labels", *_STATS, "mle")}
+        return writers | image_writers(images | (self._method_imgs or {}))
 
     def _name_labels(self) -> pd.DataFrame:
         ids = self.table["cluster_id"]

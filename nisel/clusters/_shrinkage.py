@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters._thresholded import Spread
-from nisel.clusters._voxels import Smoother, count_independent, cropped
+from nisel.clusters._voxels import Lattice
 from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
 from nisel.clusters.selection._labelling import Cluster
 from nisel.core._floats import Floats
@@ -61,15 +61,16 @@ class ShrunkenMap:
         se: Floats | None,
         df: float,
         mask: NDArray[np.bool_],
+        lattice: Lattice,
         noise: StationaryNoise | ResidualNoise,
         model: LinearModel | None = None,
     ) -> None:
-        self._mask, self._df = mask, df
+        self._mask, self._lattice, self._df = mask, lattice, df
         self._noise = noise.with_long_range() if isinstance(noise, StationaryNoise) else noise
         self._rows = np.cumsum(mask, dtype=np.int32).reshape(mask.shape) - 1
         fwhm = np.maximum(noise.fwhm, 1)
-        self._smoothers = [Smoother(mask, sd * fwhm) for sd in _SMOOTHING_SDS]
-        n_independent = count_independent(mask, fwhm)
+        self._smoothers = [lattice.smoother(mask, sd * fwhm) for sd in _SMOOTHING_SDS]
+        n_independent = lattice.count_independent(mask, fwhm)
 
         own = np.ones(mask.sum()) if se is None else se[mask]
         self._effect, self._se = stat[mask] * own, self._moderated(own) * noise.gain
@@ -122,7 +123,7 @@ class ShrunkenMap:
         rng = np.random.default_rng(0)
         if isinstance(self._noise, StationaryNoise):
             n_draws = int(np.clip(_SIMULATED_VOXELS // len(self._se), 12, 100))
-            for draw in islice(self._noise.errors(cropped(self._mask), rng), n_draws):
+            for draw in islice(self._noise.errors(self._lattice.cropped(self._mask), rng), n_draws):
                 yield draw, None
             return
         images = self._noise.directions

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._shrinkage import RegionPosterior, ShrunkenMap
 from nisel.clusters._thresholded import ThresholdedMap
+from nisel.clusters._voxels import Lattice, peak_of
 from nisel.clusters.noise._residuals import ResidualNoise
 from nisel.clusters.selection._height import Height
 from nisel.clusters.selection._labelling import Cluster
@@ -35,6 +36,7 @@ class Study:
     z: NDArray[np.float64]
     mask: NDArray[np.bool_]
     grid: Grid
+    lattice: Lattice
     clusters: Sequence[Cluster]
     height: Height
     noise: StationaryNoise | ResidualNoise | None
@@ -65,11 +67,18 @@ class Study:
         return ThresholdedMap(stat, self.mask, height, *rule, self.noise, se)
 
     @cached_property
+    def peaks(self) -> NDArray[np.intp]:
+        peaks = [
+            peak_of(own.voxels, own.sign * self.stat[tuple(own.voxels.T)]) for own in self.clusters
+        ]
+        return np.array(peaks, np.intp).reshape(-1, 3)
+
+    @cached_property
     def shrunken(self) -> ShrunkenMap:
         """The fitted prior, in the table's units: the contrast's for subjects, and otherwise z."""
         assert self.noise is not None
         stat, df = (self.z, np.inf) if self.se is None else (self.stat, self.df)
-        return ShrunkenMap(stat, self.se, df, self.mask, self.noise, self.model)
+        return ShrunkenMap(stat, self.se, df, self.mask, self.lattice, self.noise, self.model)
 
     @cached_property
     def posteriors(self) -> list[RegionPosterior]:
@@ -88,7 +97,9 @@ class Study:
         if not (known := self.mask & np.isfinite(se) & (se > 0)).any():
             return None
         se = np.where(known, se, np.median(se[known]))
-        return ShrunkenMap(np.nan_to_num(self.effect / se), se, self.df, self.mask, self.noise)
+        return ShrunkenMap(
+            np.nan_to_num(self.effect / se), se, self.df, self.mask, self.lattice, self.noise
+        )
 
 
 def cluster_means(values: NDArray[np.float64], clusters: Sequence[Cluster]) -> NDArray[np.float64]:

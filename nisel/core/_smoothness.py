@@ -1,5 +1,7 @@
 """Smoothness of the noise, estimated from a map that also holds signal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
@@ -24,15 +26,19 @@ def fwhm_from_correlation(correlation: NDArray) -> NDArray:
     return np.minimum(fwhm, _LARGEST_FWHM)
 
 
-def estimate_fwhm(z: NDArray, mask: NDArray) -> NDArray:
+def estimate_fwhm(z: NDArray, mask: NDArray, edges: Sequence[NDArray] | None = None) -> NDArray:
     """FWHM by axis, in voxels, from the differences between neighbours.
 
     The noise of a z map has variance 1, so a difference has variance 2 (1 - correlation). Smooth
     signal nearly cancels in a difference, and the median ignores the few places where it is steep.
+    `edges` hold, for each axis, pairs of flat indices that replace the array's own neighbours.
     """
     correlation = np.full(3, np.nan)
     for axis in range(3):
-        first, second = runs_along(z, mask, axis, 2)
+        if edges is None:
+            first, second = runs_along(z, mask, axis, 2)
+        else:
+            first, second = z.ravel()[edges[axis][mask.ravel()[edges[axis]].all(axis=1)].T]
         steps = np.abs(second - first)
         steps = steps[steps > 0]  # exact ties come from clipping or resampling, not from noise
         if steps.size >= _FEWEST_DIFFERENCES:

@@ -8,3 +8,4 @@ from .packages._reader import is_image_source as is_image_source
 from .packages._reader import read_source as read_source
 from .packages._source import Source as Source
 from .packages._spm import read_spm as read_spm
+from .surfaces._reader import is_surface as is_surface

@@ -40,7 +40,11 @@ def number_notes(notes: Iterable[str]) -> tuple[list[list[int]], list[str]]:
 
 def count(number: int, noun: str) -> str:
     """Write a number of things, such as '1,204 voxels'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return "vertices" if noun == "vertex" else f"{noun}s"
 
 
 def design_facts(settings: Mapping[str, Any]) -> dict[str, str]:
@@ -60,7 +64,9 @@ def estimand_sentence(settings: Mapping[str, Any]) -> str:
 
 def coordinate_format(table: pd.DataFrame) -> str:
     """Whole mm suit a human brain; an animal's needs decimals to tell places apart."""
-    if "volume_mm3" in table and len(table):
+    if "area_mm2" in table:
+        step = 1.0
+    elif "volume_mm3" in table and len(table):
         step = float((table["volume_mm3"] / table["n_voxels"]).iloc[0]) ** (1 / 3)
     else:
         gaps = [

@@ -105,7 +105,8 @@ def test_options_reach_the_function_and_files_stay_in_the_node(tmp_path):
     interface = EstimateClusters(stat_file=os.path.relpath(ZMAP), prefix="sub-01", **options)
     outputs = Node(interface, name="node", base_dir=tmp_path).run().outputs.get()
     assert_same_table(outputs["table_file"], nisel.estimate_clusters(ZMAP, **options))
-    of_posterior = [outputs.pop(name) for name in ("mean_file", "sd_file")]
+    of_others = [name for name in outputs if name.endswith(("left_file", "right_file"))]
+    of_posterior = [outputs.pop(name) for name in ("mean_file", "sd_file", *of_others)]
     assert not any(of_posterior)
     for path in map(Path, outputs.values()):
         assert path.is_file()

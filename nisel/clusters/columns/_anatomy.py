@@ -11,9 +11,8 @@ _ALWAYS_LISTED = 3
 _NO_LABEL = "no label"
 
 
-def label_columns(study: Study, table: pd.DataFrame, atlas: Atlas) -> dict[str, list[str]]:
+def label_columns(study: Study, atlas: Atlas) -> dict[str, list[str]]:
     names = atlas.names | {0: _NO_LABEL}
-    peaks = study.grid.nearest_voxels(table[["x", "y", "z"]].to_numpy(np.float64))
     shares = []
     for cluster in study.clusters:
         parts = (
@@ -23,4 +22,7 @@ def label_columns(study: Study, table: pd.DataFrame, atlas: Atlas) -> dict[str, 
         shares.append(
             "; ".join(f"{name} ({max(share, 0.01):.0%})" for name, share in listed.items())
         )
-    return {"peak_label": [names[own] for own in atlas.labels[tuple(peaks.T)]], "labels": shares}
+    return {
+        "peak_label": [names[own] for own in atlas.labels[tuple(study.peaks.T)]],
+        "labels": shares,
+    }

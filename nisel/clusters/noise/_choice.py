@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.clusters.noise._residuals import ResidualNoise
+from nisel.clusters._voxels import Lattice
+from nisel.clusters.noise._residuals import MeshResidualNoise, ResidualNoise
 from nisel.core._linear_model import LinearModel
 from nisel.core._noise import StationaryNoise
 from nisel.core._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fwhm
@@ -21,10 +22,11 @@ class ChosenNoise:
     source: str | None
 
     def settings(self, grid: Grid) -> dict[str, object]:
-        in_voxels = None if self.model is None else grid.to_stored_axes(self.model.fwhm)
+        in_voxels = None if self.model is None else grid.to_stored_axes(self.model.fwhm)[grid.axes]
+        sizes = grid.voxel_sizes[grid.axes]
         return {
             "noise_source": self.source,
-            "fwhm_mm": None if in_voxels is None else (in_voxels * grid.voxel_sizes).tolist(),
+            "fwhm_mm": None if in_voxels is None else (in_voxels * sizes).tolist(),
             "fwhm_voxels": None if in_voxels is None else in_voxels.tolist(),
         }
 
@@ -48,30 +50,42 @@ class NoiseOptions:
         self.any_given = bool(given)
         self.fwhm, self.acf = check_fwhm(fwhm), _check_acf(acf)
 
-    def stationary(self, grid: Grid, recorded_fwhm: ArrayLike | None = None) -> ChosenNoise | None:
+    def stationary(
+        self, grid: Grid, lattice: Lattice, recorded_fwhm: ArrayLike | None = None
+    ) -> ChosenNoise | None:
         """Return the model that acf or fwhm states, or else a source's recorded smoothness."""
         if self.acf is not None:
             sizes = grid.to_canonical_axes(grid.voxel_sizes)
-            return ChosenNoise(StationaryNoise.from_acf(*self.acf, sizes), "acf")
+            return ChosenNoise(
+                lattice.stationary(StationaryNoise.from_acf(*self.acf, sizes)), "acf"
+            )
         if stated := stated_fwhm(grid, self.fwhm, recorded_fwhm):
-            return ChosenNoise(StationaryNoise.from_fwhm(stated[0]), stated[1])
+            return ChosenNoise(lattice.stationary(StationaryNoise.from_fwhm(stated[0])), stated[1])
         return None
 
 
 def noise_of_residuals(
     factors: NDArray[np.float32],
     mask: NDArray[np.bool_],
+    grid: Grid,
+    lattice: Lattice,
     df: float | None,
     model: LinearModel | None = None,
 ) -> ChosenNoise:
     """Take the covariance from residuals; `df` is None where they belong to a z map."""
-    return ChosenNoise(ResidualNoise(factors, mask, df, model), "residuals")
+    if grid.edges is None:
+        return ChosenNoise(ResidualNoise(factors, mask, df, model), "residuals")
+    noise = MeshResidualNoise(factors, mask, df, model, lattice=lattice, edges=grid.edges)
+    return ChosenNoise(noise, "residuals")
 
 
-def noise_of_map(z: NDArray[np.float64], mask: NDArray[np.bool_], *, needed: bool) -> ChosenNoise:
+def noise_of_map(
+    z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid, lattice: Lattice, *, needed: bool
+) -> ChosenNoise:
     """Estimate the smoothness from the map itself; failing is an error only if it is needed."""
     try:
-        return ChosenNoise(StationaryNoise.from_fwhm(estimate_fwhm(z, mask)), "map")
+        noise = StationaryNoise.from_fwhm(estimate_fwhm(z, mask, grid.edges))
+        return ChosenNoise(lattice.stationary(noise), "map")
     except ValueError:
         if needed:
             raise

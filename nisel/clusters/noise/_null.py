@@ -10,7 +10,6 @@ from scipy.special import ndtr, ndtri
 
 from nisel.clusters._checked_options import ClusterOptions
 from nisel.clusters._study import Study
-from nisel.clusters._voxels import components, cropped
 from nisel.clusters.noise._bound import N_FIELDS, noise_bounds
 from nisel.core._floats import Floats
 from nisel.core._noise import StationaryNoise
@@ -50,7 +49,8 @@ class _NullMaps:
 
     def __init__(self, study: Study, seed: int) -> None:
         assert study.noise is not None
-        noise, self.mask, self.df = study.noise, cropped(study.mask), study.noise.df
+        noise, self.lattice, self.df = study.noise, study.lattice, study.noise.df
+        self.mask = self.lattice.cropped(study.mask)
         noise = noise.with_long_range() if isinstance(noise, StationaryNoise) else noise
         # Flipped subjects give t maps; any other noise gives z maps.
         stat = study.z if np.isinf(self.df) else study.stat
@@ -120,20 +120,20 @@ def _null_energies(null: _NullMaps, height: float, options: ClusterOptions) -> F
             continue
         signs = np.zeros(mask.shape, np.int8)
         signs.ravel()[places[passing]] = np.sign(values[passing])
-        labels = components(signs, options.connectivity).ravel()[places[passing]] - 1
+        labels = null.lattice.components(signs, options.connectivity).ravel()[places[passing]] - 1
         sizes.append(np.bincount(labels))
         energies.append(np.bincount(labels, (t_to_z(np.abs(values[passing]), df) - lowered) ** 2))
     size, energy = np.concatenate(sizes), np.concatenate(energies)
     if not size.size:
         return energy
-    # In a smooth field a cluster's excess goes as 1 / height, and its volume as the cube of that.
-    ratio = lowered / height
-    raised = np.maximum(size * ratio**3, 1)
+    # In a smooth field a cluster's excess goes as 1 / height, and so does each of its sides.
+    ratio, dimension = lowered / height, null.lattice.dimension
+    raised = np.maximum(size * ratio**dimension, 1)
     energy *= ratio**2 * raised / size
     reached = np.sort(raised)[-_FEWEST_CLUSTERS:][0]
     least = min(max(options.cluster_threshold - 0.5, 1), reached)
-    # Energy grows as size to the power 7 / 3 in a Gaussian peak, and more slowly in real noise.
-    energy *= max((options.cluster_threshold - 0.5) / least, 1) ** (7 / 3)
+    # Energy grows as this power of the size in a Gaussian peak, and more slowly in real noise.
+    energy *= max((options.cluster_threshold - 0.5) / least, 1) ** ((dimension + 4) / dimension)
     return np.log(energy[raised >= least] + 1e-300)
 
 

@@ -1,13 +1,14 @@
 """Noise as residual images show it: uneven in smoothness, and correlated over long distances."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from nisel.clusters._voxels import count_independent
+from nisel.clusters._voxels import VOXELS, Lattice
 from nisel.core._linear_model import LinearModel
 from nisel.core._noise import Covariance, StationaryNoise, gaussian_correlation
 from nisel.core._smoothness import fwhm_from_correlation
@@ -31,6 +32,7 @@ class ResidualNoise:
     """
 
     is_white = False
+    _lattice = VOXELS
 
     def __init__(
         self, factors: NDArray, mask: NDArray, df: float | None, model: LinearModel | None = None
@@ -127,8 +129,29 @@ class ResidualNoise:
         """The t map's true error over its nominal one, if noisy subjects weigh most; else 1."""
         if self._model is None:
             return 1.0
-        n_independent = count_independent(self._rows >= 0, np.maximum(self.fwhm, 1))
+        n_independent = self._lattice.count_independent(self._rows >= 0, np.maximum(self.fwhm, 1))
         return max(self._model.error_ratio(self._squares, n_independent), 1.0)
+
+
+class MeshResidualNoise(ResidualNoise):
+    """The same on a mesh, whose `edges` are listed for each of its parts."""
+
+    def __init__(self, *residuals: Any, lattice: Lattice, edges: Sequence[NDArray]) -> None:
+        super().__init__(*residuals)
+        self._lattice, self._edges = lattice, edges
+
+    @cached_property
+    def fwhm(self) -> NDArray:
+        correlations = np.full(3, np.nan)
+        for part, edges in enumerate(self._edges):
+            rows = self._rows.ravel()[edges]
+            if len(rows := rows[(rows >= 0).all(axis=1)]) >= _FEWEST_PAIRS:
+                first, second = self.directions[rows[:: len(rows) // _MOST_VOXELS + 1].T]
+                correlations[part] = np.einsum("ij,ij", first, second, dtype="f8") / len(first)
+        known = correlations[~np.isnan(correlations)]
+        return fwhm_from_correlation(
+            np.nan_to_num(correlations, nan=known.sum() / (known.size or 1))
+        )
 
 
 def variance_inflation(error: float, df: float) -> float:

@@ -1,28 +1,20 @@
 """Clusters on anatomy, drawn by nilearn."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import nibabel as nib
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from nilearn import image, plotting
 
 from nisel.clusters._result import ClusterResult
 from nisel.clusters.report._backgrounds import TEMPLATE, Background, choose_background, in_mm
-from nisel.clusters.report._terminal import UNITS
+from nisel.clusters.report._colours import PALETTE, add_scale, colour_values, quietly
+from nisel.clusters.report._cortex import plot_cortex
 from nisel.page._formats import coordinate_format, count
 
 MOST_SLICED = 4
-_HEADROOM = 1.15  # the palette's two ends are too dark to tell apart
-_FAINTEST = 0.12  # of the scale, so that a cluster estimated at 0 still shows
-_PALETTE = "RdBu_r"
 _RANDOM_NAME = r"(?<=-)[0-9a-f]{32}\b"
 
 
@@ -30,7 +22,7 @@ def plot_clusters(result: ClusterResult) -> Figure:
     """Draw the clusters, coloured by their corrected effect.
 
     A glass brain comes first if the map is in MNI space, then slices through the peaks of the
-    largest clusters. Left is on the left.
+    largest clusters. Left is on the left. Surfaces get lateral and medial views.
 
     Parameters
     ----------
@@ -44,7 +36,7 @@ def plot_clusters(result: ClusterResult) -> Figure:
     """
     if not isinstance(result, ClusterResult):
         raise ValueError(f"'result' must be one ClusterResult; got {type(result).__name__}.")
-    return Brain(result).figure()
+    return plot_cortex(result) if result._surface else Brain(result).figure()
 
 
 class Brain:
@@ -53,17 +45,8 @@ class Brain:
     def __init__(self, result: ClusterResult) -> None:
         self._result, table = result, result.table
         self._largest = table.nlargest(MOST_SLICED, "n_voxels")
-        self._reach = _HEADROOM * (np.nan_to_num(table["estimate"].abs().max()) or 1.0)
-        shown = table["estimate"].fillna(0).to_numpy()
-        shown = np.where(
-            abs(shown) > _FAINTEST * self._reach,
-            shown,
-            np.sign(table["peak_stat"]) * _FAINTEST * self._reach,
-        )
-        # Given regions keep their own numbers, so look their rows up.
-        ids, labels = np.append(0, table["cluster_id"]), np.asarray(result.labels_img.dataobj)
-        rows = np.argsort(ids)[np.searchsorted(np.sort(ids), labels)]
-        self._estimates = _upright(in_mm(result.labels_img, np.append(0, shown).astype("f4")[rows]))
+        values, self._reach = colour_values(result, np.asarray(result.labels_img.dataobj))
+        self._estimates = _upright(in_mm(result.labels_img, values))
         chosen = choose_background(result)
         self.background = Background(_upright(chosen.image), *chosen[1:])
 
@@ -78,9 +61,9 @@ class Brain:
             len(heights), n_across, height_ratios=heights, left=0.01, right=0.91, bottom=0.01,
             top=1 - 0.3 / sum(heights), wspace=0.04, hspace=0.25,
         )  # fmt: skip
-        colours = {"cmap": _PALETTE, "vmax": self._reach, "symmetric_cbar": True, "colorbar": False}
+        colours = {"cmap": PALETTE, "vmax": self._reach, "symmetric_cbar": True, "colorbar": False}
         colours |= {"resampling_interpolation": "nearest", "threshold": 1e-6 * self._reach}
-        with _quietly():
+        with quietly():
             if has_overview:
                 axes = figure.add_subplot(cells[0, :])
                 plotting.plot_glass_brain(self._estimates, axes=axes, plot_abs=False, **colours)
@@ -100,11 +83,7 @@ class Brain:
                 centre = nib.affines.apply_affine(anatomy.affine, np.array(anatomy.shape) // 2)
                 self._slices(figure.add_subplot(cells[0]), tuple(centre), None)
                 return figure
-        figure.colorbar(
-            ScalarMappable(Normalize(-self._reach, self._reach), colormaps[_PALETTE]),
-            cax=figure.add_axes((0.925, 0.15, 0.012, 0.7)),
-            label=f"Corrected mean effect ({UNITS[self._result.settings['units']]})",
-        )
+        add_scale(figure, self._result, self._reach)
         return figure
 
     def _slices(self, axes: Any, peak: tuple[float, ...], colours: dict[str, Any] | None) -> None:
@@ -118,7 +97,7 @@ class Brain:
             display.add_overlay(
                 self._estimates,
                 threshold=colours["threshold"],
-                cmap=_PALETTE,
+                cmap=PALETTE,
                 vmin=-self._reach,
                 vmax=self._reach,
             )
@@ -128,9 +107,9 @@ class Brain:
 
     def viewer(self) -> str:
         """A page of its own, with its scripts inside it."""
-        with _quietly():
+        with quietly():
             view = plotting.view_img(
-                self._estimates, bg_img=self.background.image, cmap=_PALETTE, vmax=self._reach,
+                self._estimates, bg_img=self.background.image, cmap=PALETTE, vmax=self._reach,
                 cut_coords=self._largest[["x", "y", "z"]].iloc[0].tolist(), dim=0,
                 black_bg=self.background.name != TEMPLATE,
                 threshold=1e-6 * self._reach, resampling_interpolation="nearest", width_view=900,
@@ -145,13 +124,5 @@ def _upright(tilted: nib.Nifti1Image) -> nib.Nifti1Image:
         np.pad(np.asarray(tilted.dataobj), 1),
         tilted.affine @ nib.affines.from_matvec(np.eye(3), [-1] * 3),
     )
-    with _quietly():
+    with quietly():
         return image.reorder_img(padded, resample="nearest", copy_header=True)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """nilearn warns of things that a user cannot change here, such as an empty slice."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._wording import UNITS
+from nisel.clusters.report._terminal import UNITS, site
 from nisel.page._forest import draw_forest
 from nisel.page._formats import count
 
@@ -39,7 +39,10 @@ def plot_forest(
     shown = results[0].table.nlargest(max_clusters, "n_voxels").sort_index()
     return draw_forest(
         {result.settings["method"]: result.table.loc[shown.index] for result in results},
-        [f"{row.cluster_id}  ({count(row.n_voxels, 'voxel')})" for row in shown.itertuples()],
+        [
+            f"{row.cluster_id}  ({count(row.n_voxels, site(settings))})"
+            for row in shown.itertuples()
+        ],
         axis_label=f"Mean effect in the cluster ({UNITS[settings['units']]}), "
         f"with {100 * settings['level']:g}% intervals",
     )

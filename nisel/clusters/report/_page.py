@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nisel.clusters._result import ClusterResult, all_warnings
 from nisel.clusters.report._brain import Brain
+from nisel.clusters.report._cortex import plot_cortex
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
 from nisel.clusters.report._results import results_paragraph
 from nisel.clusters.report._table import cluster_table
@@ -70,25 +71,35 @@ def save_with_report(
 
 
 def _nothing_found(result: ClusterResult) -> Section:
+    return Section("Clusters", [Text(nothing_found(result.settings)), *_pictures(result)])
+
+
+def _pictures(result: ClusterResult) -> list[Picture | Viewer]:
+    table = result.table
+    clusters = count(len(table), "cluster")
+    coloured = f"coloured by the {result.settings['method']} method's estimate, significant or not."
+    if result._surface is not None:
+        alt = f"{clusters}, in lateral and medial views. The table lists their peaks."
+        caption = f"Clusters on the inflated mesh, {coloured}" if len(table) else "The mesh."
+        return [Picture(plot_cortex(result), alt, caption, "clusters.svg")]
     brain = Brain(result)
-    picture = Picture(brain.figure(), "Three slices.", f"Slices of {brain.background.name}.")
-    return Section("Clusters", [Text(nothing_found(result.settings)), picture])
+    if table.empty:
+        return [Picture(brain.figure(), "Three slices.", f"Slices of {brain.background.name}.")]
+    picture = Picture(
+        brain.figure(),
+        f"{clusters}, in slices through the largest. The table lists their peaks.",
+        f"Clusters on {brain.background.name}, {coloured} The slices pass through the largest "
+        "clusters' peaks."
+        + " Clusters with no estimate are pale."
+        * bool(table["estimate"].isna().any()),
+        "clusters.svg",
+    )
+    return [picture, Viewer(brain.viewer(), "Click or drag to move through the brain.")]
 
 
 def _findings(results: Sequence[ClusterResult]) -> list[Section]:
     first = results[0]
     clusters = count(len(first.table), "cluster")
-    brain = Brain(first)
-    picture = Picture(
-        brain.figure(),
-        f"{clusters}, in slices through the largest. The table lists their peaks.",
-        f"Clusters on {brain.background.name}, coloured by the {first.settings['method']} method's "
-        "estimate, significant or not. The slices pass through the largest clusters' peaks."
-        + " Clusters with no estimate are pale."
-        * bool(first.table["estimate"].isna().any()),
-        "clusters.svg",
-    )
-    viewer = Viewer(brain.viewer(), "Click or drag to move through the brain.")
     if len(first.table) > MOST_IN_FOREST:
         clusters = f"the largest {MOST_IN_FOREST} of {clusters}"
     forest = Picture(
@@ -99,7 +110,7 @@ def _findings(results: Sequence[ClusterResult]) -> list[Section]:
         "forest.svg",
     )
     return [
-        Section("Clusters", [picture, viewer]),
+        Section("Clusters", _pictures(first)),
         Section("Results", [ToCopy(results_paragraph(first))]),
         Section("Naive and corrected effects", [forest]),
         *map(_table_section, results),

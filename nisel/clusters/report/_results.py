@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._terminal import UNITS, nothing_found
+from nisel.clusters.report._terminal import UNITS, nothing_found, site
 from nisel.clusters.report._wording import describe_rule
 from nisel.page._formats import coordinate_format, count, effect_format, format_p
 
@@ -34,9 +34,12 @@ def results_paragraph(result: ClusterResult) -> str:
 def _describe(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]) -> str:
     peak = ", ".join(format(row[axis], coordinate_format(table)) for axis in "xyz")
     facts = [
-        count(row["n_voxels"], "voxel"),
+        count(row["n_voxels"], site(settings)),
         f"peak {settings['statistic']} = {row['peak_stat']:.2f} at {peak} mm",
     ]
+    if "structure" in row:
+        area = f"{row['area_mm2']:,.0f} mm\N{SUPERSCRIPT TWO}, " * pd.notna(row["area_mm2"])
+        facts.insert(1, area + row["structure"].replace("_", " "))
     facts += [row["peak_label"]] if "peak_label" in row else []
     facts += [f"FWE {_p_is(row['p_fwe'])}"] if "p_fwe" in row else []
     text = f"Cluster {row['cluster_id']} ({'; '.join(facts)})"

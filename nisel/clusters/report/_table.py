@@ -2,8 +2,8 @@
 
 from nisel.clusters._columns import describe_columns
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._wording import UNITS
-from nisel.page._formats import coordinate_format, count, effect_format
+from nisel.clusters.report._terminal import UNITS, site
+from nisel.page._formats import coordinate_format, count, effect_format, plural
 from nisel.page._frame import Table
 from nisel.page._table import format_table
 
@@ -19,7 +19,10 @@ def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
     layout: dict[str, tuple[str, ...]] = {
         "Cluster": ("{}", "cluster_id"),
         "Region": ("{}", "peak_label"),
-        "Voxels": ("{:,}", "n_voxels"),
+        "Structure": ("{}", "structure"),
+        plural(site(settings)).capitalize(): ("{:,}", "n_voxels"),
+        "Area (mm\N{SUPERSCRIPT TWO})": ("{:,.0f}", "area_mm2"),
+        "Peak vertex": ("{}", "peak_vertex"),
         "Peak x, y, z (mm)": (", ".join([f"{{:{coordinate_format(table)}}}"] * 3), "x", "y", "z"),
         f"Peak {settings['statistic']}": ("{:.2f}", "peak_stat"),
         "p FWE": ("", "p_fwe"),

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from nisel.page._formats import coordinate_format, design_facts
+from nisel.page._formats import coordinate_format, design_facts, plural
 from nisel.page._terminal import (
     ESTIMATES,
     P_AS_BOUND,
@@ -18,7 +18,9 @@ _ROWS_OF_EACH_SIGN = 10
 # Column: its heading and format. A column that the table lacks, or that is empty, is not shown.
 _SHOWN = {
     "cluster_id": ("id", "d"),
+    "structure": ("structure", ""),
     "n_voxels": ("voxels", "d"),
+    "area_mm2": ("mm2", ".0f"),
     "x": ("x", "z.0f"),
     "y": ("y", "z.0f"),
     "z": ("z", "z.0f"),
@@ -64,6 +66,26 @@ def summarise(table: pd.DataFrame, settings: dict[str, Any]) -> tuple[list[str],
     return facts, _describe_result(table, settings) if len(table) else [nothing_found(settings)]
 
 
+def site(settings: dict[str, Any]) -> str:
+    """What the data have one value for."""
+    parts = settings.get("surface")
+    return "voxel" if not parts else "grayordinate" if "subcortex" in parts else "vertex"
+
+
+def describe_joining(settings: dict[str, Any], of_voxels: str) -> str:
+    along = "neighbours along the mesh's edges"
+    return {"voxel": of_voxels, "vertex": along}.get(
+        site(settings), f"{along} (voxels: {of_voxels})"
+    )
+
+
+def describe_widths(settings: dict[str, Any], times: str) -> str:
+    widths = [f"{width:.1f}" for width in settings["fwhm_mm"]]
+    if parts := settings.get("surface"):
+        return ", ".join(f"{own} mm {part}" for own, part in zip(widths, parts, strict=True))
+    return f" {times} ".join(widths) + " mm"
+
+
 def nothing_found(settings: dict[str, Any]) -> str:
     if settings["threshold"] is None:
         return "No given region is large enough, and on a side that was asked for."
@@ -91,19 +113,22 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
     statistic = settings["statistic"]
     df = f" with df {settings['df']:.4g}" if settings["df"] else ""
     height = f"|{statistic}|" if settings["two_sided"] else statistic
-    size = settings["cluster_threshold"]
+    size, sites = settings["cluster_threshold"], plural(site(settings))
     lines = _describe_group(settings) if "n_subjects" in settings else {}
     lines["Map"] = (
         f"{statistic}{df}{_STATISTIC_SOURCES.get(settings['statistic_source'], '')}; "
-        f"{settings['n_mask_voxels']:,} voxels in the mask"
+        f"{settings['n_mask_voxels']:,} {sites} in the mask"
     )
+    if settings.get("surface"):
+        lines["Mesh"] = ", ".join(dict.fromkeys(settings["mesh"]))
     control = _HEIGHT_CONTROLS.get(settings["height_control"])
     rate = f" ({control} {settings['alpha']:g})" if control else ""
     if settings["threshold"] is None:
         rule = f"given regions ({settings['regions_img']})"
     else:
-        rule = f"{height} > {settings['threshold']:.4g}{rate}, {settings['connectivity']}-connected"
-    lines["Clusters"] = rule + f", at least {size} voxels" * (size > 1)
+        joining = describe_joining(settings, f"{settings['connectivity']}-connected")
+        rule = f"{height} > {settings['threshold']:.4g}{rate}, {joining}"
+    lines["Clusters"] = rule + f", at least {size} {sites}" * (size > 1)
     if settings.get("cluster_alpha"):
         lines["FWE"] = (
             f"cluster-level p of at most {settings['cluster_alpha']:g}, from "
@@ -112,8 +137,8 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
             settings["fwe_null"] == "simulated maps"
         )
     if settings["fwhm_mm"]:
-        widths = " x ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
-        lines["Noise"] = f"FWHM {widths} mm, {_NOISE_SOURCES[settings['noise_source']]}"
+        widths = describe_widths(settings, "x")
+        lines["Noise"] = f"FWHM {widths}, {_NOISE_SOURCES[settings['noise_source']]}"
     return lines
 
 
@@ -125,7 +150,7 @@ def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
         design += f"; unequal covariances by {settings['variance_groups']}"
     return {
         "Subjects": f"{settings['n_subjects']}; left out {settings['n_voxels_missing_in_some']:,} "
-        f"voxels missing in some and {settings['n_voxels_constant']:,} constant",
+        f"{plural(site(settings))} missing in some and {settings['n_voxels_constant']:,} constant",
         "Design": design,
         "Contrast": settings["contrast"],
         **design_facts(settings),
@@ -139,6 +164,7 @@ def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]
     if "effect_estimate" in table:
         units += " (effect: in the effect map's)"
     places = {axis: (axis, coordinate_format(table)) for axis in "xyz"}
+    places["n_voxels"] = ("size" if settings.get("surface") else "voxels", "d")
     remark = f"The largest {len(shown)} of {len(table)} clusters are shown."
     return [
         f"Method {settings['method']}: cluster means in {units}, "

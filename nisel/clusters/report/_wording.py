@@ -7,8 +7,8 @@ from typing import Any
 from nisel._version import __version__
 from nisel.clusters._methods import load_method
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.report._terminal import UNITS
-from nisel.page._formats import CORRECTIONS, count, design_facts, estimand_sentence
+from nisel.clusters.report._terminal import UNITS, describe_joining, describe_widths, site
+from nisel.page._formats import CORRECTIONS, count, design_facts, estimand_sentence, plural
 
 _SOFTWARE = f"The nisel developers. nisel, version {__version__} [computer software]."
 _HEIGHT_CONTROLS = {
@@ -33,6 +33,7 @@ def key_facts(result: ClusterResult) -> dict[str, str]:
     if settings["two_sided"]:
         found += f" and {len(result.table) - positive:,} negative"
     path = settings.get("source") or settings.get("stat_img") or settings.get("effect_img")
+    in_mask = count(settings["n_mask_voxels"], site(settings))
     facts = {
         "Input": path and (PurePath(path).name or path),
         "Package": settings.get("source_package"),
@@ -40,7 +41,8 @@ def key_facts(result: ClusterResult) -> dict[str, str]:
         "Contrast": settings.get("contrast"),
         **design_facts(settings),
         "Cohen's d": settings.get("cohens_d"),
-        "Map": f"{_statistic(settings)}, {count(settings['n_mask_voxels'], 'voxel')} in the mask",
+        "Map": f"{_statistic(settings)}, {in_mask} in the mask",
+        "Mesh": ", ".join(dict.fromkeys(PurePath(own).name for own in settings.get("mesh", ()))),
         "Clusters": f"{found}; {describe_rule(settings)}",
         "Noise correlation": _noise(settings),
     }
@@ -55,7 +57,7 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
         sentences.append(_model(settings))
     sentences.append(
         f"Clusters were formed in a {_statistic(settings)}, within a mask of "
-        f"{count(settings['n_mask_voxels'], 'voxel')}, "
+        f"{count(settings['n_mask_voxels'], site(settings))}, "
         f"{'as' if settings['threshold'] is None else 'at'} {describe_rule(settings)}."
     )
     if settings.get("cluster_alpha"):
@@ -129,16 +131,17 @@ def _statistic(settings: dict[str, Any]) -> str:
 
 def describe_rule(settings: dict[str, Any]) -> str:
     name, size = settings["statistic"], settings["cluster_threshold"]
+    sites = plural(site(settings))
     if settings["threshold"] is None:
-        return "regions chosen by another rule" + f", of at least {size:,} voxels" * (size > 1)
+        return "regions chosen by another rule" + f", of at least {size:,} {sites}" * (size > 1)
     rule = f"|{name}|" if settings["two_sided"] else name
     rule += f" > {settings['threshold']:.4g}"
     if settings["alpha"] is not None:
-        control = _HEIGHT_CONTROLS[settings["height_control"]]
+        control = _HEIGHT_CONTROLS[settings["height_control"]].replace("voxel", site(settings))
         sides = "two" if settings["two_sided"] else "one"
         rule += f" ({control.format(settings['alpha'])}, {sides}-sided)"
-    rule += f" with {settings['connectivity']}-connectivity"
-    rule += f" and at least {size:,} voxels" * (size > 1)
+    rule += " with " + describe_joining(settings, f"{settings['connectivity']}-connectivity")
+    rule += f" and at least {size:,} {sites}" * (size > 1)
     if settings.get("cluster_alpha"):
         rule += f" (cluster-level FWE p \N{LESS-THAN OR EQUAL TO} {settings['cluster_alpha']:g})"
     return rule + ", as the source reported them" * bool(settings.get("as_recorded"))
@@ -149,5 +152,5 @@ def _noise(settings: dict[str, Any]) -> str:
         return ""
     if settings["noise_source"] == "fwhm" and not any(settings["fwhm_mm"]):
         return "taken as zero (independent voxels)"
-    widths = " \N{MULTIPLICATION SIGN} ".join(f"{width:.1f}" for width in settings["fwhm_mm"])
-    return f"{_NOISE_SOURCES[settings['noise_source']]} (FWHM {widths} mm)"
+    widths = describe_widths(settings, "\N{MULTIPLICATION SIGN}")
+    return f"{_NOISE_SOURCES[settings['noise_source']]} (FWHM {widths})"

@@ -3,7 +3,9 @@
 from typing import Any
 
 from nisel.clusters._checked_options import ClusterOptions
+from nisel.io.images._grid import Grid
 from nisel.io.packages._source import Source
+from nisel.io.surfaces._grid import SurfaceGrid
 
 
 def recorded_options(source: Source, options: ClusterOptions) -> dict[str, Any]:
@@ -22,3 +24,9 @@ def recorded_options(source: Source, options: ClusterOptions) -> dict[str, Any]:
         if "cluster_threshold" in options.left_open:
             recorded["cluster_threshold"] = source.cluster_threshold
     return {name: value for name, value in recorded.items() if value is not None}
+
+
+def format_options(grid: Grid, options: ClusterOptions) -> dict[str, Any]:
+    """Workbench joins CIFTI's voxels by their faces."""
+    is_open = isinstance(grid, SurfaceGrid) and "connectivity" in options.left_open
+    return {"connectivity": 6} if is_open else {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.clusters._voxels import boundary_keys, components
+from nisel.clusters._voxels import VOXELS, Lattice
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,23 +29,26 @@ def find_clusters(
     two_sided: bool,
     connectivity: int,
     min_size: int,
+    lattice: Lattice = VOXELS,
 ) -> list[Cluster]:
     """List the clusters strictly beyond `threshold` that have at least `min_size` voxels.
 
     Positive clusters come first; each sign goes by falling size, then by falling peak height.
     """
-    # A rim outside the mask lets a step to a neighbour be a sum of flat indices.
-    stat, mask = np.pad(stat, 1), np.pad(mask, 1)
-    clusters = []
+    places, steps, n_places = lattice.neighbours(mask, connectivity)
+    in_mask, clusters = np.flatnonzero(mask), []
     for sign in (1, -1) if two_sided else (1,):
         height = sign * stat
-        labels = components(mask & (height > threshold), connectivity)
+        labels = lattice.components(mask & (height > threshold), connectivity)
         labels, n_clusters = _rank_labels(labels, height, min_size)
-        members = np.flatnonzero(labels)
-        owners = labels.ravel()[members]
-        voxels = _group_by_owner(owners * labels.size + members, n_clusters, labels.shape)
-        around = boundary_keys(members, owners, mask & (labels == 0), connectivity)
-        boundaries = _group_by_owner(around, n_clusters, labels.shape)
+        owners = labels[mask]
+        free, is_member = np.full(n_places, -1), owners > 0
+        free[places[~is_member]] = in_mask[~is_member]
+        members, starts = places[is_member], owners[is_member] * mask.size
+        around = (free[members + own[members if len(own) > 1 else 0]] for own in steps.T)
+        keys = np.concatenate([(starts + own)[own >= 0] for own in around])
+        voxels = _group_by_owner(starts + in_mask[is_member], n_clusters, mask.shape)
+        boundaries = _group_by_owner(keys, n_clusters, mask.shape)
         clusters += [Cluster(sign, *pair) for pair in zip(voxels, boundaries, strict=True)]
     return clusters
 
@@ -66,9 +69,9 @@ def _rank_labels(
 
 
 def _group_by_owner(
-    keys: NDArray[np.int64], n_clusters: int, padded_shape: tuple[int, ...]
+    keys: NDArray[np.int64], n_clusters: int, shape: tuple[int, ...]
 ) -> list[NDArray[np.intp]]:
-    """Split keys ``owner * size + voxel`` into each owner's distinct voxels, without the rim."""
-    owners, voxels = np.divmod(np.unique(keys), np.prod(padded_shape))
-    indices = np.column_stack(np.unravel_index(voxels, padded_shape)) - 1
+    """Split keys ``owner * size + voxel`` into each owner's distinct voxels."""
+    owners, voxels = np.divmod(np.unique(keys), np.prod(shape))
+    indices = np.column_stack(np.unravel_index(voxels, shape))
     return np.split(indices, np.searchsorted(owners, np.arange(n_clusters), side="right"))[1:]

@@ -90,7 +90,7 @@ def largest_cluster(
             continue
         field[first], stack[0], done, size = 0, first, 0, 1
         while done < size:
-            for step in steps:
+            for step in steps[stack[done] if len(steps) > 1 else 0]:
                 if field[stack[done] + step] == sign:
                     field[stack[done] + step], stack[size] = 0, stack[done] + step
                     size += 1

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._voxels import members_by_label
+from nisel.clusters._voxels import Lattice, members_by_label
 from nisel.clusters.selection._labelling import Cluster, find_clusters
 from nisel.io.images._grid import Grid
 from nisel.io.images._regions import read_regions
@@ -27,12 +27,19 @@ def select(
     mask: NDArray[np.bool_],
     height: float,
     grid: Grid,
+    lattice: Lattice,
     options: ClusterOptions,
 ) -> Selection:
     def clusters_of(values: NDArray, cut: float) -> list[Cluster]:
         sides, size = options.two_sided, options.cluster_threshold
         return find_clusters(
-            values, mask, cut, two_sided=sides, connectivity=options.connectivity, min_size=size
+            values,
+            mask,
+            cut,
+            two_sided=sides,
+            connectivity=options.connectivity,
+            min_size=size,
+            lattice=lattice,
         )
 
     if options.regions_img is None:

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from nisel.io.atlases._names import Names, read_names
 from nisel.io.images._grid import Grid
-from nisel.io.images._reader import read_volume
+from nisel.io.images._reader import Volume, open_image, read_volume
+from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.surfaces._hemispheres import SIDES
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +28,58 @@ def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: 
     if isinstance(source, Mapping) and "maps" in source:
         names = source.get("lut", source.get("labels")) if names is None else names
         source = source["maps"]
+    if isinstance(grid, SurfaceGrid):
+        return _on_surface(source, names, mask, grid)
     image = read_volume(source, role="atlas")
+    values = _as_labels(image)
+    at = image.grid.nearest_voxels(grid.to_mm(np.argwhere(mask)))
+    inside = np.asarray(((at >= 0) & (at < values.shape)).all(axis=1))
+    labels = np.zeros(mask.shape, np.int64)
+    labels[mask] = inside * values[tuple((at * inside[:, None]).T)]
+    _check_overlap(labels, image)
+    return Atlas(labels, read_names(names, _present(values)), image.path or "given")
+
+
+def _on_surface(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Grid) -> Atlas:
+    """Of several parcellations the first serves, as in viewers, unless 'FILE[1]' picks one."""
+    if isinstance(source, Mapping) and "map_left" in source:
+        names = source.get("lut", source.get("labels")) if names is None else names
+        source = {side: np.asarray(source[f"map_{side}"]) for side in SIDES}
+    file = open_image(source, role="atlas", like=grid)
+    assert file.surface is not None
+    image = file.read(None if file.selected else 0)
+    values, files = _as_labels(image), file.surface.files
+    _check_overlap(values * mask, image)
+    if names is not None or not all(own.names for own in files):
+        return Atlas(values * mask, read_names(names, _present(values)), image.path or "given")
+    # Each hemisphere's file has its own table, in which a number may mean something else.
+    found: dict[int, str] = {}
+    spans = list(file.surface.grid.spans.values()) if len(files) > 1 else [slice(None)]
+    for own, span in zip(files, spans, strict=False):
+        start, part = max(found, default=0), values[span]
+        found |= {start + k: own.names[image.index].get(k, str(k)) for k in _present(part)}
+        part[part > 0] += start
+    return Atlas(values * mask, found, image.path or "given")
+
+
+def _present(values: NDArray[np.int64]) -> list[int]:
+    return [label for label in np.unique(values).tolist() if label]
+
+
+def _as_labels(image: Volume) -> NDArray[np.int64]:
     values = np.nan_to_num(image.values, posinf=0.5, neginf=0.5)
+    if isinstance(image.grid, SurfaceGrid):
+        values[values == -1] = 0  # FreeSurfer's mark for no label
     if np.abs(values - np.rint(values)).max() > 0.01 or values.min() < 0 or values.max() >= 2**31:
         raise ValueError(
             f"Cannot use {image.name}: its values are not whole-number labels. Of a probabilistic "
             "atlas, give the image of the most probable label."
         )
-    values = np.rint(values).astype(np.int64)
-    at = image.grid.nearest_voxels(grid.to_mm(np.argwhere(mask)))
-    inside = np.asarray(((at >= 0) & (at < values.shape)).all(axis=1))
-    labels = np.zeros(mask.shape, np.int64)
-    labels[mask] = inside * values[tuple((at * inside[:, None]).T)]
+    return np.rint(values).astype(np.int64)
+
+
+def _check_overlap(labels: NDArray[np.int64], image: Volume) -> None:
     if not labels.any():
         raise ValueError(
             f"No labelled voxel of {image.name} overlaps the map. Give an atlas in the map's space."
         )
-    present = [label for label in np.unique(values).tolist() if label]
-    return Atlas(labels, read_names(names, present), image.path or "given")

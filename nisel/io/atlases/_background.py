@@ -9,7 +9,9 @@ from nisel.io.images._reader import ImageLike, read_volume
 
 
 def read_background(source: ImageLike, mask: NDArray[np.bool_], grid: Grid) -> nib.Nifti1Image:
-    image = read_volume(source, role="background")
+    image = read_volume(source, role="background", like=grid)
+    if image.grid is grid:
+        return grid.to_image(np.nan_to_num(image.values, posinf=0, neginf=0))
     at = image.grid.nearest_voxels(grid.to_mm(np.argwhere(mask)))
     if not ((at >= 0) & (at < image.values.shape)).all(axis=1).any():
         raise ValueError(f"No voxel of {image.name} overlaps the map. Give one in the map's space.")

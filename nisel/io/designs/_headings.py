@@ -18,7 +18,7 @@ def _pattern(text: str) -> re.Pattern[str]:
 # Names a row, and never enters a model.
 IDENTIFIER = _pattern(
     r"(sub|subj|subject|participant|sample|file|image|img|scan)[\W_]*(id|label|name|path|no|nr)?"
-    r"|id|iid|name|path|basename|inputfile"
+    r"|id\d?|iid|name|path|basename|inputfile"
 )
 # Under these the numbers 1 to n name the samples, and are no rank or dose.
 LIKELY_IDENTIFIER = _pattern(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.io.images._grid import Grid
 from nisel.io.images._headers import Declared
 from nisel.io.images._reader import ImageLike, Volume, read_volume
 
@@ -14,17 +15,20 @@ _SHARE_THAT_MAY_DIFFER = 0.02
 
 
 def read_effect(
-    effect_img: ImageLike | None, variance_img: ImageLike | None, effect_volume: int | None
+    effect_img: ImageLike | None,
+    variance_img: ImageLike | None,
+    effect_volume: int | None,
+    like: Grid | None,
 ) -> tuple[Volume | None, Volume | None]:
     """Read whichever of the two maps were given."""
     if effect_img is None:
         if variance_img is not None:
             raise ValueError("A variance map is of no use alone. Give its effect map too.")
         return None, None
-    effect = read_volume(effect_img, role="effect map", volume=effect_volume)
+    effect = read_volume(effect_img, role="effect map", volume=effect_volume, like=like)
     if variance_img is None:
         return effect, None
-    variance = read_volume(variance_img, role="variance map")
+    variance = read_volume(variance_img, role="variance map", like=effect.grid)
     effect.check_same_grid(variance)
     return effect, variance
 

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -43,22 +44,40 @@ def files_of_image(file: Path) -> list[Path]:
     return [file]
 
 
-def load_image(path: str, role: str) -> Any:
+def expand_pattern(item: Any) -> list[Any]:
+    """Expand a pattern that the shell left alone, as Windows does."""
+    if not isinstance(item, str | os.PathLike) or os.path.lexists(item):
+        return [item]
+    pattern = os.fspath(Path(item).expanduser())
+    is_pattern = re.search(r"[*?]|\[.+\]", pattern)
+    if not (is_pattern and (paths := sorted(glob(pattern, recursive=True)))):  # noqa: PTH207
+        return [item]
+    # A pair of files is one image.
+    return [p for p in paths if not (p.endswith(".img") and p[:-3] + "hdr" in paths)]
+
+
+def existing_file(path: str, role: str) -> Path:
     file = with_head_ending(Path(path).expanduser())
     if file.is_dir():
         raise IsADirectoryError(f"The {role} {path!r} is a folder. Give an image file in it.")
-    parts = files_of_image(file)
-    check_fetched(*parts)
+    check_fetched(*files_of_image(file))
     if not file.is_file():
         raise FileNotFoundError(f"The {role} {path!r} does not exist. Check the path.")
+    return file
+
+
+def load_image(path: str, role: str) -> Any:
+    file = existing_file(path, role)
     with naming_damage(f"the {role} {path!r}"):
-        if any(part.suffix == ".HEAD" for part in parts):
+        if any(part.suffix == ".HEAD" for part in files_of_image(file)):
             return load_pair(file)
         return nib.load(file, mmap=False)
 
 
 @contextmanager
-def naming_damage(name: str) -> Iterator[None]:
+def naming_damage(
+    name: str, cure: str = "Give a whole NIfTI, Analyze or AFNI file."
+) -> Iterator[None]:
     try:
         yield
     except MemoryError:
@@ -72,5 +91,5 @@ def naming_damage(name: str) -> Iterator[None]:
     except Exception as error:
         raise OSError(
             f"Cannot read {name}: it is damaged, or is not an image "
-            f"({' '.join(str(error).split())}). Give a whole NIfTI, Analyze or AFNI file."
+            f"({' '.join(str(error).split())}). {cure}"
         ) from error

@@ -33,6 +33,24 @@ class Grid:
     space_code: int = 2
     unit: str = "mm"
 
+    @property
+    def edges(self) -> list[NDArray[np.intp]] | None:
+        """Pairs of neighbours for each axis, unless the arrays' own axes tell them."""
+        return None
+
+    @property
+    def axes(self) -> list[int]:
+        """Those along which there are lengths to report."""
+        return [0, 1, 2]
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        """The voxels that a mask may hold."""
+        return np.ones(self.to_canonical_axes(self.shape), bool)
+
+    def settings(self) -> dict[str, object]:
+        return {}
+
     @cached_property
     def _orientation(self) -> NDArray[np.float64]:
         return orientations.io_orientation(_TIE_BREAK @ self.affine)

@@ -65,7 +65,7 @@ def declared_statistic(header: Any, volume: int) -> Declared:
     return named[0] if named else Declared(is_stale=_is_stale(header))
 
 
-def _from_code(code: int, parameter: float) -> Declared:
+def declared_by_code(code: int, parameter: float) -> Declared:
     kind = _KIND_OF_CODE.get(code)
     if kind == "t" and parameter == math.inf:
         return Declared("z")
@@ -75,7 +75,7 @@ def _from_code(code: int, parameter: float) -> Declared:
 def _from_intent(header: Any) -> Declared:
     if not isinstance(header, Nifti1Header):
         return Declared()
-    return _from_code(int(header["intent_code"]), float(header["intent_p1"]))
+    return declared_by_code(int(header["intent_code"]), float(header["intent_p1"]))
 
 
 def _description(header: Any) -> str:
@@ -90,7 +90,7 @@ def _from_spm(header: Any) -> Declared:
     if re.match(r"SPM\{.*\}-filtered", description):
         return Declared("thresholded")
     if found := re.match(rf"SPM\{{([TFZ])(?:_\[({_NUMBER}))?", description):
-        return _from_code({"T": 3, "F": 4, "Z": 5}[found[1]], float(found[2] or 0))
+        return declared_by_code({"T": 3, "F": 4, "Z": 5}[found[1]], float(found[2] or 0))
     if re.match(r"spm_spm:beta|SPM contrast - |Contrast \d+:", description):
         return Declared("effect")
     return Declared()
@@ -109,7 +109,7 @@ def _from_afni(header: Any, volume: int) -> Declared:
     found = re.match(rf"(\w+)\(({_NUMBER})?", symbol)
     if not found:
         return Declared()
-    return _from_code(_CODE_OF_AFNI_SYMBOL.get(found[1], 0), float(found[2] or 0))
+    return declared_by_code(_CODE_OF_AFNI_SYMBOL.get(found[1], 0), float(found[2] or 0))
 
 
 def _from_afni_records(header: Any, volume: int) -> Declared:
@@ -122,7 +122,7 @@ def _from_afni_records(header: Any, volume: int) -> Declared:
         index, code, count = map(int, numbers[start : start + 3])
         parameters = numbers[start + 3 : start + 3 + count]
         if index == volume:
-            return _from_code(code, parameters[0] if parameters else 0)
+            return declared_by_code(code, parameters[0] if parameters else 0)
         start += 3 + count
     return Declared("effect" if numbers else None)
 

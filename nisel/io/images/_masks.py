@@ -21,12 +21,12 @@ class Mask(NamedTuple):
 def read_mask(source: ImageLike | None, like: Volume) -> Mask:
     """Read the voxels of a mask on the grid of `like`; with no mask, all of them."""
     if source is None:
-        return Mask(np.ones(like.values.shape, bool), {"mask_img": None, "mask_source": "data"}, [])
-    mask = read_volume(source, role="mask")
+        return Mask(like.grid.usable, {"mask_img": None, "mask_source": "data"}, [])
+    mask = read_volume(source, role="mask", like=like.grid)
     # 3dresample -master drops a dataset's tilt, and AFNI's programs then pair the two.
     if not (mask.package == "AFNI" and like.grid.without_tilt().matches(mask.grid)):
         like.check_same_grid(mask)
-    region = (mask.values != 0) & ~np.isnan(mask.values)
+    region = (mask.values != 0) & ~np.isnan(mask.values) & like.grid.usable
     if not (region & like.has_data()).any():
         raise ValueError(
             f"None of the {region.sum():,} non-zero voxels of {mask.name} has data in "

@@ -10,6 +10,7 @@ from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import odd_images
 from nisel.io.images._reader import ImageLike, read_volume
 from nisel.io.images._subjects import Subjects
+from nisel.io.surfaces._reader import read_if_surface
 
 
 def model_design(model: Any, contrast: Any) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -41,14 +42,20 @@ def is_second_level_model(source: object) -> bool:
 
 
 def read_model_subjects(
-    model: Any, first_level_contrast: Any, mask_img: ImageLike | None, is_difference: bool
+    model: Any,
+    first_level_contrast: Any,
+    mask_img: ImageLike | None,
+    is_difference: bool,
+    mesh: Any,
 ) -> Subjects:
     """Take the values that the model itself fits: resampled, smoothed and masked by its masker."""
-    fitted = read_volume(model.masker_.mask_img_, role="model's mask")
+    own = model.masker_.mask_img_
+    surface = read_if_surface(own, "model's mask", mesh)
+    fitted = read_volume(surface or own, role="model's mask")
     region, mask_settings, of_mask = read_mask(mask_img, fitted)
     mask = region & (fitted.values != 0)
     # The masker's columns follow the stored order of the voxels.
-    stored = np.asarray(model.masker_.mask_img_.dataobj) != 0
+    stored = (fitted.values if surface else np.asarray(own.dataobj)) != 0
     columns = fitted.grid.to_canonical(np.cumsum(stored).reshape(stored.shape) - 1)[mask]
     values = model.masker_.transform(_effect_maps(model, first_level_contrast))[:, columns]
     if len(values) != len(model.design_matrix_):

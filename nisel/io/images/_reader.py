@@ -22,13 +22,15 @@ from nisel.io.images._files import load_image, naming_damage, split_selector
 from nisel.io.images._grid import Grid
 from nisel.io.images._headers import Declared, declared_statistic, volume_labels, writing_package
 from nisel.io.images._space import orientation_cautions, read_grid
+from nisel.io.surfaces._files import holds_surface
+from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.surfaces._reader import SurfaceData, read_companion
 
-ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage
+# A path or a nibabel image; for surfaces also a SurfaceImage, or the two hemispheres' files.
+ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Any
 
 MAX_VOXELS = 100_000_000
 _VOLUMES_LISTED = 30
-_LONGEST_LINE = 2000  # voxels in an image that has only one axis
-_USUAL_MESHES = (642, 2562, 10_242, 32_492, 40_962, 163_842)
 _FOOTER_BYTES = 2**20
 _ROLES_WITH_VOLUME_OPTION = ("map", "image")
 
@@ -80,12 +82,15 @@ class ImageFile:
     path: str | None
     has_volume_option: bool
     selected: str | None = None  # by AFNI's file[1]
+    surface: SurfaceData | None = None
 
     @property
     def n_volumes(self) -> int:
         return math.prod(map(int, self.image.shape[3:]))
 
     def declared(self, index: int) -> Declared:
+        if self.surface is not None:
+            return next(iter(self.surface.files[0].declared[index:]), Declared())
         return declared_statistic(self.image.header, index)
 
     def choose_volume(self, volume: int | str | None) -> int:
@@ -129,7 +134,7 @@ class ImageFile:
             # Scaling with an intercept moves a background of 0 by up to half a step.
             values[np.abs(values) <= 0.501 * step] = 0
         unsure, package = (
-            tuple(orientation_cautions(self.image)),
+            self.surface.cautions if self.surface else tuple(orientation_cautions(self.image)),
             writing_package(self.image.header),
         )
         return Volume(
@@ -145,21 +150,33 @@ class ImageFile:
         )
 
 
-def open_image(source: ImageLike, *, role: str) -> ImageFile:
-    """Open an image. `role`, such as "map" or "mask", names it in messages."""
+def open_image(source: ImageLike, *, role: str, like: Grid | None = None) -> ImageFile:
+    """Open an image. `role`, such as "map" or "mask", names it in messages.
+
+    Values on a surface are taken if they are already read, or go with data on the surface `like`.
+    """
+    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
+    if isinstance(like, SurfaceGrid) and not isinstance(source, SurfaceData):
+        source = read_companion(source, role, like)
+    if isinstance(source, SurfaceData):
+        maps = SpatialImage(source.values[:, None, None], np.eye(4))
+        return ImageFile(
+            maps, source.grid, source.name, source.paths[0], has_option, source.selected, source
+        )
     selected = None
     if isinstance(source, str | os.PathLike):
         source, selected = split_selector(os.fspath(source))
     image, path = _open(source, role)
     name = f"the {role} {path!r}" if path else f"the {role}"
     _check_header(image, name)
-    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
     return ImageFile(image, read_grid(image, name), name, path, has_option, selected)
 
 
-def read_volume(source: ImageLike, *, role: str, volume: int | str | None = None) -> Volume:
+def read_volume(
+    source: ImageLike, *, role: str, volume: int | str | None = None, like: Grid | None = None
+) -> Volume:
     """Read a 3D image, or the volume of a longer one that `volume` picks by index or label."""
-    return open_image(source, role=role).read(volume)
+    return open_image(source, role=role, like=like).read(volume)
 
 
 def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
@@ -171,21 +188,17 @@ def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
     if isinstance(source, str | os.PathLike):
         path = os.fspath(source)
         source = load_image(path, role)
+    if holds_surface(source):
+        raise ValueError(
+            f"The {role}{f' {path!r}' if path else ''} holds values on a surface. Give a volume: "
+            "only the cluster analyses take surfaces, and then for all their images."
+        )
     if not isinstance(source, SpatialImage):
         raise ValueError(
             f"The {role} must be a volume image or the path of one, but it is of type "
-            f"{type(source).__name__}. Wrap an array as nibabel.Nifti1Image(array, affine); "
-            "surface data are not supported."
+            f"{type(source).__name__}. Wrap an array as nibabel.Nifti1Image(array, affine)."
         )
     return source, path or source.get_filename()
-
-
-def is_overlay(image: SpatialImage) -> bool:
-    """Tell a list of vertices. FreeSurfer folds one too long for NIfTI into two axes."""
-    shape = (*map(int, image.shape), 1)[:3]
-    if shape.count(1) == 2 and (isinstance(image, nib.MGHImage) or max(shape) > _LONGEST_LINE):
-        return True
-    return 1 in shape and math.prod(shape) in _USUAL_MESHES
 
 
 def _check_header(image: SpatialImage, name: str) -> None:
@@ -195,11 +208,6 @@ def _check_header(image: SpatialImage, name: str) -> None:
         raise ValueError(
             f"The shape of {name} is {image.shape}, above the limit of {MAX_VOXELS:,} voxels a "
             "volume. Crop or resample it, or check that its header is not damaged."
-        )
-    if is_overlay(image):
-        raise ValueError(
-            f"The shape of {name} is {image.shape}: it holds values on a surface, with no mesh to "
-            "say which are neighbours. Give a volume."
         )
     if isinstance(image, nib.Minc1Image) and len(image.shape) > 3:
         raise ValueError(
@@ -213,7 +221,8 @@ def _check_header(image: SpatialImage, name: str) -> None:
 
 def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
     image, name, count = file.image, file.name, file.n_volumes
-    labels = volume_labels(image.header)[:count]
+    labels = list(file.surface.files[0].titles if file.surface else volume_labels(image.header))
+    labels = labels[:count] if any(labels) else []
     if volume is None and count == 1:
         return 0
     if isinstance(volume, str) and labels.count(volume) == 1:
@@ -229,6 +238,13 @@ def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
         if volume is None
         else f"volume={volume!r} does not pick one volume of {name}"
     )
+    if file.surface and volume is None:
+        is_series = file.surface.files[0].is_time_series
+        kind = "it is a time series" if is_series else "it may be a time series, or subjects"
+        raise ValueError(
+            f"Expected one map, but {name} has {count:,}: {kind}. Give the map of a fitted model, "
+            f"or pick one of these as in 'FILE[0]': {listed or f'0 to {count - 1}'}."
+        )
     pick = ", or pick the map's volume by index or label with the volume option"
     raise ValueError(
         f"{problem}. Its volumes are {listed or f'0 to {count - 1}'}. Give a 3D image"

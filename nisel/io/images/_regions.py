@@ -13,7 +13,7 @@ def read_regions(
     source: ImageLike, mask: NDArray[np.bool_], grid: Grid
 ) -> tuple[NDArray[np.int32], bool, str]:
     """Give the labels, or else the signs of the non-zero voxels; which of the two; and a name."""
-    image = read_volume(source, role="image of regions")
+    image = read_volume(source, role="image of regions", like=grid)
     if not grid.matches(image.grid):
         raise ValueError(
             f"The grid of {image.name} ({image.grid}) is not that of the data ({grid}). Resample "

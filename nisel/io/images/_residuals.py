@@ -27,7 +27,7 @@ def read_residuals(
     source: ImagesLike, stat: Volume, mask: NDArray[np.bool_], df: float | None
 ) -> Residuals:
     """Read the residuals within `mask`, and narrow it to the voxels that have them."""
-    stack = open_stack(source, role="residual image")
+    stack = open_stack(source, role="residual image", like=stat.grid)
     name = stack.files[0].name
     if len(stack) < _FEWEST_VOLUMES:
         raise ValueError(

@@ -1,18 +1,19 @@
 """Many volumes on one grid, from a 4D image or from a collection of images."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from glob import glob
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.io.images._files import expand_pattern
+from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageFile, ImageLike, Volume, open_image
+from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.surfaces._reader import by_subject
 
 ImagesLike: TypeAlias = ImageLike | Iterable[ImageLike]
 
@@ -76,8 +77,12 @@ class Stack:
         return np.empty(shape, dtype)
 
 
-def open_stack(source: ImagesLike, *, role: str, volume: int | str | None = None) -> Stack:
-    """Open the images. `role`, such as "image", names them in messages."""
+def open_stack(
+    source: ImagesLike, *, role: str, volume: int | str | None = None, like: Grid | None = None
+) -> Stack:
+    """Open the images. `role`, such as "image", names them in messages; see `open_image`."""
+    if isinstance(like, SurfaceGrid):
+        source = list(by_subject(source, role).values())
     is_array = isinstance(source, np.ndarray) and source.dtype.kind not in "OU"
     if is_array or isinstance(source, pd.DataFrame | Mapping | set):
         raise ValueError(
@@ -86,27 +91,17 @@ def open_stack(source: ImagesLike, *, role: str, volume: int | str | None = None
         )
     several = isinstance(source, Iterable) and not isinstance(source, str)
     items: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
-    items = [path for item in items for path in _expand(item)]
+    items = [path for item in items for path in expand_pattern(item)]
     _check_count(len(items), role)
     files = [
-        open_image(item, role=role if isinstance(item, str | os.PathLike) else f"{role} no. {k}")
+        open_image(
+            item, role=role if isinstance(item, str | os.PathLike) else f"{role} no. {k}", like=like
+        )
         for k, item in enumerate(items, start=1)
     ]
     stack = Stack(files, volume)
     _check_count(len(stack), role)
     return stack
-
-
-def _expand(item: Any) -> list[Any]:
-    """Expand a pattern that the shell left alone, as Windows does."""
-    if not isinstance(item, str | os.PathLike) or os.path.lexists(item):
-        return [item]
-    pattern = os.fspath(Path(item).expanduser())
-    is_pattern = re.search(r"[*?]|\[.+\]", pattern)
-    if not (is_pattern and (paths := sorted(glob(pattern, recursive=True)))):  # noqa: PTH207
-        return [item]
-    # A pair of files is one image.
-    return [p for p in paths if not (p.endswith(".img") and p[:-3] + "hdr" in paths)]
 
 
 def _check_count(count: int, role: str) -> None:

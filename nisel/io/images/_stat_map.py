@@ -70,16 +70,17 @@ def read_stat_map(
     effect_volume: int | None = None,
 ) -> StatMap:
     """Read a map and its companions. The mask is its voxels with data, within `mask_img`."""
-    effect, variance = read_effect(effect_img, variance_img, effect_volume)
-    if stat_img is not None:
-        stat = read_volume(stat_img, role="map", volume=volume)
-    elif effect is not None and variance is not None and volume is None:
+    stat = None if stat_img is None else read_volume(stat_img, role="map", volume=volume)
+    effect, variance = read_effect(
+        effect_img, variance_img, effect_volume, stat.grid if stat else None
+    )
+    if stat is None:
+        if effect is None or variance is None or volume is not None:
+            raise ValueError(
+                "There is no statistic map. Give a z or t map, or else both an effect map and its "
+                "variance, as 3D images and without the volume option."
+            )
         stat = form_statistic(effect, variance)
-    else:
-        raise ValueError(
-            "There is no statistic map. Give a z or t map, or else both an effect map and its "
-            "variance, as 3D images and without the volume option."
-        )
     mask = stat.has_data()
     if not mask.any():
         raise ValueError(
@@ -127,7 +128,7 @@ def read_stat_map(
 def _whole_map(stat: Volume, mask: NDArray[np.bool_]) -> NDArray[np.float64] | None:
     if mask.sum() >= _SMALL_MASK:
         return None
-    usable = stat.has_data() & np.isfinite(stat.values)
+    usable = stat.has_data() & np.isfinite(stat.values) & stat.grid.usable
     outside = stat.values[usable & ~mask]
     is_more_map = outside.size > mask.sum() and could_be_scores(outside)
     return np.where(usable, stat.values, np.nan) if is_more_map else None

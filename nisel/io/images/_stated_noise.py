@@ -31,7 +31,7 @@ def check_recorded_fwhm(
     if recorded is None or mask.sum() < _VOXELS_TO_JUDGE_RECORD:
         return recorded, []
     try:
-        own = grid.to_stored_axes(estimate_fwhm(z, mask))
+        own = grid.to_stored_axes(estimate_fwhm(z, mask, grid.edges))
     except ValueError:
         return recorded, []
     # Below a voxel, all widths look alike.
@@ -72,7 +72,7 @@ def smoothness_cautions(
     if mask.sum() < _VOXELS_TO_JUDGE_FWHM:
         return []
     try:
-        own = estimate_fwhm(z, mask)
+        own = estimate_fwhm(z, mask, grid.edges)
     except ValueError:
         return []
     sizes = grid.to_canonical_axes(grid.voxel_sizes)

@@ -87,5 +87,9 @@ def read_subjects(
         "n_mask_voxels_without_data": 0 if mask_img is None else int((region & ~in_any).sum()),
         "n_voxels_missing_in_some": int(n_missing),
     }
+    if surfaces := [file.surface for file in stack.files if file.surface]:
+        provenance["surface_files"] = [own.paths for own in surfaces]
+        if stack.is_one_image and surfaces[0].files[0].is_time_series:
+            warnings.append("The file is marked as a time series, but its maps count as subjects.")
     warnings += odd_images(values, labels, is_difference)
     return Subjects(values.T, in_all, first.grid, provenance, warnings)

@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nisel.io.packages._bids_derivative import is_nisel_derivative
@@ -20,7 +20,7 @@ from nisel.io.packages._source import count_cut_off
 # Best first. z has the model's df built in; "stat" is early FitLins's one, unnamed, statistic.
 _USABLE = ("z", "t", "stat")
 _STATISTICS = (*_USABLE, "F", "Meta", "FEMA")
-_VOLUMES = ("nii.gz", "nii")
+_SURFACES, _TEXTS = ("gii", "dscalar.nii"), ("tsv", "json")
 _NOT_RESULTS = ("code", "sourcedata")
 
 _Files = dict[Path, BidsName]
@@ -31,7 +31,8 @@ class BidsMap:
     """One contrast of one model.
 
     `files` holds, by role, "stat" and whichever of "effect", "mask", "residuals", "design" and
-    "model" were found. `unsuitable` says why the map cannot be analysed, if names show that.
+    "model" were found. `unsuitable` says why the map cannot be analysed, if names show that. On a
+    surface, a role has the files of both hemispheres, and `words` name neither.
     """
 
     source: Path
@@ -39,6 +40,7 @@ class BidsMap:
     statistic: str
     files: dict[str, list[Path]]
     unsuitable: str | None
+    is_surface: bool = False
 
     def label(self, key: str) -> str | None:
         """Return an entity's label, from the file's name or else from its folders."""
@@ -52,8 +54,13 @@ class BidsMap:
     def result_prefix(self) -> str:
         return result_prefix(self.words)
 
-    def mask(self) -> tuple[Path | None, list[str]]:
+    def image(self, role: str) -> Path | list[Path] | None:
+        return self.files.get(role) if self.is_surface else self.file(role)
+
+    def mask(self) -> tuple[Path | list[Path] | None, list[str]]:
         """Return the model's mask, unless it names no session and may be another one's."""
+        if self.is_surface:
+            return self.image("mask"), []
         mask, stat = self.file("mask"), self.file("stat")
         is_shared = mask and label_of(self.words, "ses") and "ses-" not in mask.name
         if mask and stat and is_shared and (lost := count_cut_off(stat, mask)):
@@ -98,39 +105,45 @@ def _folders(root: Path) -> Iterator[_Files]:
 
 
 def _maps_of_folder(root: Path, files: _Files) -> Iterator[BidsMap]:
+    volumes = {path: name for path, name in files.items() if name.extension not in _SURFACES}
+    maps = {found.words: found for found in _maps_of_format(root, volumes)}
+    for extension in _SURFACES:
+        own = {
+            path: replace(name, words=tuple(w for w in name.words if key_of(w) != "hemi"))
+            for path, name in files.items()
+            if name.extension in (extension, *_TEXTS)
+        }
+        for found in _maps_of_format(root, own):
+            apart = (f"format-{extension.removesuffix('.nii')}",) * (found.words in maps)
+            maps[found.words + apart] = replace(found, words=found.words + apart, is_surface=True)
+    yield from maps.values()
+
+
+def _maps_of_format(root: Path, files: _Files) -> Iterator[BidsMap]:
     contrasts: dict[tuple[str, ...], dict[str, list[Path]]] = defaultdict(dict)
     of_models: dict[str, _Files] = defaultdict(dict)
     for path, name in files.items():
         kind = name.stat or name.suffix
         if label_of(name.words, "contrast") is None:
-            of_models[f"{kind}.{name.extension.removesuffix('.gz')}"][path] = name
-        elif name.suffix in ("statmap", "stat", "effect", "mask") and name.extension not in (
-            "tsv",
-            "json",
-        ):
+            of_models[f"{kind}.{name.extension}" if name.extension in _TEXTS else kind][path] = name
+        elif name.suffix in ("statmap", "stat", "effect", "mask") and name.extension not in _TEXTS:
             contrasts[name.words].setdefault(kind, []).append(path)
     models = {name.model for name in files.values() if name.words in contrasts}
 
     for words, kinds in contrasts.items():
-        volumes = {
-            kind: own
-            for kind, paths in kinds.items()
-            if (own := [path for path in paths if files[path].extension in _VOLUMES])
-        }
-        statistic = next((kind for kind in _STATISTICS if kind in (volumes or kinds)), None)
+        statistic = next((kind for kind in _STATISTICS if kind in kinds), None)
         if statistic is None and not kinds.keys() & {"effect", "variance"}:
             continue
         statistic = statistic or min(kinds)
-        paths = volumes.get(statistic) or kinds[statistic]
+        paths = kinds[statistic]
         model = files[paths[0]].model
         # nilearn leaves the session out of a mask's name when it names files after its inputs.
         any_session = frozenset(word for word in model if key_of(word) != "ses")
         found = {
             "stat": paths,
-            "effect": volumes.get("effect", []),
-            "mask": volumes.pop("mask", [])
-            or _first_match(of_models["mask.nii"], model, any_session),
-            "residuals": _runs_of(model, models, of_models["errorts.nii"]),
+            "effect": kinds.get("effect", []),
+            "mask": kinds.get("mask", []) or _first_match(of_models["mask"], model, any_session),
+            "residuals": _runs_of(model, models, of_models["errorts"]),
         }
         # Only nilearn, which writes statmap.json, is known to fit the design just as it saves it.
         if parameters := _first_match(of_models["statmap.json"], model, frozenset()):
@@ -141,14 +154,12 @@ def _maps_of_folder(root: Path, files: _Files) -> Iterator[BidsMap]:
             words=words,
             statistic=statistic,
             files={role: own for role, own in found.items() if own},
-            unsuitable=_why_unsuitable(statistic, volumes),
+            unsuitable=_why_unsuitable(statistic, kinds),
         )
 
 
-def _why_unsuitable(statistic: str, volumes: dict[str, list[Path]]) -> str | None:
-    if not volumes:
-        return "It is a surface map; only volumes are analysed."
-    if "F" in volumes:
+def _why_unsuitable(statistic: str, kinds: dict[str, list[Path]]) -> str | None:
+    if "F" in kinds:
         return "It is an F contrast, which has no signed effect, even as a z map."
     return None if statistic in _USABLE else "The contrast has no z or t map."
 

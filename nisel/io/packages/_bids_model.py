@@ -3,6 +3,7 @@
 import json
 import re
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel as nib
@@ -11,9 +12,11 @@ from numpy.typing import NDArray
 from scipy.linalg import orth
 
 from nisel.io._links import check_fetched
-from nisel.io.images._reader import open_image
+from nisel.io.images._reader import ImageFile, ImageLike, open_image
 from nisel.io.packages._bids_maps import BidsMap
 from nisel.io.packages._source import naming_damage
+from nisel.io.surfaces._hemispheres import pair_by_name
+from nisel.io.surfaces._reader import SurfaceData
 from nisel.io.tables._reader import read_table
 
 # Pooled runs are thinned to this many volumes, which gives a correlation to within about 0.04.
@@ -29,26 +32,34 @@ def design_df(found: BidsMap) -> float | None:
     return float(len(design) - np.linalg.matrix_rank(design))
 
 
-def model_residuals(found: BidsMap) -> Path | nib.Nifti1Image | None:
-    """Return the model's residuals as one 4D image, if it has any."""
-    paths = found.files.get("residuals", [])
+def model_residuals(found: BidsMap, like: SurfaceData | None = None) -> ImageLike | None:
+    """Return the model's residuals as one 4D image, or on the surface `like`, if it has any."""
+    paths = (
+        list(pair_by_name(found.files.get("residuals", []), "residual image").values())
+        if like
+        else found.files.get("residuals", [])
+    )
     order = _autoregressive_order(found) if paths else 0
     if not paths or (len(paths) == 1 and not order):
-        return found.file("residuals")
+        return found.image("residuals")
     designs = found.files.get("design", []) if order else []
     if order and len(designs) != len(paths):
         raise ValueError(
             f"There are {len(paths)} residual images but {len(designs)} design.tsv files beside "
             f"{str(paths[0])!r}. Restore the missing ones, or give the smoothness as fwhm."
         )
-    runs = [open_image(path, role="residual image") for path in paths]
-    step = -(-sum(run.n_volumes for run in runs) // _MOST_VOLUMES)
-    first = nib.Nifti1Image.from_filename(paths[0])
-    parts = [
-        _read_run(path, first, step, _read_design(designs[k]) if order else None, order)
-        for k, path in enumerate(paths)
+    runs = [
+        open_image(path, role="residual image", like=like.grid if like else None) for path in paths
     ]
-    return nib.Nifti1Image(np.concatenate(parts, axis=-1), first.affine)
+    step = -(-sum(run.n_volumes for run in runs) // _MOST_VOLUMES)
+    parts = [
+        _read_run(run, runs[0], step, _read_design(designs[k]) if order else None, order)
+        for k, run in enumerate(runs)
+    ]
+    joined = np.concatenate(parts, axis=-1)
+    if surface := runs[0].surface:
+        return replace(surface, values=joined[:, 0, 0])
+    return nib.Nifti1Image(joined, runs[0].grid.affine)
 
 
 def _autoregressive_order(found: BidsMap) -> int:
@@ -71,10 +82,10 @@ def _read_design(path: Path) -> NDArray[np.float64]:
 
 
 def _read_run(
-    path: Path, like: nib.Nifti1Image, step: int, design: NDArray[np.float64] | None, order: int
+    run: ImageFile, first: ImageFile, step: int, design: NDArray[np.float64] | None, order: int
 ) -> NDArray[np.float32]:
     """Read every `step`th volume, free of the design and its first `order` lags."""
-    image = nib.Nifti1Image.from_filename(path)
+    image, like, path = run.image, first.image, run.path
     if image.shape[:-1] != like.shape[:3] or not np.allclose(image.affine, like.affine, atol=1e-3):
         raise ValueError(f"{str(path)!r} is not a 4D image on the grid of the model's first run.")
     try:

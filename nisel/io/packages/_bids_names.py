@@ -6,7 +6,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-_NAME = re.compile(r"(.+?)\.(dscalar\.nii|gii|nii\.gz|nii|tsv|json)", re.DOTALL)
+_NAME = re.compile(
+    r"(.+?)\.(d(?:scalar|tseries)\.nii|(?:func\.|shape\.)?gii|nii\.gz|nii|tsv|json)", re.DOTALL
+)
 _CONTRAST_KEYS = ("contrast", "taskcontrast")  # the second is HALFpipe's
 _LONGEST_PREFIX = 110
 
@@ -38,7 +40,8 @@ def parse_name(name: str) -> BidsName | None:
         else:
             words.append(part)
     kept = tuple(word for word in words if key_of(word) != "stat")
-    return BidsName(kept, label_of(words, "stat"), suffix, found[2])
+    extension = re.sub(r"^(func|shape)\.", "", found[2]).replace("dtseries", "dscalar")
+    return BidsName(kept, label_of(words, "stat"), suffix, extension)
 
 
 def key_of(word: str) -> str | None:

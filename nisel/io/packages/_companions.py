@@ -7,6 +7,8 @@ from nisel.io.images._files import files_of_image, with_head_ending
 from nisel.io.packages._fsl import is_feat_folder
 from nisel.io.packages._pack import GRAPH_NAMES
 from nisel.io.packages._source import PathLike
+from nisel.io.surfaces._hemispheres import twin_of
+from nisel.io.surfaces._meshes import cortex_label_of
 
 _OF_SPM = ("SPM.mat", "mask.*", "con_*", "spmT_*", "ResMS.*", "Res_*")
 _OF_FEAT = (
@@ -26,8 +28,8 @@ def files_read(path: PathLike) -> list[Path]:
     Returns
     -------
     files : list of pathlib.Path
-        The file itself, the other half of a pair, and the records that its package keeps beside
-        it; or all that a folder holds. Links keep their own names.
+        The file itself, the other half of a pair or the other hemisphere, and the records that
+        its package keeps beside it; or all that a folder holds. Links keep their own names.
     """
     file = with_head_ending(Path(path).expanduser().absolute())
     folder = file.parent
@@ -35,6 +37,9 @@ def files_read(path: PathLike) -> list[Path]:
         found = list((folder if file.name == "stats" else file).rglob("*"))
     else:
         found = files_of_image(file)
+        if twin := twin_of(file):
+            found.append(twin)
+        found += filter(None, map(cortex_label_of, list(found)))
         feat = folder.parent if folder.name == "stats" else folder
         is_image = file.name.endswith((".nii", ".nii.gz", ".hdr", ".img"))
         if file.name in GRAPH_NAMES:

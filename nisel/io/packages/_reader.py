@@ -20,9 +20,11 @@ from nisel.io.packages._nilearn_model import is_nilearn_model, read_model
 from nisel.io.packages._pack import GRAPH_NAMES
 from nisel.io.packages._source import PathLike, Source, record, record_convention
 from nisel.io.packages._spm import read_spm, record_spm_folder
+from nisel.io.surfaces._hemispheres import path_of
+from nisel.io.surfaces._reader import is_surface
 
 _SOURCE_ENDINGS = (".nii", ".nii.gz", ".hdr", ".HEAD", ".zip", ".feat", ".gfeat")
-_OTHER_ENDINGS = (".img", ".brik", ".mgh", ".mgz", ".mnc", ".mat", *GRAPH_NAMES)
+_OTHER_ENDINGS = (".img", ".brik", ".mgh", ".mgz", ".gii", ".mnc", ".mat", *GRAPH_NAMES)
 _FILES_LISTED = 10
 
 
@@ -61,6 +63,10 @@ def as_source(given: Any, contrast: Any, volume: int | str | None = None) -> Sou
         source = given
     elif is_nilearn_model(given):
         source = read_model(given, contrast)
+    elif is_surface(given):
+        if contrast is not None:
+            raise ValueError("There is no contrast to pick in a lone map. Use the volume option.")
+        return Source(stat_img=given, path=path_of(given), volume=volume)  # type: ignore[arg-type]
     elif not isinstance(given, str | os.PathLike):
         return _read_map(given, contrast, volume)
     elif (split := split_selector(os.fspath(given)))[1] and volume is None:

@@ -34,8 +34,7 @@ def test_models_in_one_folder_keep_their_own_files(tmp_path):
     ("endings", "reason"),
     [
         (["z_statmap.nii.gz", "F_statmap.nii.gz"], "F contrast"),
-        (["z_statmap.dscalar.nii"], "surface"),
-        (["t_statmap.gii"], "surface"),
+        (["F_statmap.dscalar.nii"], "F contrast"),
         (["Meta_statmap.nii.gz"], "no z or t"),
         (["effect_statmap.nii.gz", "variance_statmap.nii.gz"], "no z or t"),
     ],

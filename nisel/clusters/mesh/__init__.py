@@ -1,0 +1,1 @@
+"""Neighbours, smoothing and noise along the edges of a mesh."""

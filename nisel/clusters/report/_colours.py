@@ -1,0 +1,48 @@
+"""The colours of the clusters' estimates, alike in volumes and on surfaces."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from nisel.clusters._result import ClusterResult
+from nisel.clusters.report._terminal import UNITS
+
+PALETTE = "RdBu_r"
+_HEADROOM = 1.15  # the palette's two ends are too dark to tell apart
+_FAINTEST = 0.12  # of the scale, so that a cluster estimated at 0 still shows
+
+
+def colour_values(result: ClusterResult, labels: NDArray) -> tuple[NDArray[np.float32], float]:
+    """The value to show at each of the `labels`, and how far the scale reaches."""
+    table = result.table
+    reach = _HEADROOM * (np.nan_to_num(table["estimate"].abs().max()) or 1.0)
+    shown = table["estimate"].fillna(0).to_numpy()
+    faintest = np.sign(table["peak_stat"]) * _FAINTEST * reach
+    shown = np.where(abs(shown) > _FAINTEST * reach, shown, faintest)
+    # Given regions keep their own numbers, so look their rows up.
+    ids = np.append(0, table["cluster_id"])
+    rows = np.argsort(ids)[np.searchsorted(np.sort(ids), labels)]
+    return np.append(0, shown).astype(np.float32)[rows], float(reach)
+
+
+def add_scale(figure: Figure, result: ClusterResult, reach: float) -> None:
+    figure.colorbar(
+        ScalarMappable(Normalize(-reach, reach), colormaps[PALETTE]),
+        cax=figure.add_axes((0.925, 0.15, 0.012, 0.7)),
+        label=f"Corrected mean effect ({UNITS[result.settings['units']]})",
+    )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """nilearn warns of things that a user cannot change here, such as an empty slice."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

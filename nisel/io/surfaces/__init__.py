@@ -1,0 +1,1 @@
+"""Values on the cortex: GIFTI, FreeSurfer and CIFTI files, and their meshes."""

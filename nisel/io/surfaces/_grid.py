@@ -1,0 +1,169 @@
+"""Where the values of surface data lie."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from nibabel import affines, cifti2
+from numpy.typing import ArrayLike, NDArray
+
+from nisel.io.images._grid import Grid
+from nisel.io.surfaces._hemispheres import SIDES
+from nisel.io.surfaces._meshes import Mesh
+
+PARTS = (*SIDES, "subcortex")
+_PREFIX = "CIFTI_STRUCTURE_"
+
+
+def cortex_of(side: str) -> str:
+    return f"{_PREFIX}CORTEX_{side.upper()}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurfaceGrid(Grid):
+    """Sites in one line, of shape (sites, 1, 1), so that arrays are indexed as volumes are.
+
+    Every vertex of the left mesh comes first, then those of the right, then CIFTI's voxels. These
+    three `PARTS` take the place of a volume's axes wherever there is a length for each.
+    """
+
+    meshes: dict[str, Mesh]
+    ending: str
+    models: cifti2.BrainModelAxis | None = None
+    affine: NDArray[np.float64] = field(default_factory=lambda: np.eye(4))
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """The sites of each part that is there."""
+        counts = [len(mesh.coordinates) for mesh in self.meshes.values()]
+        ends = np.cumsum([0, *counts, len(self.voxels)]).tolist()
+        spans = zip([*self.meshes, PARTS[2]], map(slice, ends, ends[1:]), strict=True)
+        return {part: span for part, span in spans if span.stop > span.start}
+
+    @cached_property
+    def voxels(self) -> NDArray[np.intp]:
+        models = self.models
+        return np.zeros((0, 3), np.intp) if models is None else models.voxel[models.volume_mask]
+
+    @cached_property
+    def _voxel_sites(self) -> NDArray[np.intp]:
+        """A volume of each voxel's site, or -1, with a rim."""
+        sites = np.full(self.voxels.max(axis=0, initial=0) + 3, -1)
+        sites[tuple(self.voxels.T + 1)] = np.arange(self.shape[0] - len(self.voxels), self.shape[0])
+        return sites
+
+    def sites_of(self, models: cifti2.BrainModelAxis) -> NDArray[np.intp]:
+        """The site of each row of a CIFTI file, or -1 where this grid has none."""
+        sites = np.full(len(models), -1)
+        for side in self.meshes:
+            rows = models.name == cortex_of(side)
+            sites[rows] = self.spans[side].start + models.vertex[rows]
+        at = np.minimum(models.voxel + 1, np.array(self._voxel_sites.shape) - 1)
+        return np.where(models.volume_mask, self._voxel_sites[tuple(at.T)], sites)
+
+    @cached_property
+    def own_sites(self) -> NDArray[np.intp]:
+        assert self.models is not None
+        return self.sites_of(self.models)
+
+    @cached_property
+    def structures(self) -> tuple[NDArray[np.str_], NDArray[np.intp]]:
+        """Their names, such as "cortex_left", and which of them each site has."""
+        names = [cortex_of(side) for side in self.meshes]
+        of_sites = np.repeat(range(len(names)), [len(m.coordinates) for m in self.meshes.values()])
+        if self.models is not None:
+            more, own = np.unique(self.models.name[self.models.volume_mask], return_inverse=True)
+            names, of_sites = [*names, *more], np.append(of_sites, len(names) + own)
+        return np.array([name.removeprefix(_PREFIX).lower() for name in names]), of_sites
+
+    def voxel_pairs(self, steps: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+        """For each step, the pairs of sites in one structure that it joins."""
+        structure, pairs = self.structures[1], []
+        first = self._voxel_sites[tuple(self.voxels.T + 1)]
+        for step in steps:
+            second = self._voxel_sites[tuple((self.voxels + 1 + step).T)]
+            joined = (second >= 0) & (structure[first] == structure[second])
+            pairs.append(np.c_[first, second][joined])
+        return pairs
+
+    @cached_property
+    def edges(self) -> list[NDArray[np.intp]]:  # type: ignore[override]
+        edges = [
+            self.meshes[side].edges + self.spans[side].start
+            if side in self.meshes
+            else np.zeros((0, 2), np.intp)
+            for side in SIDES
+        ]
+        return [*edges, np.vstack(self.voxel_pairs(np.eye(3, dtype=np.intp)))]
+
+    @property
+    def axes(self) -> list[int]:
+        return [PARTS.index(part) for part in self.spans]
+
+    @cached_property
+    def usable(self) -> NDArray[np.bool_]:
+        """All but the medial wall."""
+        usable = np.full(self.shape, self.models is None)
+        if self.models is not None:
+            usable[self.own_sites] = True
+            return usable
+        for side, mesh in self.meshes.items():
+            usable[self.spans[side], 0, 0] = True if mesh.cortex is None else mesh.cortex
+        return usable
+
+    @cached_property
+    def voxel_sizes(self) -> NDArray[np.float64]:
+        """The mean distance between neighbours in each part, in mm."""
+        sizes = {side: mesh.edge_length for side, mesh in self.meshes.items()}
+        sizes |= {PARTS[2]: self.voxel_volume ** (1 / 3)} if len(self.voxels) else {}
+        return np.array([sizes.get(part, np.mean(list(sizes.values()))) for part in PARTS])
+
+    @property
+    def voxel_volume(self) -> float:
+        return abs(float(np.linalg.det(self._volume_affine)))
+
+    @property
+    def _volume_affine(self) -> NDArray[np.float64]:
+        return self.models.affine if self.models is not None and len(self.voxels) else np.eye(4)
+
+    @cached_property
+    def coordinates(self) -> NDArray[np.float64]:
+        of_voxels = affines.apply_affine(self._volume_affine, self.voxels)
+        return np.vstack([*(mesh.coordinates for mesh in self.meshes.values()), of_voxels])
+
+    def to_mm(self, canonical_indices: ArrayLike) -> NDArray[np.float64]:
+        return self.coordinates[np.asarray(canonical_indices)[..., 0]]
+
+    def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> Any:
+        """Make nilearn's SurfaceImage, which holds the cortex only."""
+        from nilearn.surface import InMemoryMesh, SurfaceImage
+
+        meshes = {
+            side: InMemoryMesh(own.coordinates, own.faces) for side, own in self.meshes.items()
+        }
+        return SurfaceImage(meshes, {side: canonical.ravel()[self.spans[side]] for side in meshes})
+
+    def subcortex_image(self, values: NDArray[Any]) -> Any:
+        assert self.models is not None
+        grid = Grid(self.models.volume_shape, self.models.affine, space_code=4)
+        volume = np.zeros(grid.shape, values.dtype)
+        volume[tuple(self.voxels.T)] = values.ravel()[self.spans[PARTS[2]]]
+        return grid.to_image(grid.to_canonical(volume))
+
+    def matches(self, other: Grid) -> bool:
+        return other is self  # whatever fits was read onto this very grid
+
+    def settings(self) -> dict[str, object]:
+        names = [mesh.name for mesh in self.meshes.values()]
+        return {"surface": list(self.spans), "mesh": names}
+
+    def __str__(self) -> str:
+        return describe({part: span.stop - span.start for part, span in self.spans.items()})
+
+
+def describe(counts: dict[str, int]) -> str:
+    return " and ".join(
+        f"{count:,} {'voxels' if part == PARTS[2] else f'vertices on the {part}'}"
+        for part, count in counts.items()
+    )

@@ -1,0 +1,246 @@
+"""Read surface data of one hemisphere or both onto a grid."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nisel.io.images._files import expand_pattern, split_selector
+from nisel.io.surfaces._files import Overlay, holds_surface, is_surface_image, read_overlay
+from nisel.io.surfaces._grid import PARTS, SurfaceGrid, cortex_of, describe
+from nisel.io.surfaces._hemispheres import (
+    SIDES,
+    as_hemispheres,
+    check_places,
+    pair_by_name,
+    path_of,
+    side_of,
+    twin_of,
+)
+from nisel.io.surfaces._meshes import fit_meshes, read_meshes
+
+_NOT_ANATOMICAL = (
+    "The mesh seems to be inflated, flat or a sphere, so areas, coordinates and smoothness are not "
+    "the brain's. The clusters and their effects hold. Give the midthickness, white or pial one."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceData:
+    """Maps as columns, with a row for each site of `grid`. `files` are the hemispheres' own."""
+
+    values: NDArray
+    grid: SurfaceGrid
+    name: str
+    paths: list[str | None]
+    files: list[Overlay]
+    selected: str | None = None
+    cautions: tuple[str, ...] = ()
+
+
+def is_surface(source: object) -> bool:
+    """Tell whether an input holds values on a surface.
+
+    Parameters
+    ----------
+    source : path, image, or a collection of them
+        Of a collection or a pattern, the first decides.
+
+    Returns
+    -------
+    is_surface : bool
+        True for GIFTI, CIFTI, FreeSurfer's overlays and nilearn's ``SurfaceImage``.
+    """
+    if path := path_of(source):
+        return holds_surface(expand_pattern(split_selector(path)[0])[0])
+    if isinstance(source, Mapping | list | tuple | pd.Series):
+        items = source.values() if isinstance(source, Mapping) else source
+        return is_surface(next(iter(items), None))
+    return isinstance(source, SurfaceData) or holds_surface(source)
+
+
+def refuse_mesh(mesh: object) -> None:
+    if mesh is not None:
+        raise ValueError("'mesh' is for data on a surface, but these are volumes. Leave it out.")
+
+
+def read_if_surface(source: Any, role: str, mesh: Any) -> SurfaceData | None:
+    """Read the data that set the grid of an analysis, unless they are a volume."""
+    if isinstance(source, SurfaceData):
+        return source
+    if is_surface(source):
+        return _read_first(source, role, mesh)
+    refuse_mesh(mesh)
+    return None
+
+
+def _read_first(source: Any, role: str, mesh: Any) -> SurfaceData:
+    if isinstance(source, list | tuple) and len(source) == 1:
+        (source,) = source
+    if mesh is None and is_surface_image(source):
+        mesh = source.mesh
+    meshes = None if mesh is None else read_meshes(mesh)
+    parts = _Parts(source, role, None)
+    if None in parts.files and parts.models is None:
+        parts.files = {_side_of_mesh(meshes, parts.name): parts.files[None]}
+    counts = parts.counts()
+    n_sites, _ = sum(counts.values()), counts.pop(PARTS[2], 0)
+    if not counts or (parts.models and set(parts.models.nvertices) - set(map(cortex_of, SIDES))):
+        raise ValueError(
+            f"Cannot use {parts.name}: it has no cortex, or has another surface too. Take out "
+            "the cortex or the volume with wb_command -cifti-separate."
+        )
+    grid = SurfaceGrid(
+        shape=(n_sites, 1, 1),
+        meshes=fit_meshes(meshes, counts, parts.name),
+        ending=next(iter(parts.files.values())).ending,
+        models=parts.models,
+    )
+    is_true = all(own.is_anatomical for own in grid.meshes.values())
+    return replace(parts.onto(grid), cautions=() if is_true else (_NOT_ANATOMICAL,))
+
+
+def read_companion(source: Any, role: str, grid: SurfaceGrid) -> SurfaceData:
+    """Read a mask, an atlas or the like. One hemisphere's file brings the other's, if needed."""
+    parts = _Parts(source, role, grid)
+    if parts.models is None and len(parts.files) < len(grid.meshes):
+        if not (parts.paths[0] and (twin := twin_of(parts.paths[0]))):
+            raise ValueError(
+                f"The data have both hemispheres, but {parts.name} has one. Put the other's file "
+                "beside it, named alike but for lh and rh or hemi-L and hemi-R. In Python, a pair "
+                "will do too."
+            )
+        (pair,) = pair_by_name([parts.paths[0], twin], role).values()
+        parts, selected = _Parts(pair, role, grid), parts.selected
+        parts.selected = selected
+    counts, wanted = parts.counts(), {s: len(own.coordinates) for s, own in grid.meshes.items()}
+    if any(counts.get(side) != count for side, count in wanted.items()):
+        raise ValueError(
+            f"There are {describe(counts)} in {parts.name}, but {grid} in the data. Give one on "
+            "the same mesh."
+        )
+    if PARTS[2] in counts and PARTS[2] in grid.spans:
+        assert grid.models is not None
+        if not np.allclose(parts.models.affine, grid.models.affine, atol=1e-3):
+            raise ValueError(
+                f"The voxels of {parts.name} are not those of the data. Resample it with "
+                "wb_command -cifti-resample."
+            )
+    return parts.onto(grid)
+
+
+def by_subject(source: Any, role: str) -> dict[int, Any]:
+    """Give one item a subject or scan, of one hemisphere or both, under its place in `source`."""
+    if isinstance(source, Mapping):
+        lists = [
+            (side, list(by_subject(own, role).values()))
+            for side, own in as_hemispheres(source, role)
+        ]
+        if len({len(own) for _, own in lists}) > 1:
+            raise ValueError(f"Give as many {role}s for the left as for the right hemisphere.")
+        return {k: {side: own[k] for side, own in lists} for k in range(len(lists[0][1]))}
+    several = isinstance(source, Iterable) and not isinstance(source, str)
+    given = list(source) if several else [source]
+    return pair_by_name([path for item in given for path in expand_pattern(item)], role)
+
+
+def read_group(source: Any, mesh: Any) -> list[SurfaceData] | pd.Series:
+    """Read subjects, who must all have the first one's vertices and voxels."""
+    items = by_subject(source, "image")
+    first, *others = items.values()
+    group = [_read_first(first, "image", mesh)]
+    grid = group[0].grid
+    for k, item in enumerate(others, start=2):
+        parts = _Parts(item, "image" if path_of(item) else f"image no. {k}", grid)
+        own, models = describe(parts.counts()), parts.models
+        if own != str(grid) or not (models is grid.models or models == grid.models):
+            if models is not None and grid.models is not None:
+                raise ValueError(
+                    f"The brain models of {parts.name} ({len(models):,} grayordinates) are not "
+                    f"those of {group[0].name} ({len(grid.models):,}). Bring all to one template "
+                    "with wb_command -cifti-create-dense-from-template."
+                )
+            raise ValueError(
+                f"There are {own} in {parts.name}, but {grid} in {group[0].name}, or only one is "
+                "CIFTI. Give all subjects on one mesh, with the same hemispheres and format."
+            )
+        group.append(parts.onto(grid))
+    if isinstance(source, pd.Series) and max(items) < len(source):
+        return pd.Series(group, source.index[list(items)], dtype=object)
+    return group
+
+
+def _side_of_mesh(meshes: Mapping[str | None, Any] | None, name: str) -> str:
+    if meshes is None or len(meshes) > 1:
+        raise ValueError(
+            f"Nothing says which hemisphere's surface {name} is on. Put lh or rh in the file's "
+            "name, or give that hemisphere's mesh alone."
+        )
+    ((side, mesh),) = meshes.items()
+    return side or SIDES[int(mesh.coordinates[:, 0].mean() > 0)]
+
+
+class _Parts:
+    """The one or two files of a map, by side. CIFTI, or one that tells no side, is under None."""
+
+    def __init__(self, source: Any, role: str, grid: SurfaceGrid | None) -> None:
+        if isinstance(source, list | tuple) and len(source) == 1:
+            (source,) = source
+        items = as_hemispheres(source.data.parts if is_surface_image(source) else source, role)
+        self.selected: str | None = None
+        self.paths: list[str | None] = []
+        self.files: dict[str | None, Overlay] = {}
+        counts: dict[str | None, int] = {}
+        if grid is not None:
+            counts = {side: len(mesh.coordinates) for side, mesh in grid.meshes.items()}
+        only = next(iter(counts)) if len(counts) == 1 else None
+        said = []
+        for place, item in items:
+            if path := path_of(item):
+                item, self.selected = split_selector(path)
+            elif is_surface_image(item) and place in item.data.parts:
+                item = item.data.parts[place]
+            self.paths.append(path and item)
+            name = f"the {role} {item!r}" if path else f"the {role}"
+            count = counts.get(place or side_of(item, None, name), max(counts.values(), default=0))
+            overlay = read_overlay(item, role, name, count)
+            if overlay.models is not None and len(items) > 1:
+                raise ValueError(f"A CIFTI file holds all its hemispheres. Give {name} alone.")
+            side = None if overlay.models else side_of(item, overlay.side, name)
+            said.append(side)
+            self.files[None if overlay.models else place or side or only] = overlay
+        check_places(items, said, role)
+        self.name = f"the {role} {self.paths[0]!r}" if self.paths[0] else f"the {role}"
+        if len({own.values.shape[1] for own in self.files.values()}) > 1:
+            raise ValueError(
+                f"The hemispheres of {self.name} hold different numbers of maps. Give two files "
+                "of the same analysis."
+            )
+
+    @property
+    def models(self) -> Any:
+        return next(iter(self.files.values())).models
+
+    def counts(self) -> dict[str, int]:
+        if (models := self.models) is None:
+            return {side or "surface": len(own.values) for side, own in self.files.items()}
+        counts = {side: models.nvertices.get(cortex_of(side), 0) for side in SIDES}
+        counts[PARTS[2]] = int(np.count_nonzero(models.voxel[:, 0] >= 0))
+        return {part: count for part, count in counts.items() if count}
+
+    def onto(self, grid: SurfaceGrid) -> SurfaceData:
+        if self.models is None:
+            files = [self.files[side] for side in grid.meshes]
+            rows = [own.values for own in files]
+            values = np.vstack([*rows, np.zeros((len(grid.voxels), rows[0].shape[1]), np.int8)])
+        else:
+            files = list(self.files.values())
+            sites = grid.own_sites if self.models is grid.models else grid.sites_of(self.models)
+            values = np.zeros((grid.shape[0], files[0].values.shape[1]), files[0].values.dtype)
+            values[sites[sites >= 0]] = files[0].values[sites >= 0]
+        # Without their values, which would be held twice.
+        files = [replace(own, values=own.values[:0].copy()) for own in files]
+        return SurfaceData(values, grid, self.name, self.paths, files, self.selected)
