@@ -1,4 +1,7 @@
-"""Time and memory of the cluster commands, on one worker."""
+"""Time and memory of the cluster commands, on one worker.
+
+With ``--before CHECKOUT``, the commands of that source tree are timed beside them.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +9,19 @@ import argparse
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from _data import data_folder
 from _measure import R_YARDSTICK_SECONDS, Usage, run_python, yardstick
-from scenes import AFFINE, WAGER, smooth_noise
+from scenes import AFFINE, smooth_noise
 
 import nisel
 
 R_SECONDS = 17.0  # selectiveROI with its defaults, on the 20-voxel cluster
-SHARED = WAGER.parents[1]
 METHODS = ("posterior", "profile", "extent")
 
 
@@ -39,7 +43,9 @@ def demo(unit: float) -> None:
 
 
 def small(unit: float) -> None:
-    voxels = pd.read_csv(SHARED / "reference" / "roi" / "cluster20_voxels.tsv", sep="\t")
+    voxels = pd.read_csv(
+        data_folder().parent / "reference" / "roi" / "cluster20_voxels.tsv", sep="\t"
+    )
     z = np.random.default_rng(0).uniform(-1, 1, (10, 10, 10))
     z[tuple(voxels[["i", "j", "k"]].to_numpy().T)] = voxels["z"]
     image = nib.Nifti1Image(z, np.eye(4))
@@ -53,24 +59,24 @@ def small(unit: float) -> None:
     print(f"20-voxel cluster: {seconds:.3f} s, {r_seconds / seconds:.0f} times the R package")
 
 
-def spm(unit: float) -> None:
-    source = SHARED / "data" / "spm12-ds011" / "spmT_0001.nii"
+def spm(unit: float, before: str | None = None) -> None:
     for method in METHODS:
-        usage = command("clusters", source, "--threshold", 3.175486, "--method", method)
-        show(f"SPM map, {method}", usage, unit)
+        arguments = "clusters", data_folder() / "spm12-ds011", "--method", method
+        show(f"SPM folder, {method}", usage := command(*arguments), unit)
+        if before and method != "posterior":
+            old = command(*arguments, env={"PYTHONPATH": before, "PYTHONSAFEPATH": "1"})
+            show(f"  before ({old.cpu_seconds / usage.cpu_seconds:.1f} times as long)", old, unit)
 
 
-def posterior(unit: float) -> None:
-    data, method = SHARED / "data", ("--method", "posterior")
-    show("SPM folder", command("clusters", data / "spm12-ds011", *method), unit)
-    subjects = sorted((data / "hcp100-emotion").glob("sub-*.nii.gz"))
-    show(f"{len(subjects)} subjects at 2 mm", command("group", *subjects, *method), unit)
+def subjects(unit: float) -> None:
+    files = sorted(data_folder().glob("hcp100-emotion/sub-*.nii.gz"))
+    show(f"{len(files)} subjects at 2 mm", command("group", *files, "--method", "posterior"), unit)
 
 
 def group(unit: float) -> None:
     from nilearn.glm.second_level import non_parametric_inference
 
-    files = sorted(WAGER.glob("con_*.hdr"))
+    files = sorted(data_folder().glob("wager2008/con_*.hdr"))
     data = np.array([np.squeeze(nib.load(file).get_fdata()) for file in files])
     affine = nib.load(files[0]).affine
     start = time.process_time()
@@ -88,13 +94,32 @@ def group(unit: float) -> None:
         show(f"group, {method} ({permutations / usage.cpu_seconds:.1f} times faster)", usage, unit)
 
 
+def round_cluster(size: int) -> np.ndarray:
+    """At a smoothness of 3 voxels."""
+    radius = (size * 3 / 4 / np.pi) ** (1 / 3)
+    shape = (int(2 * radius) + 16,) * 3
+    distance = np.linalg.norm(np.indices(shape).T - shape[0] / 2, axis=-1)
+    return 6.2 / (1 + np.exp(distance - radius)) + smooth_noise(shape, 3, np.random.default_rng(0))
+
+
+def cores(unit: float) -> None:
+    """Wall time of the function, on an otherwise idle machine."""
+    image, seconds, tables = nib.Nifti1Image(round_cluster(40_000), AFFINE), {}, []
+    for n_jobs in (2, 1, 2):  # the first loads the kernels
+        start = time.perf_counter()
+        options = {"threshold": 3.09, "fwhm": 6, "cluster_threshold": 50, "n_jobs": n_jobs}
+        tables.append(nisel.estimate_clusters(image, **options).table)
+        seconds[n_jobs] = time.perf_counter() - start
+    assert tables[1].equals(tables[2])
+    print(
+        f"40,000 voxels, profile: {seconds[1]:.1f} s; two cores {seconds[1] / seconds[2]:.2f} "
+        f"times as fast"
+    )
+
+
 def growth(unit: float) -> None:
-    """One round cluster of each size, at a smoothness of 3 voxels."""
     for size in (300, 1500, 8000, 40_000):
-        radius = (size * 3 / 4 / np.pi) ** (1 / 3)
-        shape = (int(2 * radius) + 16,) * 3
-        distance = np.linalg.norm(np.indices(shape).T - shape[0] / 2, axis=-1)
-        z = 6.2 / (1 + np.exp(distance - radius)) + smooth_noise(shape, 3, np.random.default_rng(0))
+        z = round_cluster(size)
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "z.nii"
             nib.Nifti1Image(z, AFFINE).to_filename(file)
@@ -105,14 +130,16 @@ def growth(unit: float) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (demo, small, spm, posterior, growth, group)}
+    parts = {part.__name__: part for part in (demo, small, spm, subjects, growth, cores, group)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="may be repeated")
-    names = parser.parse_args().only or parts
+    parser.add_argument("--before", metavar="CHECKOUT", help="an earlier version's source")
+    args = parser.parse_args()
+    parts["spm"] = partial(spm, before=args.before)
     warnings.simplefilter("ignore")
     unit = yardstick()
     print(f"yardstick: {unit:.2f} s")
-    for name in names:
+    for name in args.only or parts:
         parts[name](unit)
 
 

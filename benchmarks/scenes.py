@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from _data import data_folder
 from numpy.random import Generator
 from scipy import stats
 
 VOXEL_MM = 2.0
 AFFINE = np.diag([VOXEL_MM, VOXEL_MM, VOXEL_MM, 1.0])
-WAGER = Path(__file__).resolve().parents[2] / "shared" / "data" / "wager2008"
+
 
 Shape = tuple[int, int, int]
 Signal = Callable[[Shape, Generator], np.ndarray]
@@ -109,7 +109,10 @@ class MapScene:
 @cache
 def _wager_residuals() -> np.ndarray:
     """Real between-subject noise: a block of the 30 images, mean removed."""
-    images = [np.squeeze(nib.load(f).get_fdata()) for f in sorted(WAGER.rglob("con_*.hdr"))]
+    images = [
+        np.squeeze(nib.load(f).get_fdata())
+        for f in sorted(data_folder().glob("wager2008/con_*.hdr"))
+    ]
     block = np.stack(images)[:, 10:38, 12:44, 6:26]
     block[:, ~(np.isfinite(block) & (block != 0)).all(0)] = 0
     n = len(block)

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from _data import data_folder
 from scipy import ndimage
-
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def cohort(images: list, minus: list | None = None, step: int = 1) -> Cohort:
 
 
 def _load(pattern: str) -> list:
-    return [nib.load(path) for path in sorted(DATA.glob(pattern))]
+    return [nib.load(path) for path in sorted(data_folder().glob(pattern))]
 
 
 @cache

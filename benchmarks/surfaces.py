@@ -1,9 +1,7 @@
 """Score `posterior` on real cortical thickness, and time it on grayordinates.
 
-    python benchmarks/surfaces.py DATA real [--given map]
-    python benchmarks/surfaces.py DATA speed
-
-DATA holds the public data sets that docs/figures.md lists.
+python benchmarks/surfaces.py real --data FOLDER [--given map]
+python benchmarks/surfaces.py speed --data FOLDER
 """
 
 from __future__ import annotations
@@ -16,6 +14,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from _data import data_folder
 from _measure import run_python, yardstick
 from nilearn.datasets import load_fsaverage
 from nilearn.surface import SurfaceImage
@@ -124,7 +123,6 @@ def speed(data: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
     parser.add_argument("suite", choices=["real", "speed"])
     parser.add_argument("--given", choices=["subjects", "map"], default="subjects")
     parser.add_argument("--repeats", type=int, default=100)
@@ -132,6 +130,6 @@ if __name__ == "__main__":
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     if args.suite == "real":
-        real(args.data, args.given, args.repeats, args.seed)
+        real(data_folder(), args.given, args.repeats, args.seed)
     else:
-        speed(args.data)
+        speed(data_folder())

@@ -1,11 +1,14 @@
 """Parse the command line, run one command, and turn its outcome into an exit status."""
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from typing import NoReturn
 
 from nisel import __version__
@@ -68,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         args = _build_parser().parse_args(argv)
-        with termination_as_exit():
+        with termination_as_exit(), _rarer_collections():
             _COMMANDS[args.command].run(args)
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -83,6 +86,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted.", _INTERRUPTED)
     return 0
+
+
+@contextmanager
+def _rarer_collections() -> Iterator[None]:
+    """Python would spend a second looking for garbage in libraries as they load, and at exit."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _fail(message: str, status: int) -> int:

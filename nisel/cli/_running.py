@@ -3,7 +3,7 @@
 import argparse
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -55,8 +55,11 @@ def run_methods(
 @contextmanager
 def computing(args: argparse.Namespace) -> Iterator[list[str]]:
     """Use the scheduler, if any, and gather nisel's warnings, which `show` prints."""
+    from nisel.cli._compiling import announcing_compilation  # numba is slow to load
+
     issued: list[str] = []
-    with use_scheduler(getattr(args, "scheduler", None)), warnings.catch_warnings():
+    announcing = nullcontext() if args.quiet else announcing_compilation()
+    with use_scheduler(getattr(args, "scheduler", None)), warnings.catch_warnings(), announcing:
         warnings.simplefilter("always", nisel.ResultWarning)
         usual = warnings.showwarning
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -37,18 +38,30 @@ class Observed(Protocol):
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], Findings]], clusters: Sequence[Cluster], options: ClusterOptions
+    tasks: Sequence[Callable[[], Findings]],
+    clusters: Sequence[Cluster],
+    options: ClusterOptions,
+    here: Sequence[int] = (),
 ) -> list[Findings | str]:
-    """Run one task a cluster. One that fails gives its reason in place of findings."""
-    outcomes = run_in_order([partial(_findings_or_reason, task) for task in tasks], options.n_jobs)
-    sizes, findings = [len(cluster.voxels) for cluster in clusters], []
+    """Run one task a cluster. One that fails gives its reason in place of findings.
+
+    The tasks numbered in `here` go first, and stay in this process.
+    """
+    others = [k for k in range(len(tasks)) if k not in here]
+    sizes, findings = [len(cluster.voxels) for cluster in clusters], {}
+    outcomes = chain(
+        (_findings_or_reason(tasks[k]) for k in here),
+        run_in_order([partial(_findings_or_reason, tasks[k]) for k in others], options.n_jobs)
+        if others
+        else (),
+    )
     with tqdm(
         total=sum(sizes), desc=options.method, unit=" voxels", disable=not options.verbose
     ) as bar:
-        for size, found in zip(sizes, outcomes, strict=True):
-            findings.append(found)
-            bar.update(size)
-    return findings
+        for k, found in zip([*here, *others], outcomes, strict=True):
+            findings[k] = found
+            bar.update(sizes[k])
+    return [findings[k] for k in range(len(tasks))]
 
 
 def tabulate(

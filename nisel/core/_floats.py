@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+# A matrix with more values is read, and kept, in single precision.
+MOST_IN_DOUBLE = 2**25
 
 
 def as_floats(given: Any) -> NDArray[np.float64]:

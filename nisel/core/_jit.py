@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -28,3 +30,12 @@ def _save_if_possible(save: Callable[..., None], forget: Callable[[], None], *en
     except OSError:
         with suppress(OSError):
             forget()  # the index is written first, and could now point at older code
+
+
+@numba.njit(fastmath={"reassoc", "contract"})  # only so that the sum may be vectorised
+def row_product(left: NDArray, i: int, right: NDArray, j: int) -> float:
+    """For kernels: the product of two rows in single precision."""
+    total = np.float32(0)
+    for k in range(left.shape[1]):
+        total += left[i, k] * right[j, k]
+    return float(total)

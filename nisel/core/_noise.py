@@ -185,11 +185,18 @@ class Covariance:
         return self._variance * table
 
     @cached_property
-    def _components(self) -> list[tuple[float, list[NDArray]]]:
-        return [
-            (self._variance * (1 - NUGGET) * weight, list(map(_axis_matrix, self._box, fwhm)))
-            for weight, fwhm in zip(self._stationary.weights, self._stationary.fwhms, strict=True)
-        ]
+    def _double(self) -> tuple[NDArray, list[list[NDArray]]]:
+        """The factors, and each component's matrices by axis, the first times its variance."""
+        components = [list(map(_axis_matrix, self._box, fwhm)) for fwhm in self._stationary.fwhms]
+        for weight, matrices in zip(self._stationary.weights, components, strict=True):
+            matrices[0] *= self._variance * (1 - NUGGET) * weight
+        return self._factors, components
+
+    @cached_property
+    def _single(self) -> tuple[NDArray, list[list[NDArray]]]:
+        factors, components = self._double
+        rounded = [[np.where(own > 1e-8, own, 0).astype("f4") for own in k] for k in components]
+        return factors.astype(np.float32), rounded
 
     def subset(self, rows: NDArray | slice, shrink: float = 1.0) -> Covariance:
         """Among some of the voxels, with every FWHM multiplied by ``shrink``."""
@@ -199,17 +206,25 @@ class Covariance:
         return subset
 
     def block(self, rows: NDArray | slice = slice(None)) -> NDArray:
-        lags = tuple(np.abs(axis[:, None] - axis) for axis in self.voxels[rows].T)
-        return self._table[lags] + self._factors[rows] @ self._factors[rows].T
+        x, y, z = (self.voxels[rows] * np.divide(self._table.strides, 8)).T.astype(
+            np.int32, order="C"
+        )
+        lags = np.abs(x[:, None] - x) + np.abs(y[:, None] - y) + np.abs(z[:, None] - z)
+        block = self._table.take(lags)
+        if self._factors.size:
+            block += self._factors[rows] @ self._factors[rows].T
+        return block
 
     def dot(self, vectors: NDArray) -> NDArray:
-        """The covariance times each column of ``vectors``."""
-        product = self._variance * NUGGET * vectors + self._factors @ (self._factors.T @ vectors)
-        field = np.zeros(self._box)
+        """The covariance times each column of ``vectors``, in their precision."""
+        factors, components = self._single if vectors.dtype == np.float32 else self._double
+        product = float(self._variance * NUGGET) * vectors
+        if factors.size:
+            product += factors @ (factors.T @ vectors)
+        field = np.zeros(self._box, factors.dtype)
         for column in range(vectors.shape[1]):
             field.ravel()[self._flat] = vectors[:, column]
-            for weight, matrices in self._components:
-                product[:, column] += weight * along_axes(matrices, field).ravel()[self._flat]
+            product[:, column] += sum(along_axes(own, field).take(self._flat) for own in components)
         return product
 
     def rough_enough(self, values: NDArray) -> Covariance:

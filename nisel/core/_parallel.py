@@ -4,17 +4,19 @@ import pickle
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
+# Calls a function on slices that together cover a range of the given length.
+Share = Callable[[Callable[[slice], object], int], None]
 
 
 def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterator[_Result]:
@@ -25,12 +27,44 @@ def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterato
     backend, _ = get_active_backend()
     # Threads share this process's limit, which the first of them to finish must not lift.
     with one_thread():
-        if type(backend).__name__ == "DaskDistributedBackend":  # importing the class loads Dask
+        if _is_dask(backend):
             yield from _run_on_dask(list(tasks), backend.client)
         else:
             if isinstance(backend, LokyBackend):  # more would only use up memory
                 n_jobs = min(n_jobs, cpu_count())
             yield from _run_on_joblib(tasks, n_jobs)
+
+
+def in_turn(work: Callable[[slice], object], count: int) -> None:
+    work(slice(0, count))
+
+
+@contextmanager
+def on_threads(n_threads: int) -> Iterator[Share]:
+    """Share out ranges of work that releases the GIL."""
+    with ThreadPoolExecutor(max(n_threads - 1, 1)) as pool:
+
+        def share(work: Callable[[slice], object], count: int) -> None:
+            n_parts = min(n_threads, count)
+            ends = [k * count // n_parts for k in range(n_parts + 1)]
+            first, *others = map(slice, ends, ends[1:])
+            waiting = [pool.submit(work, part) for part in others]
+            work(first)
+            for part in waiting:
+                part.result()
+
+        yield share
+
+
+def local_workers(n_jobs: int) -> int:
+    """How many of this machine's cores a task may take; on a Dask cluster, one."""
+    if _is_dask(get_active_backend()[0]):
+        return 1
+    return min(effective_n_jobs(n_jobs), cpu_count())
+
+
+def _is_dask(backend: object) -> bool:
+    return type(backend).__name__ == "DaskDistributedBackend"  # importing the class loads Dask
 
 
 def _run_on_joblib(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterator[_Result]:

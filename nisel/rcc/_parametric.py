@@ -76,7 +76,7 @@ def rank_intervals(
         rows = np.arange(n)
     elif se is not None:
         errors = as_vector("se", se, n, positive=True)
-        noise = lambda rng: lambda count: rng.standard_normal((count, n), np.float32)  # noqa: E731
+        noise = lambda rng: lambda count: _normals(rng, count, n)  # noqa: E731
         # Noise is dealt out by position, so a fixed order makes the input's order irrelevant.
         rows = np.lexsort((errors, values / errors))
     if (huge := np.abs(values) / LARGEST_Z > errors).any():
@@ -143,6 +143,18 @@ def bootstrap(
     summary = span(simulate(worlds, len(order), rngs[0]))
     method = "parametric" if truth is None else "oracle"
     return pivot(values, se, order, summary * (signs * units)[order], options, method)
+
+
+def _normals(rng: np.random.Generator, n_rows: int, n: int) -> NDArray:
+    """By Box and Muller's formula, which vectorises, and so beats NumPy's. They reach 6.8."""
+    words = rng.integers(2**64, size=(n_rows * n + 1) // 2, dtype=np.uint64)
+    pairs = words.view(np.uint32).astype(np.float32).reshape(2, -1)
+    radius = np.sqrt(-2 * np.log((pairs[0] + 0.5) * 2.0**-32))
+    angle = pairs[1] * (2 * np.pi * 2.0**-32)
+    np.cos(angle, out=pairs[0])
+    np.sin(angle, out=pairs[1])
+    pairs *= radius
+    return pairs.ravel()[: n_rows * n].reshape(n_rows, n)
 
 
 def _correlated_noise(cov: ArrayLike, n: int) -> tuple[NDArray, Noise]:

@@ -22,7 +22,7 @@ class ErrorPool:
                 f"{n_ranks:,} ranks with {n_boot:,} replicates are above the limit of "
                 f"{_MOST_CELLS:,} stored errors. Give top, such as 1000, for the best ranks only."
             )
-        spare = max(min(self._tail * 3 // 2, 2**24 // n_ranks), _FEWEST_SPARE)
+        spare = max(min(self._tail * 15 // 4, 2**24 // n_ranks), _FEWEST_SPARE)
         # By rank and side. The high tail is kept negated, as a second low one.
         self._kept = np.full((n_ranks, 2, self._tail + spare), np.inf, np.float32)
         self._counts = np.zeros((n_ranks, 2), np.uint32)

@@ -9,13 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.core._floats import Floats, as_floats
+from nisel.core._floats import MOST_IN_DOUBLE, Floats, as_floats
 
 
 def as_numbers(name: str, given: Any, layout: str, ndim: int) -> NDArray[np.float64]:
     """Read an array of floats, in which anything missing or masked is NaN."""
+    kinds = set(getattr(given, "dtypes", [getattr(given, "dtype", None)])) if ndim == 2 else set()
+    is_large = kinds == {np.dtype(np.float32)} and given.size > MOST_IN_DOUBLE
     try:
-        numbers = as_floats(given)
+        numbers = np.asarray(given) if is_large and not np.ma.isMA(given) else as_floats(given)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"'{name}' must hold only numbers ({error}). Give names and positions in 'sites'."
@@ -59,13 +61,15 @@ def possible_effects(values: Floats, weights: Floats) -> tuple[float, float]:
 
 def missing_cautions(values: Floats, used: NDArray[np.bool_]) -> list[str]:
     """Count the sites used that have gaps, and name the usual cause of infinite values."""
-    cautions, infinite = [], np.isinf(values)
-    if count := np.count_nonzero(used & ~np.isfinite(values).all(axis=1)):
+    cautions, has_gaps = [], ~np.isfinite(values.sum(axis=1))
+    infinite = np.isinf(values[has_gaps])
+    if count := np.count_nonzero(used & has_gaps):
         cautions.append(
             f"{count} of {len(used)} sites lack a few values, and were analysed with the rest."
         )
     if infinite.any():
-        row, column = np.argwhere(infinite)[0] + 1
+        row, column = np.argwhere(infinite)[0]
+        row, column = np.flatnonzero(has_gaps)[row] + 1, column + 1
         cautions.append(
             f"{infinite.sum()} values are infinite, first in row {row}, sample {column}, and count "
             "as missing. If they are M values, clip beta to between 0.001 and 0.999 before the "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,7 @@ class _Batch:
     sides: Sides | None
     is_paper: bool
 
+    @cached_property
     def estimate(self) -> tuple[Floats, Floats]:
         distance, error = self.flanked.solve(0.5, self.sides)
         estimate = self.naive - self.se * distance
@@ -46,7 +47,7 @@ class _Batch:
         error = np.maximum(np.where(far > near, far_error, near_error), outer_error)
         inner, outer = self.naive - self.se * np.maximum(near, far), self.naive - self.se * outer
         if not self.is_paper:
-            estimate = self.estimate()[0]
+            estimate = self.estimate[0]
             outer = np.maximum(
                 outer, self.naive - self.se * self.bare.solve(1 - miss, self.sides)[0]
             )
@@ -92,7 +93,7 @@ class ConditionalEvidence:
         """The estimates, and their Monte Carlo errors."""
         figures = np.full((2, self._n), np.nan)
         for batch in self._batches:
-            figures[:, batch.rows] = batch.estimate()
+            figures[:, batch.rows] = batch.estimate
         return figures
 
     def limits(self, level: float, wanted: NDArray[np.bool_]) -> Floats:
@@ -165,11 +166,12 @@ def _analyse(
         return sample_scores(
             heights[which, :width], means[which, :width], block, inner, options.threshold, nulls,
             options.shape, rng,
-        )  # fmt: skip
+        ).astype(np.float32)  # fmt: skip
 
+    scores: NDArray
     if size == 1:
         excess = (naive - options.threshold) / se
-        scores = np.zeros((2, len(rows), len(DEPTHS) + len(nulls)))
+        scores = np.broadcast_to(np.float32(0), (2, len(rows), len(DEPTHS) + len(nulls)))
     else:
         excess, scores = np.full(len(rows), np.nan), sample(np.ones(len(rows), bool), size)
     flanked = bare = Curves(excess, scores[0], scores[1], df)

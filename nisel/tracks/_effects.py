@@ -1,7 +1,7 @@
 """A track of estimates with their noise, and the regions that pass in it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,13 +35,19 @@ class SiteEffects:
 
     effect: Floats
     se: Floats
-    noise: sparse.csr_array | NDArray[np.float32]
+    noise: Any
     df: float
     possible: tuple[float, float] = (-np.inf, np.inf)
 
+    def in_full(self) -> "SiteEffects":
+        """With residuals in an array, and not computed for each request."""
+        if isinstance(self.noise, np.ndarray) or sparse.issparse(self.noise):
+            return self
+        return replace(self, noise=self.noise[np.arange(len(self.se))])
+
     def blocks(self, sites: Indices) -> Floats:
         """The covariance matrix of each row of sites."""
-        if isinstance(self.noise, np.ndarray):
+        if not sparse.issparse(self.noise):
             factors = self.noise[sites] * self.se[sites][..., None]
             return factors @ factors.transpose(0, 2, 1)
         rows, columns = np.broadcast_arrays(sites[:, :, None], sites[:, None, :])

@@ -1,7 +1,6 @@
 """The public functions: from samples, or from a ready track, to corrected regions."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,13 +18,12 @@ from nisel.tracks._arrays import (
     as_covariance,
     as_numbers,
     missing_cautions,
-    possible_effects,
     samples_cautions,
     track_cautions,
 )
 from nisel.tracks._effects import SiteEffects
+from nisel.tracks._fitting import fit_sites, gap_factors
 from nisel.tracks._inference import infer
-from nisel.tracks._missing import subjects_values
 from nisel.tracks._options import OPTIONS, RegionOptions
 from nisel.tracks._result import RegionResult
 from nisel.tracks._sites import check_sites, lay_out
@@ -96,16 +94,10 @@ def estimate_regions(
     if design.settings["rows_matched_by"] is None:
         columns = getattr(values, "columns", None)
         reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
-    of_subjects, factors = subjects_values(matrix, design)
+    factors = gap_factors(matrix, design)
     layout = lay_out(sites, np.isfinite(factors), max_gap)
     of_gaps = missing_cautions(matrix, np.isfinite(factors))
-    mixing = layout.smoother(smoothing) @ layout.gather
-    fit, settings, of_design = replace(design, shares=None).fit(mixing @ of_subjects)
-    matrix = layout.gather @ matrix
-    matrix[np.isinf(matrix)] = np.nan
-    se = fit.se * (mixing @ factors)
-    possible = possible_effects(matrix, design.sample_weights)
-    track = SiteEffects(fit.effect, se, fit.factors, fit.df, possible)
+    track, matrix, settings, of_design = fit_sites(matrix, design, layout, smoothing, factors)
     table, site_table = infer(layout, track, options)
     names = [name or f"sample {k}" for k, name in enumerate(names, start=1)]
     cautions = samples_cautions(matrix, names) + track_cautions(site_table, table)

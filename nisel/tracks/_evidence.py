@@ -55,7 +55,7 @@ class Curves:
 
     def solve(self, tail: float, sides: Sides | None) -> tuple[Floats, Floats]:
         """Find how many standard errors below the naive mean this tail is, and the error of it."""
-        rising = np.maximum.accumulate(self.scores[:, : len(DEPTHS)], axis=1)
+        rising = np.maximum.accumulate(self.scores[:, : len(DEPTHS)], axis=1, dtype=np.float64)
 
         def score(at: Floats) -> Floats:
             given_sign = self._calibrated(np.sinh(at), interpolate(rising, at))
@@ -80,7 +80,7 @@ class Curves:
 
         The match is the lone site at the same distance whose threshold gives the same tail.
         """
-        exact = ~np.isnan(self.excess)
+        exact, sampled = ~np.isnan(self.excess), sampled.astype(np.float64, copy=False)
         if self.df == np.inf:
             return np.where(exact, _truncated_score(distance, distance - self.excess), sampled)
         distance = np.where(exact, distance, np.maximum(distance, sampled))

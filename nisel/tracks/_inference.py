@@ -29,7 +29,7 @@ def infer(
     places = layout.sites["pos"].to_numpy()
     columns = {
         "region_id": region_ids[firsts],
-        "chrom": layout.sites["chrom"].to_numpy()[firsts],
+        "chrom": layout.sites["chrom"].array[firsts],
         "start": places[firsts],
         "end": places[firsts + sizes - 1],
         "n_sites": sizes,
@@ -60,7 +60,7 @@ def _figures(
         figures["p_value"], options.correction, options.level
     )
     if options.method == "posterior":
-        evidence = PosteriorEvidence(layout, track, regions)
+        evidence = PosteriorEvidence(layout, track.in_full(), regions)
         figures["posterior_prob"] = 1 - evidence.cdf(np.zeros(len(reported)))
 
     def signed(means: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -76,7 +76,7 @@ def _figures(
     return figures | {"estimate": signed(estimate)}
 
 
-def _notes(table: pd.DataFrame) -> NDArray[np.str_]:
+def _notes(table: pd.DataFrame) -> NDArray[np.object_]:
     """Give each row the first note that applies to it."""
     naive, lower, upper = table["naive"], table["ci_lower"], table["ci_upper"]
     cases = {
@@ -89,4 +89,4 @@ def _notes(table: pd.DataFrame) -> NDArray[np.str_]:
             (lower <= naive.clip(upper=0)) & (upper >= naive.clip(lower=0))
         ),
     }
-    return np.select(list(cases.values()), list(cases), "")
+    return np.array([*cases, ""], object)[np.select(list(cases.values()), range(len(cases)), -1)]

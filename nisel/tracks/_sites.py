@@ -63,7 +63,7 @@ def lay_out(sites: pd.DataFrame, finite: NDArray[np.bool_], max_gap: float) -> L
     members = (np.ones(len(rows)), rows, np.append(firsts, len(rows)))
     gather = _row_means(sparse.csr_array(members, shape=(len(firsts), len(finite))))
     kept = rows[firsts]
-    table = pd.DataFrame({"chrom": chrom.to_numpy()[kept], "pos": pos[kept]}, index=kept)
+    table = pd.DataFrame({"chrom": chrom.array[kept], "pos": pos[kept]}, index=kept)
     joined = (~new_chromosome & (gaps <= max_gap))[firsts]
     return Layout(table.astype({"chrom": "str", "pos": "int64"}), gather, joined, warnings)
 

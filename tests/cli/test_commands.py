@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import nibabel as nib
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from scipy import stats
 
 import nisel
 from nisel.cli import main
+from nisel.cli._compiling import announcing_compilation
 
 TABLE = "out/desc-profile_clusters.tsv"
 
@@ -191,3 +193,10 @@ def test_both_functions_have_the_same_defaults():
         nisel.estimate_group_clusters.__kwdefaults__,
     )
     assert all(lone[name] == group[name] for name in lone.keys() & group.keys())
+
+
+def test_a_first_run_says_once_why_it_waits(capsys):
+    with announcing_compilation():
+        for _ in range(2):
+            assert numba.njit(lambda x: x + 1)(1) == 2
+    assert capsys.readouterr().err.count("first run") == 1

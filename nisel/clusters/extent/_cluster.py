@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -26,6 +27,7 @@ _MOST_TOP_UP = 25
 _FEWEST_KEPT = 40  # draws from which a tail may be extrapolated
 _MOST_STEPS = 14
 _SETTLED_TAIL = 0.004  # no mean further out than this tail is tried
+_OUTLYING = 0.15  # tail; the limits lie beyond it, and so does most of their Monte Carlo error
 _EXTRAPOLATED_BELOW = 8  # draws beyond the observed one
 _FAR_BELOW = -1e3
 
@@ -36,11 +38,15 @@ class _Point:
 
     mean: float
     draws: Draws
+    observed: float  # energy
     exceedance_odds: float  # log, of the cluster's voxels passing on this side against the other
 
-    def batch(self, k: int) -> _Point:
-        draws = Draws(*(column[k::_N_BATCHES] for column in self.draws))
-        return _Point(self.mean, draws, self.exceedance_odds)
+    @cached_property
+    def batches(self) -> list[_Point]:
+        return [
+            replace(self, draws=Draws(*(column[k::_N_BATCHES] for column in self.draws)))
+            for k in range(_N_BATCHES)
+        ]
 
     def with_more(self, simulator: Simulator, template: int, times: float = 1) -> _Point:
         more = simulator.draw(template, self.mean, int(times * len(self.draws.weight)))
@@ -51,9 +57,10 @@ class _Point:
         weight = self.draws.weight
         return float(weight.sum() ** 2 / (weight @ weight)) if weight.any() else 0.0
 
-    def tail(self, observed: float) -> float:
+    @cached_property
+    def tail(self) -> float:
         """Share of clusters with at least the observed energy."""
-        kept = self.draws.weight > 0
+        observed, kept = self.observed, self.draws.weight > 0
         energy, weight = self.draws.energy[kept], self.draws.weight[kept]
         share = weight / weight.sum()
         beyond = energy >= observed
@@ -84,12 +91,12 @@ def extent_cluster(
         raise ArithmeticError("too few simulated clusters reached the size cut")
 
     def evidence(narrow: list[_Point], broad: list[_Point]) -> ExtentEvidence:
-        outer, inner = (_curve(points, simulator.energy, two_sided) for points in (narrow, broad))
+        outer, inner = (_curve(points, two_sided) for points in (narrow, broad))
         return ExtentEvidence.about(estimate, measured.naive, spread, inner, outer, len(shared.se))
 
     for doublings in range(_MOST_DOUBLINGS + 1):
         replicates = [
-            evidence(*([point.batch(k) for point in points] for points in (narrow, broad)))
+            evidence(*([point.batches[k] for point in points] for points in (narrow, broad)))
             for k in range(_N_BATCHES)
         ]
         whole = replace(evidence(narrow, broad), replicates=tuple(replicates))
@@ -99,9 +106,11 @@ def extent_cluster(
         if max(of_inner, of_outer) < _PRECISE_ENOUGH:
             break
         if of_outer >= _PRECISE_ENOUGH:
-            narrow = [point.with_more(simulator, NARROW) for point in narrow]
+            narrow = [
+                p.with_more(simulator, NARROW) if p.tail > 1 - _OUTLYING else p for p in narrow
+            ]
         if of_inner >= _PRECISE_ENOUGH:
-            broad = [point.with_more(simulator, BROAD) for point in broad]
+            broad = [p.with_more(simulator, BROAD) if p.tail < _OUTLYING else p for p in broad]
     notes = []
     if broad[0].mean > 0:
         notes.append("pure noise almost never reaches the size cut, so the p-value is a bound")
@@ -121,7 +130,7 @@ def _trace(
         if point is None:
             return 0.0
         points.append(point)
-        return point.tail(simulator.energy)
+        return point.tail
 
     step = max(0.65 * measured.spread.sd, 0.08)
     strides = step * np.cumsum(1.12 ** np.arange(_MOST_STEPS))
@@ -131,8 +140,10 @@ def _trace(
     for mean in start - step + strides:
         if tail_at(mean) > far_enough or mean > measured.naive + 3 * measured.spread.sd:
             break
+    # Likewise, below its median the narrow one serves only to steady that.
+    low_enough = _SETTLED_TAIL if template == BROAD else _OUTLYING
     for mean in start - strides:
-        if mean < step / 3 or tail_at(mean) < _SETTLED_TAIL:
+        if mean < step / 3 or tail_at(mean) < low_enough:
             break
     at_null = tail_at(0.0, max(n_draws, _NULL_DRAWS) if template == BROAD else n_draws)
     if not two_sided and at_null > _SETTLED_TAIL:
@@ -144,18 +155,23 @@ def _trace(
 def _simulate(simulator: Simulator, template: int, mean: float, n_draws: int) -> _Point | None:
     """Draw more where the size cut drops most draws; None if too few remain even so."""
     here, mirrored = (simulator.expected_voxels(template, sign * mean) for sign in (1, -1))
-    point = _Point(mean, simulator.draw(template, mean, n_draws), float(np.log(here / mirrored)))
+    point = _Point(
+        mean,
+        simulator.draw(template, mean, n_draws),
+        simulator.energy,
+        float(np.log(here / mirrored)),
+    )
     reported = point.draws.reported.mean()
     if reported < _TOP_UP_BELOW:
         times = min(_TOP_UP_BELOW / max(reported, 1e-9), _MOST_TOP_UP)
         point = point.with_more(simulator, template, times)
-    fewest = min(np.count_nonzero(point.batch(k).draws.weight) for k in range(_N_BATCHES))
+    fewest = min(np.count_nonzero(own.draws.weight) for own in point.batches)
     return point if fewest >= 2 else None
 
 
-def _curve(points: list[_Point], observed: float, two_sided: bool) -> Curve:
+def _curve(points: list[_Point], two_sided: bool) -> Curve:
     means = np.array([point.mean for point in points])
-    deviates = -ndtri([point.tail(observed) for point in points])
+    deviates = -ndtri([point.tail for point in points])
     # The points are independent and lie near a line, so each borrows from its neighbours.
     if len(means) > 2:
         share = np.diff(means)[:-1] / (means[2:] - means[:-2])

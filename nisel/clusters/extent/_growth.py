@@ -4,13 +4,15 @@ Arrays over the volume are flat, and have a rim outside the mask so that no step
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from nisel.core._jit import kernel
+from nisel.core._jit import kernel, row_product
 
 ENERGY, SIZE, OVERLAP = range(3)
 _STEEPEST_TILT = 4.0  # a sign that needs more tilt than this stays as it fell
+_VOXELS_A_STEP = 64  # whose neighbours are gathered, and then judged
+# Numba checks any signed index for being negative. A code's lower half is its flat index.
+_index, _flat = np.uint64, np.uint32
 
 
 @kernel
@@ -50,24 +52,24 @@ def flip_towards(
             signs[i] = stretch * (signs[i] - along * direction[i]) + noise[draw] * direction[i]
 
 
-@njit(fastmath={"reassoc", "contract"})  # only so that the sum may be vectorised
-def _row_product(left: NDArray, i: int, right: NDArray, j: int) -> float:
-    total = np.float32(0)
-    for k in range(left.shape[1]):
-        total += left[i, k] * right[j, k]
-    return float(total)
+def codes_of(voxels: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """One number for a voxel or a step: its flat index, and from bit 32 up its z, y and x."""
+    y_bit, x_bit = 32 + shape[2].bit_length(), 32 + shape[2].bit_length() + shape[1].bit_length()
+    units = (1 << x_bit) + shape[1] * shape[2], (1 << y_bit) + shape[2], (1 << 32) + 1
+    return voxels.astype(np.int64) @ np.array(units, np.int64)
 
 
 @kernel
 def grow_clusters(
     rows: NDArray,
-    shape: NDArray,
-    offsets: NDArray,
+    unseen: NDArray,
+    seen: NDArray,
+    grown: NDArray,
+    steps: NDArray,
+    n_bits: NDArray,
     in_cluster: NDArray,
     template: NDArray,
-    sigma: NDArray,
-    signal_scale: float,
-    template_cap: float,
+    mean: float,
     threshold: float,
     df: float,
     seeds: NDArray,
@@ -79,60 +81,66 @@ def grow_clusters(
     multipliers: NDArray,
     budgets: NDArray,
     enough_energy: float,
-    stamps: NDArray,
-    first_stamp: int,
 ) -> NDArray:
     """Give each draw's energy, size, and overlap with the observed cluster.
 
     The energy is the sum of squared excesses over the threshold. Growth stops once a cluster is
-    larger than its budget and has enough energy.
+    larger than its budget and has enough energy. The loops over voxels avoid branches that depend
+    on the noise, since a processor would spend most of its time on wrong guesses.
 
-    ``rows`` numbers the mask's voxels and is -1 elsewhere; ``template``, ``sigma``,
-    ``in_cluster``, ``stamps`` and ``directions`` go by those numbers. With ``directions`` the noise
-    is their product with the draw's multipliers. Without, it is a window on the periodic field
-    ``torus``, whose sides are powers of 2, kriged to ``seed_noise`` at the seed.
+    ``seeds`` and ``steps`` are codes, whose z and y have ``n_bits``. ``unseen`` is the mask, before
+    and after; ``seen`` and ``grown`` are room for its codes. With ``directions``, which go by
+    ``rows``, the noise is their product with the draw's multipliers. Without, it is a window on the
+    periodic field ``torus`` (sides of a power of 2, plus 1), kriged to ``seed_noise`` at the seed.
     """
-    results = np.zeros((len(seeds), 3))
-    queue = np.empty((len(stamps) + 1, 3), np.int32)
-    n_images = directions.shape[1]
-    wrap_x, wrap_y, wrap_z = torus.shape[0] - 1, torus.shape[1] - 1, torus.shape[2] - 1
-    steps = (offsets[:, 0] * shape[1] + offsets[:, 1]) * shape[2] + offsets[:, 2]
+    results, noises = np.zeros((len(seeds), 3)), np.empty(_VOXELS_A_STEP * len(steps))
+    y_bit, x_bit = 32 + n_bits[0], 32 + n_bits[0] + n_bits[1]
+    z_bits, y_bits = (1 << n_bits[0]) - 1, (1 << n_bits[1]) - 1
+    wrap_x, wrap_y, wrap_z = torus.shape[0] - 2, torus.shape[1] - 2, torus.shape[2] - 2
     for draw in range(len(seeds)):
-        stamp = first_stamp + draw
-        x0, y0, z0 = seeds[draw, 0], seeds[draw, 1], seeds[draw, 2]
+        code = seeds[draw]
+        x0, y0, z0 = code >> x_bit, code >> y_bit & y_bits, code >> 32 & z_bits
         dx, dy, dz, flip = shifts[draw, 0], shifts[draw, 1], shifts[draw, 2], shifts[draw, 3]
         stored = flip * torus[(x0 + dx) & wrap_x, (y0 + dy) & wrap_y, (z0 + dz) & wrap_z]
-        pull = seed_noise[draw] - stored
-        queue[0, 0], queue[0, 1], queue[0, 2] = x0, y0, z0
-        stamps[rows[(x0 * shape[1] + y0) * shape[2] + z0]] = stamp
-        head, tail = 0, 1
-        energy = size = overlap = 0.0
-        while head < tail and (size <= budgets[draw] or energy < enough_energy):
-            x, y, z = queue[head, 0], queue[head, 1], queue[head, 2]
-            head += 1
-            flat = (x * shape[1] + y) * shape[2] + z
-            row = rows[flat]
-            if n_images:
-                noise = _row_product(multipliers, draw, directions, row)
+        pull, energy = seed_noise[draw] - stored, 0.0
+        seen[0], unseen[_flat(code)], n_seen = code, 0, 1
+        n_judged, size, overlap, head = 0, np.int64(0), 0, np.int64(0)
+        while True:
+            if directions.shape[1]:
+                for k in range(n_judged, n_seen):
+                    row = rows[_flat(seen[_index(k)])]
+                    noises[_index(k - n_judged)] = row_product(multipliers, draw, directions, row)
             else:
-                noise = flip * torus[(x + dx) & wrap_x, (y + dy) & wrap_y, (z + dz) & wrap_z]
-                noise += pull * correlation[abs(x - x0), abs(y - y0), abs(z - z0)]
-            stat = signal_scale * min(template[row], template_cap) / sigma[row] + noise
-            if df < np.inf:
-                stat /= np.sqrt(max(1 + (1 - noise * noise) / df, 1e-3))
-            if stat <= threshold and head > 1:  # rounding must not put the seed out
-                continue
-            energy += max(stat - threshold, 1e-12) ** 2
-            size += 1
-            overlap += in_cluster[row]
-            for k in range(len(steps)):
-                neighbour = rows[flat + steps[k]]
-                if neighbour >= 0 and stamps[neighbour] != stamp:
-                    stamps[neighbour] = stamp
-                    queue[tail, 0] = x + offsets[k, 0]
-                    queue[tail, 1] = y + offsets[k, 1]
-                    queue[tail, 2] = z + offsets[k, 2]
-                    tail += 1
-        results[draw, ENERGY], results[draw, SIZE] = energy, size
-        results[draw, OVERLAP] = overlap
+                for k in range(n_judged, n_seen):
+                    code = seen[_index(k)]
+                    x, y, z = code >> x_bit, code >> y_bit & y_bits, code >> 32 & z_bits
+                    i, j = _index((x + dx) & wrap_x), _index((y + dy) & wrap_y)
+                    noise = flip * torus[i, j, _index((z + dz) & wrap_z)]
+                    shared = correlation[
+                        _index(abs(x - x0)), _index(abs(y - y0)), _index(abs(z - z0))
+                    ]
+                    noises[_index(k - n_judged)] = noise + pull * shared
+            for k in range(n_judged, n_seen):
+                code, noise = seen[_index(k)], noises[_index(k - n_judged)]
+                stat = mean * template[_flat(code)] + noise
+                if df < np.inf:
+                    stat /= np.sqrt(max(1 + (1 - noise * noise) / df, 1e-3))
+                joins = np.int64(stat > threshold) | np.int64(
+                    k == 0
+                )  # whatever the seed's rounding
+                grown[_index(size)], size = code, size + joins
+                energy += joins * ((stat - threshold) ** 2 + 1e-24)
+                overlap += joins & in_cluster[_flat(code)]
+            if head == size or (size > budgets[draw] and energy >= enough_energy):
+                break
+            n_judged, first, head = n_seen, head, min(size, head + _VOXELS_A_STEP)
+            for k in range(first, head):
+                code = grown[_index(k)]
+                for step in range(len(steps)):
+                    neighbour = code + steps[step]
+                    seen[_index(n_seen)], n_seen = neighbour, n_seen + unseen[_flat(neighbour)]
+                    unseen[_flat(neighbour)] = 0
+        for k in range(n_seen):
+            unseen[_flat(seen[k])] = 1
+        results[draw, ENERGY], results[draw, SIZE], results[draw, OVERLAP] = energy, size, overlap
     return results

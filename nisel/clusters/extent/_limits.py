@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class ExtentEvidence:
     outer: Curve
     n_mask_voxels: int
     replicates: tuple[ExtentEvidence, ...] = ()
+    _errors: dict[float, list[float]] = field(default_factory=dict, init=False)
 
     @classmethod
     def about(
@@ -72,8 +73,10 @@ class ExtentEvidence:
 
     def mc_errors(self, miss: float) -> list[float]:
         """Monte Carlo standard errors of the inner limit and the outer limit."""
-        runs = [replicate._figures(miss) for replicate in self.replicates]
-        return list(np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs)))
+        if (key := round(miss, 15)) not in self._errors:
+            runs = [replicate._figures(miss) for replicate in self.replicates]
+            self._errors[key] = list(np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs)))
+        return self._errors[key]
 
     def _figures(self, miss: float) -> tuple[float, float]:
         half_width = self.spread.half_width(miss)

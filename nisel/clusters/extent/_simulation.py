@@ -10,7 +10,14 @@ from scipy import special
 
 from nisel.clusters._thresholded import Measurement, ThresholdedMap
 from nisel.clusters._voxels import Smoother, neighbour_offsets
-from nisel.clusters.extent._growth import ENERGY, OVERLAP, SIZE, flip_towards, grow_clusters
+from nisel.clusters.extent._growth import (
+    ENERGY,
+    OVERLAP,
+    SIZE,
+    codes_of,
+    flip_towards,
+    grow_clusters,
+)
 from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
 from nisel.clusters.selection._labelling import Cluster
 
@@ -37,26 +44,30 @@ class SimulationInputs:
         mask, noise = thresholded.mask, thresholded.noise
         self.rows = np.full(np.add(mask.shape, 2), -1, np.int32)
         self.rows[1:-1, 1:-1, 1:-1][mask] = np.arange(mask.sum())
+        self.places = np.flatnonzero(self.rows >= 0)
         self.se = (
             np.ones(mask.sum())
             if thresholded.se is None
             else thresholded.se[mask].astype(np.float64)
         )
         effect = thresholded.stat[mask] * self.se
-        unit = np.abs(effect).max()  # smoothing is in single precision
+        self.unit = np.abs(effect).max()  # smoothing is in single precision
         sd = np.maximum(noise.fwhm, _LEAST_FWHM) / np.sqrt(8 * np.log(2))
-        self.smoothed = [
-            unit * Smoother(mask, width * sd)(effect / unit).astype(np.float64)
-            for width in _TEMPLATE_WIDTHS
-        ]
+        self.smoothed = np.zeros((len(_TEMPLATE_WIDTHS), self.rows.size), np.float32)
+        for own, width in zip(self.smoothed, _TEMPLATE_WIDTHS, strict=True):
+            own[self.places] = Smoother(mask, width * sd)(effect / self.unit)
+        self.precision = np.zeros(self.rows.size, np.float32)
+        self.precision[self.places] = self.unit / self.se
 
         if isinstance(noise, ResidualNoise):
             self.directions = noise.directions
-            self.torus, self.correlation = np.zeros((1, 1, 1), np.float32), np.zeros((1, 1, 1))
+            self.torus = self.correlation = np.zeros((2, 2, 2), np.float32)
         else:
             self.directions = np.zeros((0, 0), np.float32)
-            self.torus = noise.periodic_field(mask.shape, np.random.default_rng(seed))
-            self.correlation = noise.correlation_table(mask.shape)
+            # Strides that are powers of 2 would crowd into a few lines of the processor's cache.
+            field = noise.periodic_field(mask.shape, np.random.default_rng(seed))
+            self.torus = np.pad(field, (0, 1))
+            self.correlation = noise.correlation_table(mask.shape).astype(np.float32)
 
 
 class Simulator:
@@ -75,27 +86,36 @@ class Simulator:
     ) -> None:
         self._shared, self._rng = shared, rng
         thresholded = shared.thresholded
-        self._voxels = cluster.voxels + 1
-        self._members = shared.rows[tuple(self._voxels.T)]
-        self._in_cluster = np.zeros(len(shared.se), np.uint8)
-        self._in_cluster[self._members] = 1
-        self._stamps, self._n_grown = np.zeros(len(shared.se), np.int32), 0
-        self._offsets = neighbour_offsets(thresholded.connectivity)
+        shape = shared.rows.shape
+        self._members = shared.rows[tuple(cluster.voxels.T + 1)]
+        self._places, self._codes = (
+            shared.places[self._members],
+            codes_of(cluster.voxels + 1, shape),
+        )
+        self._steps = codes_of(neighbour_offsets(thresholded.connectivity), shape)
+        self._unseen = (shared.rows >= 0).ravel().view(np.uint8)
+        self._room = np.empty((2, len(shared.se) + 1), np.int64)
+        self._in_cluster = np.zeros_like(self._unseen)
+        self._in_cluster[self._places] = 1
         self._noise_sd = np.sqrt(
             variance_inflation(measured.naive - measured.estimate, thresholded.noise.df)
         )
-        self._sigma = shared.se * (self._noise_sd / measured.unit)
+        faint = np.float32(_FAINT_TEMPLATE * measured.naive * measured.unit / shared.unit)
         self.energy = float(((measured.values - thresholded.threshold) ** 2).sum())
         self._templates = []
         for smoothed in shared.smoothed:
-            template = np.maximum(cluster.sign * smoothed / measured.unit, 0)
-            if template[self._members].mean() < _FAINT_TEMPLATE * measured.naive:
-                template += _FAINT_TEMPLATE * measured.naive  # drowned by the other sign
-            self._templates.append(template / template[self._members].mean())
+            template = np.maximum(np.float32(cluster.sign) * smoothed, 0)
+            if template[self._places].mean() < faint:
+                template += faint  # drowned by the other sign
+            own = template[self._places]
+            np.minimum(template, own.max(), out=template)
+            template *= shared.precision
+            template *= np.float32(measured.unit / (shared.unit * own.mean() * self._noise_sd))
+            self._templates.append(template)
 
     def _cuts(self, template: int, mean: float) -> NDArray:
         """The noise above which each of the cluster's voxels passes the threshold."""
-        signal = mean * self._templates[template][self._members] / self._sigma[self._members]
+        signal = mean * self._templates[template][self._places].astype(np.float64)
         c, df = self._shared.thresholded.threshold, self._shared.thresholded.noise.df
         # Solves signal + noise = c sqrt(1 + (1 - noise^2) / df).
         steepness = 1 + c**2 / df
@@ -133,26 +153,25 @@ class Simulator:
         if multipliers.size:
             at_seeds = shared.directions[self._members[chosen]]
             flip_towards(at_seeds, noise, df, rng.logistic(size=multipliers.shape), multipliers)
-        shifts = rng.integers(0, (*shared.torus.shape, 2), (n_draws, 4))
+        shifts = rng.integers(0, (*np.subtract(shared.torus.shape, 1), 2), (n_draws, 4))
         shifts[:, 3] = 2 * shifts[:, 3] - 1
         # Huge clusters count for little, so most are abandoned and the rest stand in for them.
         always_grown = max(2 * len(self._members), shared.thresholded.min_size) + 6
         luck = 1 / (1 - rng.random(n_draws))
         largest = _LARGEST_GROWN[template] * always_grown
         budgets = np.minimum(always_grown * luck, largest)
-        self._n_grown += n_draws
         draws = grow_clusters(
             shared.rows.ravel(),
-            np.array(shared.rows.shape),
-            self._offsets,
+            self._unseen,
+            *self._room,
+            self._steps,
+            np.array([shared.rows.shape[axis].bit_length() for axis in (2, 1)]),
             self._in_cluster,
             self._templates[template],
-            self._sigma,
             float(mean),
-            float(self._templates[template][self._members].max()),
             float(shared.thresholded.threshold),
             float(df),
-            self._voxels[chosen],
+            self._codes[chosen],
             noise,
             shared.torus,
             shifts,
@@ -161,8 +180,6 @@ class Simulator:
             multipliers,
             budgets,
             self.energy,
-            self._stamps,
-            self._n_grown - n_draws + 1,
         )
         size = np.minimum(draws[:, SIZE], largest)
         reported = size >= shared.thresholded.min_size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,10 +15,13 @@ from nisel.clusters.noise._bound import NoiseBound
 from nisel.clusters.profile._likelihood import Fit, OutlineLikelihood
 from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence, WithEstimate
 from nisel.clusters.profile._stochastic import SampledLikelihood
-from nisel.clusters.profile._tiles import LARGEST_DENSE
 from nisel.clusters.selection._labelling import Cluster
+from nisel.core._parallel import Share, in_turn
 
 MAX_CLUSTER_VOXELS = 1_000_000
+_LARGE = 500  # voxels with the boundary; more cannot be sampled, and need fewer means
+_DECISIVE = 6.0  # a deviate at 0 so large that no usual level has a limit below 0
+_SETTLED = 0.5  # a deviate within this of 0 rejects at no usual level
 _SHARES_OF_NAIVE = np.array([0, 0.06, 0.15, 0.3, 0.5, 0.75, 1])
 _WIDEST_STEP = 1.257  # not round, lest rounding decide the grid of a round mean
 _N_CHAINS = 4
@@ -49,6 +52,7 @@ def profile_cluster(
     estimate: float,
     sampler: str,
     seed: int,
+    share: Share = in_turn,
 ) -> Findings:
     if len(cluster.voxels) > MAX_CLUSTER_VOXELS:
         raise ValueError(f"above the limit of {MAX_CLUSTER_VOXELS:,} voxels; use the extent method")
@@ -57,22 +61,22 @@ def profile_cluster(
         lone = LoneVoxelEvidence(naive, thresholded.threshold)
         return Findings(lone, "exact", mle=np.array([lone.estimate]))
 
-    model = OutlineLikelihood(thresholded, cluster, measured.weights)
+    model = OutlineLikelihood(thresholded, cluster, measured.weights, share)
     least = max(naive - bound.quantile(_IMPLAUSIBLE), 0.0)
-    means = _means_to_try(naive, measured.spread.sd, few=not model.outline.covariance.is_dense)
+    means = _means_to_try(naive, measured.spread.sd, few=len(model.sides) > _LARGE)
     notes = []
     if model.covariance.shrink < 1:
         notes.append("rougher than the noise model, so check the smoothness or give the residuals")
-    if sampler in ("gibbs", "hmc") and len(model.sides) > LARGEST_DENSE:
+    if sampler in ("gibbs", "hmc") and len(model.sides) > _LARGE:
         notes.append(f"too large to sample with {sampler}, so expectation propagation was used")
         sampler = "ep"
     if sampler in ("auto", "ep"):
         sampler, ess = "ep", np.nan
-        traces = [_trace(model, model, means, lazy=True)]
+        traces = [_trace_lazily(model, means, measured.estimate)]
     else:
         rngs = np.random.default_rng(seed).spawn(_N_CHAINS)
         chains = [SampledLikelihood(model, sampler, rng) for rng in rngs]
-        traces = [_trace(model, chain, means, lazy=False) for chain in chains]
+        traces = [_trace(model, chain, means) for chain in chains]
         ess = sum(chain.fewest_effective for chain in chains)
         if ess < _FEW_EFFECTIVE_DRAWS:
             notes.append(f"the {sampler} sampler mixed poorly, so use the default")
@@ -104,29 +108,55 @@ def _means_to_try(naive: float, sd: float, few: bool) -> NDArray:
     return np.array(means)
 
 
-def _trace(
-    model: OutlineLikelihood,
-    engine: OutlineLikelihood | SampledLikelihood,
-    means: NDArray,
-    lazy: bool,
-) -> _Trace:
-    shapes = model.shapes
-    fitted = [engine.evaluate(mean * shapes.flat) for mean in means[:2]]
-    for previous, mean in pairwise(means[1:]):
-        # The roughness allowed grows with the mean, so the last shape, stretched, is a good start.
-        start = fitted[-1].coefficients * np.sqrt(mean / previous if previous else 0)
-        fitted.append(engine.fit(start + (mean - shapes.mean @ start) * shapes.flat))
+def _fits(
+    model: OutlineLikelihood, engine: OutlineLikelihood | SampledLikelihood, means: NDArray
+) -> list[Fit]:
+    """The constrained MLE at each of the means, in their order."""
+    shapes, fits = model.shapes, list[Fit]()
+    for previous, mean in pairwise([0.0, *means]):
+        start = mean * shapes.flat
+        if min(previous, mean) > 0:
+            # The roughness allowed grows with the mean, so the last shape, stretched, starts well.
+            start = fits[-1].coefficients * np.sqrt(mean / previous)
+            start += (mean - shapes.mean @ start) * shapes.flat
+        fits.append(engine.fit(start) if mean > 0 else engine.evaluate(start))
+    return fits
 
-    flat, scaled = fitted[:2], fitted[:2]
-    if model.n > 1 and not (lazy and min(fit.deviate for fit in fitted[2:]) > -0.5):
-        flat = flat + [engine.evaluate(mean * shapes.flat) for mean in means[:1:-1]][::-1]
-    for mean, fit in zip(means[2:], fitted[1:], strict=False):
-        if lazy and min(fit.deviate, scaled[-1].deviate) < 0.5:
+
+def _scaled_fit(
+    model: OutlineLikelihood, engine: OutlineLikelihood | SampledLikelihood, mean: float
+) -> Fit:
+    signal = mean / model.shapes.observed_mean * model.values
+    return engine.evaluate(signal[: model.n] @ model.shapes.inside, signal - model.threshold)
+
+
+def _trace(model: OutlineLikelihood, chain: SampledLikelihood, means: NDArray) -> _Trace:
+    fitted = _fits(model, chain, means)
+    flat = [chain.evaluate(mean * model.shapes.flat) for mean in means[:1:-1] if model.n > 1]
+    scaled = [_scaled_fit(model, chain, mean) for mean in means[2:]]
+    return _Trace(fitted, fitted[:2] + scaled, fitted[:2] + flat[::-1])
+
+
+def _trace_lazily(model: OutlineLikelihood, means: NDArray, estimate: float) -> _Trace:
+    """Skip what no limit can depend on. The inner lies below the estimate, and the outer above."""
+    at_zero = model.evaluate(0 * model.shapes.flat)
+    above, below = model.fork(), means[0] * model.shapes.flat
+    if at_zero.deviate > _DECISIVE:
+        first = [replace(at_zero, coefficients=below, log_odds=model.log_odds(below)), at_zero]
+    else:
+        first = [model.fork().evaluate(below), at_zero]
+    fitted, scaled, flat = first + _fits(above, above, means[2:]), first.copy(), list[Fit]()
+    for last, mean, fit in zip(means[1:], means[2:], fitted[1:], strict=False):
+        if min(fit.deviate, scaled[-1].deviate) < _SETTLED or last >= estimate:
             break
-        signal = mean / shapes.observed_mean * model.values
-        coefficients = signal[: model.n] @ shapes.inside
-        scaled.append(engine.evaluate(coefficients, signal - model.threshold))
-    return _Trace(fitted, scaled, flat)
+        scaled.append(_scaled_fit(model, model, mean))
+    if model.n > 1 and min(fit.deviate for fit in fitted[2:]) <= -_SETTLED:
+        for mean in means[:1:-1]:
+            flat.insert(0, above.evaluate(mean * model.shapes.flat))
+            if flat[0].deviate > -_SETTLED or mean <= estimate:
+                break
+        flat = fitted[: len(means) - len(flat)] + flat
+    return _Trace(fitted, scaled, flat or first)
 
 
 def _curves(means: NDArray, traces: list[_Trace]) -> tuple[tuple[Curve, ...], tuple[Curve, ...]]:

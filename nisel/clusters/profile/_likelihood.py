@@ -7,6 +7,7 @@ the chance of the positive sign, and the signs are weighed by their inside condi
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,9 @@ from scipy import special
 from nisel.clusters._thresholded import ThresholdedMap
 from nisel.clusters.profile._propagation import Propagation
 from nisel.clusters.profile._shapes import Shapes
-from nisel.clusters.profile._tiles import TiledCovariance
+from nisel.clusters.profile._tiles import solver_for
 from nisel.clusters.selection._labelling import Cluster
+from nisel.core._parallel import Share, in_turn
 
 # Of the fit's damped Newton steps; set by hand, and tested against the samplers.
 _MOST_STEPS = 30
@@ -50,7 +52,13 @@ def skewed_deviate(value: float, mean: float, sd: float, skewness: float) -> flo
 class OutlineLikelihood:
     """Constrained fits by expectation propagation; values are measured from the threshold."""
 
-    def __init__(self, thresholded: ThresholdedMap, cluster: Cluster, weights: NDArray) -> None:
+    def __init__(
+        self,
+        thresholded: ThresholdedMap,
+        cluster: Cluster,
+        weights: NDArray,
+        share: Share = in_turn,
+    ) -> None:
         self.n = n = len(cluster.voxels)
         self.threshold = thresholded.threshold
         voxels = np.vstack([cluster.voxels, cluster.boundary])
@@ -63,9 +71,9 @@ class OutlineLikelihood:
         )
         self.covariance = thresholded.noise.around(voxels, values)
         self.sides = np.where(np.arange(len(voxels)) < n, 1.0, -1.0)
-        self.outline = Propagation(TiledCovariance(self.covariance), self.sides, self.excess)
+        self.outline = Propagation(solver_for(self.covariance, share), self.sides, self.excess)
 
-        inside = TiledCovariance(self.covariance.subset(slice(n)))
+        inside = solver_for(self.covariance.subset(slice(n)), share)
         inside.factorise(np.ones(n), 0.0)
         self._projection = inside.solve(self.shapes.inside, rtol=1e-2).T
         self._information = self._projection @ self.shapes.inside
@@ -81,6 +89,12 @@ class OutlineLikelihood:
             above.converge(np.full(n, -thresholded.threshold))
             self.odds_gradient = 2 * above.pull @ self.shapes.inside
 
+    def fork(self) -> OutlineLikelihood:
+        """A copy that goes on from the present sites by itself."""
+        other = copy(self)
+        other.outline = self.outline.fork()
+        return other
+
     def signal(self, coefficients: NDArray) -> NDArray:
         return self.shapes.basis @ coefficients - self.threshold
 
@@ -93,7 +107,7 @@ class OutlineLikelihood:
 
     def curvature(self) -> NDArray:
         """How fast the score falls as the coefficients rise, at the present sites."""
-        absorbed = self.outline.absorbed(self._reach, rtol=1e-2)
+        absorbed = self.outline.absorbed(self._reach, rtol=0.05)  # its error goes as the square
         return self._information - absorbed.T @ self.shapes.basis
 
     def step(self, coefficients: NDArray, score: NDArray, curvature: NDArray) -> NDArray:

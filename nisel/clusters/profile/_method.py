@@ -13,6 +13,7 @@ from nisel.clusters._study import Study
 from nisel.clusters.columns._effect_sizes import with_effect_figures
 from nisel.clusters.noise._bound import noise_bounds
 from nisel.clusters.profile._cluster import profile_cluster
+from nisel.core._parallel import local_workers, on_threads
 from nisel.io._table_writer import Column
 
 COLUMNS: dict[str, Column] = {}
@@ -20,6 +21,7 @@ REFERENCES = (
     "Meir, A. and Benjamini, Y. (2018). Valid inference for selected regions of interest with "
     "application to fMRI studies. Manuscript of 15 May 2018.",
 )
+_FEWEST_SHARED = 3000  # voxels; on fewer, threads spend their time waking each other
 _COMPUTATIONS = {
     "ep": "expectation propagation",
     "gibbs": "Gibbs sampling",
@@ -41,7 +43,14 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
         partial(profile_cluster, thresholded, *own, options.sampler, seed)
         for own in zip(clusters, measurements, bounds, estimates, strict=True)
     ]
-    findings = run_tasks(tasks, clusters, options)
+    # A cluster that is more than one worker's share would leave the others waiting.
+    n_threads, sizes = local_workers(options.n_jobs), [len(own.voxels) for own in clusters]
+    least = max(sum(sizes) / n_threads, _FEWEST_SHARED)
+    large = [k for k, size in enumerate(sizes) if size > least]
+    with on_threads(n_threads) as share:
+        for k in large:
+            tasks[k] = partial(tasks[k], share=share)
+        findings = run_tasks(tasks, clusters, options, here=large)
     table, mle = tabulate(clusters, measurements, findings, options), np.zeros(study.mask.shape)
     for k, (cluster, measured, found) in enumerate(
         zip(clusters, measurements, findings, strict=True)

@@ -5,17 +5,20 @@ site, which is refined until the voxel has the mean and variance that the true c
 give it. The sites persist when the signal changes, so a nearby signal needs only a few passes.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx
 
-from nisel.clusters.profile._tiles import TiledCovariance
+from nisel.clusters.profile._tiles import DenseSolver, TiledSolver
 
 # Of the passes over the sites; set by hand, and tested against the samplers.
 _DAMPING = 0.7
 _LEAST_PRECISION = 1e-8
 _MOST_PASSES = 60
-_TOLERANCE = 2e-3
+_TOLERANCE, _SETTLING = 2e-3, 8e-3
 
 
 def _truncated_moments(margin: NDArray) -> tuple[NDArray, NDArray, NDArray]:
@@ -33,35 +36,44 @@ class Propagation:
     Values are measured from the threshold throughout.
     """
 
-    def __init__(self, covariance: TiledCovariance, sides: NDArray, start: NDArray) -> None:
+    def __init__(
+        self, covariance: DenseSolver | TiledSolver, sides: NDArray, start: NDArray
+    ) -> None:
         self.covariance = covariance
         self._sides = sides
         # The data satisfy every condition, so sites around them are a safe start.
         self._precision = 1 / (1 + 4 * start**2)
         self._shift = self._precision * start
-        self.pull = np.zeros(len(sides))  # the conditional mean is signal + cov @ pull
-        self.mean = start
+        self.pull = self._lift = np.zeros(len(sides))  # the lift of the mean is cov @ pull
+        self.mean, self._is_settling = start, False
+
+    def fork(self) -> Self:
+        other = copy(self)  # no array is ever changed in place
+        other.covariance = copy(self.covariance)
+        return other
 
     def refine(self, signal: NDArray) -> float:
         """One pass over all sites; returns how far the mean moved."""
         root = self._root = np.sqrt(self._precision)
-        kept = self.covariance.factorise(root, 1.0)
-        target = self._shift / root - root * signal
-        self.pull = root * self.covariance.solve(target, self.pull / root, rtol=0.1)
-        previous, self.mean = self.mean, signal + self.covariance.dot(self.pull)
-        self._variance = np.maximum((1 - kept) / self._precision, 1e-12)
-
         # The cavity is a voxel's law given every condition but its own.
-        cavity_variance = self._variance / kept
+        cavity_variance = self.covariance.cavity_variances(self._precision, self._is_settling)
+        left = (self._shift - self.pull) / root - root * (signal + self._lift)
+        self.pull = self.pull + root * self.covariance.solve(left, rtol=0.1)
+        self._lift = self.covariance.dot(self.pull)
+        previous, self.mean = self.mean, signal + self._lift
+        self._variance = cavity_variance / (1 + self._precision * cavity_variance)
+
         self.cavity_mean = self.mean - cavity_variance * self.pull
         self.cavity_sd = np.sqrt(cavity_variance)
         rise, mean, variance = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
         precision = np.maximum((1 / variance - 1) / cavity_variance, _LEAST_PRECISION)
         centre = self.cavity_mean + self._sides * self.cavity_sd / mean
-        self._precision += _DAMPING * (precision - self._precision)
-        self._shift += _DAMPING * (precision * centre - self._shift)
+        self._precision = self._precision + _DAMPING * (precision - self._precision)
+        self._shift = self._shift + _DAMPING * (precision * centre - self._shift)
         self._skewness = self._sides * np.clip(rise * (mean**2 - variance) / variance**1.5, 0, 2)
-        return float(np.sqrt(np.mean((self.mean - previous) ** 2)))
+        moved = float(np.sqrt(np.mean((self.mean - previous) ** 2)))
+        self._is_settling = moved < _SETTLING
+        return moved if self.covariance.has_settled else max(moved, _SETTLING)
 
     def converge(self, signal: NDArray) -> bool:
         self.refine(signal)

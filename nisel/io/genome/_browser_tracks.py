@@ -43,7 +43,8 @@ def write_bedgraph(spans: pd.DataFrame, path: Path, *, title: str, values: Array
     span loses the bases that an earlier one holds."""
     graph = _intervals(spans, {"value": values})
     graph = graph[np.isfinite(graph["value"])]
-    taken = graph.groupby("chrom")["end"].cummax().groupby(graph["chrom"]).shift(fill_value=0)
+    chroms = graph["chrom"].cat.codes
+    taken = graph.groupby(chroms)["end"].cummax().groupby(chroms).shift(fill_value=0)
     graph = graph.assign(start=np.maximum(graph["start"], taken))
     _write(graph[graph["start"] < graph["end"]], path, f'track type=bedGraph name="{title}"')
 
@@ -57,7 +58,7 @@ def _intervals(spans: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.Data
     names = names.str.replace(r"^([=+@-])", r"'\1", regex=True)
     intervals = pd.DataFrame(
         {
-            "chrom": names.to_numpy()[codes],
+            "chrom": pd.Categorical(names).take(codes),
             "start": start,
             "end": np.maximum(spans["end"].to_numpy(np.int64), start + 1),
         }

@@ -44,11 +44,15 @@ class _Found:
 
 
 def read_located(
-    source: str | os.PathLike[str], *, role: str, manifest: str | os.PathLike[str] | None = None
+    source: str | os.PathLike[str],
+    *,
+    role: str,
+    manifest: str | os.PathLike[str] | None = None,
+    compact: bool = False,
 ) -> Located:
     """Read a table whose rows are sites: placed by columns, by ``chr:pos``, or by a manifest."""
     name = table_name(source, role)
-    table, known = recognise(_read(source, role), name)
+    table, known = recognise(_read(source, role, compact), name)
     table, warnings = keep_main_term(table, known)
     found = _from_manifest(table, manifest) if manifest is not None else _place(table, name, known)
     if found is None:
@@ -130,9 +134,13 @@ def ungrouped(cells: pd.Series) -> pd.Series | None:
     return pd.to_numeric(present.str.replace(r"\D", "", regex=True)).reindex(cells.index)
 
 
-def _read(source: str | os.PathLike[str], role: str) -> pd.DataFrame:
+def _read(source: str | os.PathLike[str], role: str, compact: bool = False) -> pd.DataFrame:
     return read_with_places(
-        source, role, lambda name: bool(find_column([name], CHROM_NAMES)), number_repeats=True
+        source,
+        role,
+        lambda name: bool(find_column([name], CHROM_NAMES)),
+        number_repeats=True,
+        compact=compact,
     )
 
 

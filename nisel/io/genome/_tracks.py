@@ -29,7 +29,8 @@ class Track:
     Attributes
     ----------
     values : pandas.DataFrame
-        One row a site and one column a sample. Missing values are NaN.
+        One row a site and one column a sample. Missing values are NaN. A matrix of more than 2**25
+        values is in single precision.
     sites : pandas.DataFrame
         Each row's ``chrom``, as written, and ``pos``, counted from 1.
     positions : str
@@ -66,7 +67,7 @@ def read_track(source: PathLike | Sequence[PathLike], *, manifest: PathLike | No
         raise ValueError("'source' is empty. Give a matrix, or one file a sample.")
     if len(paths) > 1:
         return _read_samples(paths, manifest)
-    located = read_located(paths[0], role="matrix", manifest=manifest)
+    located = read_located(paths[0], role="matrix", manifest=manifest, compact=True)
     return as_track(numeric_columns(located, table_name(paths[0], "matrix")), located)
 
 
@@ -96,9 +97,11 @@ def numeric_columns(located: Located, name: str) -> pd.DataFrame:
             else column.dropna().head(_ROWS_TO_JUDGE)
         )
         if head.empty or head.astype(str).str.match(r"\W?\d+([.,]\d+)?$|\W?\d*[.,]\d").mean() > 0.5:
-            columns[label] = as_numbers(column, name)
+            columns[label] = column if column.dtype == np.float32 else as_numbers(column, name)
     if not columns:
         raise ValueError(f"The {name} has no numbers besides positions. Give one column a sample.")
+    if (located.rest.dtypes[list(columns)] == np.float32).all():  # too large to copy
+        return located.rest.drop(columns=[label for label in located.rest if label not in columns])
     return pd.DataFrame(columns)
 
 

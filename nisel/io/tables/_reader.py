@@ -12,8 +12,10 @@ from typing import IO
 
 import pandas as pd
 
+from nisel.core._floats import MOST_IN_DOUBLE
 from nisel.io._links import check_fetched
 from nisel.io.tables._cells import MISSING, as_numbers_if_all_are, clean_text
+from nisel.io.tables._compact import CompactColumns
 from nisel.io.tables._files import open_text, warning_of_guessed_text, workbook_as_text
 from nisel.io.tables._layout import SPACES, Layout, find_layout, most_cells
 from nisel.io.tables._limits import (
@@ -37,16 +39,26 @@ def read_table(
     role: str,
     is_text: Callable[[str], bool] | None = None,
     number_repeats: bool = False,
+    compact: bool = False,
 ) -> pd.DataFrame:
     """Read a whole table. A column is numeric if all its cells that are not missing are numbers.
 
     `role`, such as "design", names the table in messages. Columns whose name `is_text` accepts
     stay as they are written, as chromosomes should. A repeated name is refused, or with
-    `number_repeats` becomes "name (2)", as suits a sample that a matrix holds twice.
+    `number_repeats` becomes "name (2)", as suits a sample that a matrix holds twice. With
+    `compact`, the fractions of a very large table come in single precision.
     """
-    chunks = list(
-        read_chunks(source, role=role, is_text=is_text, number_repeats=number_repeats, whole=True)
-    )
+    chunks: list[pd.DataFrame] = []
+    taken, options = None, {"number_repeats": number_repeats}
+    for chunk in read_chunks(source, role=role, is_text=is_text, whole=True, **options):
+        fresh = [chunk]
+        if compact and not taken and (chunk.index[-1] + 1) * chunk.shape[1] > MOST_IN_DOUBLE:
+            taken, fresh, chunks = CompactColumns(chunk), [*chunks, chunk], []
+        while fresh:
+            if (rest := taken.take_from(fresh.pop(0)) if taken else fresh.pop(0)) is None:
+                taken, chunks = None, []
+                return read_table(source, role=role, is_text=is_text, **options)
+            chunks.append(rest)
     mixed = {
         name
         for name in chunks[0]
@@ -59,9 +71,11 @@ def read_table(
             source,
             role=role,
             number_repeats=number_repeats,
+            compact=compact,
             is_text=lambda name: name in mixed or bool(is_text and is_text(name)),
         )
     table = pd.concat(chunks).infer_objects()
+    table = taken.put_back(table) if taken else table
     return table.drop(
         columns=[n for n in table if n.startswith("unnamed_") and table[n].isna().all()]
     )

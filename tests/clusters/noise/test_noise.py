@@ -6,7 +6,7 @@ from fields import blob, smooth_noise
 from scipy import stats
 
 from nisel.clusters.noise._bound import noise_bounds
-from nisel.clusters.profile._tiles import TiledCovariance
+from nisel.clusters.profile._tiles import TiledSolver
 from nisel.core._noise import NUGGET, Covariance, StationaryNoise
 from nisel.core._smoothness import estimate_fwhm, fwhm_from_correlation
 
@@ -36,12 +36,14 @@ def test_fields_have_the_stated_correlation(rng):
 def test_tiles_solve_what_a_dense_matrix_solves(rng):
     voxels = np.argwhere(blob((14, 14, 14), 1, 4) > 0.3)
     covariance = Covariance(voxels, StationaryNoise.from_fwhm(2.5))
-    tiled = TiledCovariance(covariance)
+    tiled = TiledSolver(covariance)
     assert not tiled.is_dense
     scale, target = rng.uniform(0, 2, len(voxels)), rng.standard_normal(len(voxels))
     inverse = np.linalg.inv(np.eye(len(voxels)) + scale[:, None] * covariance.block() * scale)
     np.testing.assert_allclose(tiled.factorise(scale, 1.0), inverse.diagonal(), atol=0.03)
-    np.testing.assert_allclose(tiled.solve(target, rtol=1e-8), inverse @ target, atol=1e-6)
+    np.testing.assert_allclose(
+        tiled.solve(target, rtol=1e-8), inverse @ target, atol=2e-5
+    )  # single
 
 
 def test_smoothness_is_found_by_axis_despite_signal_and_clipping(rng):

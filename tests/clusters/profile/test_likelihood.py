@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from fields import blob, smooth_noise
+from fields import blob, image, smooth_noise
 from scipy import optimize, stats
 
+import nisel
 from nisel.clusters._thresholded import ThresholdedMap
 from nisel.clusters.profile._likelihood import OutlineLikelihood
 from nisel.clusters.profile._stochastic import SampledLikelihood
@@ -27,18 +28,19 @@ def blob_cluster(rng, fwhm, sd, shape=(20, 20, 20)):
     return largest_cluster(smooth_noise(shape, fwhm, rng) + blob(shape, 5, sd), fwhm, 2.5)
 
 
-@pytest.mark.parametrize(("fwhm", "sd", "tiled"), [(1.5, 1.5, 0), (3.5, 2, 0), (2.5, 3.4, 1)])
-def test_propagation_has_the_moments_of_the_sampler(rng, fwhm, sd, tiled):
+@pytest.mark.parametrize(("fwhm", "sd", "large"), [(1.5, 1.5, 0), (3.5, 2, 0), (2.5, 3.4, 1)])
+def test_propagation_has_the_moments_of_the_sampler(rng, fwhm, sd, large):
     model, _ = blob_cluster(rng, fwhm, sd)
-    assert model.outline.covariance.is_dense != tiled
+    assert (len(model.sides) > 500) == large
+    assert model.outline.covariance.is_dense == (fwhm == 1.5)
     signal = model.signal(1.5 * model.shapes.flat)
     lower, upper = np.where(model.sides > 0, 0, -np.inf), np.where(model.sides > 0, np.inf, 0)
     means = sample_tmn(signal, model.covariance.block(), lower, upper, 1500) @ model.weights
     assert model.outline.converge(signal)
     mean, spread, skewness = model.outline.cumulants(model.weights)
     # Tiles are approximate, and must stay well inside the 6% allowed for model error.
-    assert mean == pytest.approx(means.mean(), abs=0.03 * mean if tiled else 0.2 * means.std())
-    if tiled:  # the spread of a large cluster comes out low, and the same allowance must cover it
+    assert mean == pytest.approx(means.mean(), abs=0.03 * mean if large else 0.2 * means.std())
+    if large:  # the spread of a large cluster comes out low, and the same allowance must cover it
         assert 0.8 * means.std() < spread < means.std() < np.hypot(spread, 0.06 * mean)
     else:
         assert spread == pytest.approx(means.std(), rel=0.15)
@@ -97,3 +99,27 @@ def test_stochastic_gradient_finds_the_same_fit(rng, sampler):
     assert direct.coefficients.std() > 0.4
     assert np.sqrt(np.mean((sampled.coefficients - direct.coefficients) ** 2)) < 0.15
     assert sampled.deviate == pytest.approx(direct.deviate, abs=0.25)
+
+
+def test_a_kept_factor_gives_what_a_fresh_one_gives(rng, monkeypatch):
+    """Few of a large cluster's sites bind, and their changes must not be lost among the rest."""
+    z = smooth_noise((26, 26, 26), 3.0, rng) + np.minimum(blob((26, 26, 26), 40, 4.5), 6)
+    model, _ = largest_cluster(z, 3.0, 3.1)
+
+    def deviates():
+        own = model.fork()
+        return [own.evaluate(mean * model.shapes.flat).deviate for mean in (0, 3, 5)]
+
+    kept = deviates()
+    monkeypatch.setattr("nisel.clusters.profile._tiles._STALE", (0, 0))
+    assert kept == pytest.approx(deviates(), abs=0.2)
+
+
+def test_threads_share_one_cluster_without_changing_it(rng, monkeypatch):
+    monkeypatch.setattr("nisel.clusters.profile._method._FEWEST_SHARED", 100)
+    z = smooth_noise((18, 18, 18), 2.5, rng) + blob((18, 18, 18), 7, 3.5)
+    one, two = (
+        nisel.estimate_clusters(image(z), threshold=3.1, fwhm=5, n_jobs=n).table for n in (1, 2)
+    )
+    assert one["n_voxels"].max() > 300
+    assert one.equals(two)

@@ -1,0 +1,54 @@
+"""What .ci/slurm runs once Slurm is up: the manual's two examples, against local results."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+import nisel
+from nipype_interfaces import create_group_workflow
+
+PROJECT = Path(__file__).resolve().parents[1]
+SUBJECTS = sorted((PROJECT / "data" / "subjects").glob("sub-*.nii.gz"))
+DESIGN = PROJECT / "data" / "design.tsv"
+
+
+def check(name: str, saved: Path, local: nisel.ClusterResult) -> None:
+    expected = local.save(f"local-{name}")["table"]
+    tables = [pd.read_csv(path, sep="\t") for path in (saved / expected.name, expected)]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    jobs = subprocess.check_output(
+        ["squeue", "--states=all", "--noheader", "--format=%j"], text=True
+    )
+    assert name in jobs, f"Slurm ran no job for {name}"
+    print(f"{name}: the {len(local.table)} clusters are those of the local run.")
+
+
+def main() -> None:
+    os.chdir(sys.argv[1])
+    Path("data").symlink_to(PROJECT / "data")
+
+    contrast = "patient - control"
+    workflow = create_group_workflow(
+        "by-nipype", subject_files=SUBJECTS, design_file=DESIGN, contrast=contrast
+    )
+    workflow.base_dir = "work"
+    workflow.run("SLURM", plugin_args={"sbatch_args": "--time=1:00:00 --mem=4G"})
+    check(
+        "nisel_group", Path("by-nipype"), nisel.estimate_group_clusters(SUBJECTS, DESIGN, contrast)
+    )
+
+    manual = (PROJECT / "docs" / "distributed.md").read_text(encoding="utf-8")
+    (example,) = (
+        own for own in re.findall(r"```python\n(.*?)```", manual, re.S) if "SLURMCluster" in own
+    )
+    settings = {"DASK_JOBQUEUE__SLURM__INTERFACE": "lo"}
+    subprocess.run([sys.executable, "-c", example], check=True, env=os.environ | settings)
+    check("dask-worker", Path("out"), nisel.estimate_clusters("data/zmap.nii.gz"))
+
+
+if __name__ == "__main__":
+    main()
