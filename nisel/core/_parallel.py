@@ -41,7 +41,7 @@ def in_turn(work: Callable[[slice], object], count: int) -> None:
 
 @contextmanager
 def on_threads(n_threads: int) -> Iterator[Share]:
-    """Share out ranges of work that releases the GIL."""
+    """Share out ranges of work that releases the GIL. The work may share out its own."""
     with ThreadPoolExecutor(max(n_threads - 1, 1)) as pool:
 
         def share(work: Callable[[slice], object], count: int) -> None:
@@ -50,10 +50,18 @@ def on_threads(n_threads: int) -> Iterator[Share]:
             first, *others = map(slice, ends, ends[1:])
             waiting = [pool.submit(work, part) for part in others]
             work(first)
-            for part in waiting:
-                part.result()
+            for part, future in zip(others, waiting, strict=True):
+                if future.cancel():  # every thread is busy
+                    work(part)
+                else:
+                    future.result()
 
         yield share
+
+
+def side_by_side(share: Share, *jobs: Callable[[], object]) -> None:
+    """Run jobs at once if there are threads for them, and otherwise in their order."""
+    share(lambda own: [job() for job in jobs[own]], len(jobs))
 
 
 def local_workers(n_jobs: int) -> int:

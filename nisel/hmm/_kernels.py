@@ -15,8 +15,6 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Rows = tuple[tuple[float, ...], ...]
 
-_NEGLIGIBLE = 1e-18  # a set of s sites loses at most 2 s times this much probability
-
 
 def stationary(a: Floats) -> Floats:
     if len(a) == 2:
@@ -37,9 +35,9 @@ def backward(heights: Floats, starts: Mask, rows: Rows) -> tuple[Floats, float]:
     for i in range(len(heights) - 1, -1, -1):
         for s in range(k):
             evidence[i, s] = future[s] * heights[i, s]
-        total = _reach(rows[k], evidence, i)
+        total = reach(rows[k], evidence, i)
         for s in range(k):
-            future[s] = _reach(rows[s], evidence, i)
+            future[s] = reach(rows[s], evidence, i)
         # Dividing at every site would double the time.
         if starts[i] or not 1e-40 < total < 1e40:
             log_likelihood += np.log(total)
@@ -49,7 +47,7 @@ def backward(heights: Floats, starts: Mask, rows: Rows) -> tuple[Floats, float]:
 
 
 @kernel
-def _reach(row: tuple[float, ...], evidence: Floats, i: int) -> float:
+def reach(row: tuple[float, ...], evidence: Floats, i: int) -> float:
     total = 0.0
     for s in range(len(row)):
         total += row[s] * evidence[i, s]
@@ -65,10 +63,10 @@ def forward(evidence: Floats, starts: Mask, rows: Rows) -> tuple[Floats, Floats]
     for i in range(len(evidence)):
         if starts[i]:
             for s in range(k):
-                chances[i, s] = rows[k][s] * evidence[i, s] / _reach(rows[k], evidence, i)
+                chances[i, s] = rows[k][s] * evidence[i, s] / reach(rows[k], evidence, i)
             continue
         for r in range(k):
-            weights[r] = chances[i - 1, r] * np.divide(1.0, _reach(rows[r], evidence, i))
+            weights[r] = chances[i - 1, r] * np.divide(1.0, reach(rows[r], evidence, i))
         for s in range(k):
             total = 0.0
             for r in range(k):
@@ -132,77 +130,3 @@ def draw_states(uniform: Floats, starts: Mask, rows: Rows) -> Indices:
             left, state = left - row[state], state - 1
         path[i] = state
     return path
-
-
-@kernel
-def null_count_law(
-    first: Floats, evidence: Floats, starts: Mask, rows: Rows, sites: Indices
-) -> Floats:
-    """Return the posterior probabilities of 0 to s nulls among s >= 1 rising sites.
-
-    `first` holds the first site's chances. Only the counts that are not negligible are carried,
-    and they spread like the root of s.
-    """
-    k, size = len(rows[0]), sites.size
-    # By last state and count so far, which is one more than the column.
-    law, moved = np.zeros((k, size + 3)), np.zeros((k, size + 3))
-    law[0, 2], law[1:, 1], low, high = first[0], first[1:], 1, 2
-    passage, step = np.empty((k, k)), np.empty((k, k))
-    for n in range(1, size):
-        _bridge(evidence, starts, rows, sites[n - 1], sites[n], passage, step)
-        for s in range(k):
-            moved[s, low] = moved[s, high + 1] = 0.0
-            shift = int(s == 0)
-            target = moved[s, low + shift : high + 1 + shift]
-            for j in range(target.size):
-                total = 0.0
-                for r in range(k):
-                    total += law[r, np.uintp(low + j)] * passage[r, s]
-                target[j] = total
-        law, moved, high = moved, law, high + 1
-        while law[:, low].sum() < _NEGLIGIBLE:
-            low += 1
-        while law[:, high].sum() < _NEGLIGIBLE:
-            high -= 1
-    counts = np.zeros(size + 1)
-    for j in range(low, high + 1):
-        counts[j - 1] = law[:, j].sum()
-    return counts
-
-
-@kernel
-def _bridge(
-    evidence: Floats, starts: Mask, rows: Rows, start: int, end: int, passage: Floats, step: Floats
-) -> None:
-    """Fill `passage` with the posterior chances of going from each state at `start` to `end`."""
-    k = len(rows[0])
-    for r in range(k):
-        for s in range(k):
-            passage[r, s] = r == s
-    for i in range(start + 1, end + 1):
-        for q in range(k):
-            row = rows[k if starts[i] else q]
-            scale = 1 / _reach(row, evidence, i)
-            for r in range(k):
-                for s in range(k):
-                    part = passage[r, q] * (row[s] * evidence[i, s] * scale)
-                    step[r, s] = step[r, s] + part if q else part
-        for r in range(k):
-            for s in range(k):
-                passage[r, s] = step[r, s]
-
-
-@kernel
-def proportion_bounds(law: Floats, beta: float) -> Floats:
-    """Return the lower and upper bound on the share of nulls (the paper's equations 9 and 8)."""
-    size = law.size - 1
-    lower, upper = 0, size
-    tail = law[lower]
-    while tail <= beta and lower < size:
-        lower += 1
-        tail += law[lower]
-    tail = law[upper]
-    while tail <= beta and upper > 0:
-        upper -= 1
-        tail += law[upper]
-    return np.array([lower / size, upper / size])

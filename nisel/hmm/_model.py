@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nisel.core._floats import as_floats
+from nisel.hmm._counts import null_count_law, proportion_bounds
 from nisel.hmm._densities import KernelDensity, check_density
 from nisel.hmm._kernels import (
     Floats,
@@ -18,8 +19,6 @@ from nisel.hmm._kernels import (
     as_rows,
     backward,
     forward,
-    null_count_law,
-    proportion_bounds,
     stationary,
     viterbi_path,
 )
@@ -166,7 +165,7 @@ class Posterior:
     def count_law(self, sites: Indices) -> Floats:
         """The chances of 0, 1, 2 and so on nulls among some rising sites."""
         first = self.chances[sites[0]]
-        return np.asarray(null_count_law(first, self.evidence, self.starts, self.rows, sites))
+        return null_count_law(first, self.evidence, self.starts, self.rows, sites)
 
     def bounds(self, sets: Sequence[Indices], beta: float) -> Floats:
         """Return a row of lower and upper proportions for each set; NaN for an empty one."""

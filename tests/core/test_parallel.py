@@ -3,7 +3,7 @@ import threading
 import joblib
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nisel.core._parallel import run_in_order
+from nisel.core._parallel import on_threads, run_in_order, side_by_side
 
 
 def blas_threads():
@@ -26,3 +26,15 @@ def test_a_finished_task_does_not_lift_the_limit_of_a_running_one():
         (seen,) = answers
         assert 1 in seen
         assert blas_threads() == before
+
+
+def test_jobs_side_by_side_run_at_once_and_may_share_out_their_own_work():
+    both_running, covered = threading.Barrier(2, timeout=30), []
+
+    def job():
+        both_running.wait()
+        share(lambda own: covered.extend(range(7)[own]), 7)
+
+    with on_threads(2) as share:
+        side_by_side(share, job, job)
+    assert sorted(covered) == sorted(2 * list(range(7)))

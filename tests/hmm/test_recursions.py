@@ -41,6 +41,17 @@ def test_long_independent_chain_has_a_binomial_law():
     np.testing.assert_allclose(law, stats.binom.pmf(np.arange(50_001), 50_000, 0.3), 0, 1e-12)
 
 
+@pytest.mark.parametrize("size", [8, 9, 10, 11, 57, 200])
+def test_a_set_taken_in_blocks_has_the_same_law(size, rng, monkeypatch):
+    model = hmm.Model([[0.9, 0.1], [0.2, 0.8]], stats.norm(), stats.norm(2))
+    x = rng.normal(1, 2.5, 300)
+    posterior = Posterior.of(model, *as_sequence(x, np.arange(300) // 70))
+    sites = np.sort(rng.choice(300, size, replace=False))
+    whole = posterior.count_law(sites)
+    monkeypatch.setattr("nisel.hmm._counts._BLOCK", 2)
+    np.testing.assert_allclose(posterior.count_law(sites), whole, 0, 1e-12)
+
+
 def test_binned_density_with_a_far_outlier(rng):
     x, weights = np.append(rng.normal(size=300), 1e7), rng.dirichlet(np.ones(301))
     density = Binned(x, 0.3).density(weights)

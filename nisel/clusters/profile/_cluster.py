@@ -16,7 +16,7 @@ from nisel.clusters.profile._likelihood import Fit, OutlineLikelihood
 from nisel.clusters.profile._limits import LoneVoxelEvidence, ProfileEvidence, WithEstimate
 from nisel.clusters.profile._stochastic import SampledLikelihood
 from nisel.clusters.selection._labelling import Cluster
-from nisel.core._parallel import Share, in_turn
+from nisel.core._parallel import Share, in_turn, side_by_side
 
 MAX_CLUSTER_VOXELS = 1_000_000
 _LARGE = 500  # voxels with the boundary; more cannot be sampled, and need fewer means
@@ -72,7 +72,7 @@ def profile_cluster(
         sampler = "ep"
     if sampler in ("auto", "ep"):
         sampler, ess = "ep", np.nan
-        traces = [_trace_lazily(model, means, measured.estimate)]
+        traces = [_trace_lazily(model, means, measured.estimate, share)]
     else:
         rngs = np.random.default_rng(seed).spawn(_N_CHAINS)
         chains = [SampledLikelihood(model, sampler, rng) for rng in rngs]
@@ -137,19 +137,27 @@ def _trace(model: OutlineLikelihood, chain: SampledLikelihood, means: NDArray) -
     return _Trace(fitted, fitted[:2] + scaled, fitted[:2] + flat[::-1])
 
 
-def _trace_lazily(model: OutlineLikelihood, means: NDArray, estimate: float) -> _Trace:
+def _trace_lazily(
+    model: OutlineLikelihood, means: NDArray, estimate: float, share: Share
+) -> _Trace:
     """Skip what no limit can depend on. The inner lies below the estimate, and the outer above."""
-    at_zero = model.evaluate(0 * model.shapes.flat)
-    above, below = model.fork(), means[0] * model.shapes.flat
+    at_zero, above, below = model.at_zero, model.fork(), means[0] * model.shapes.flat
     if at_zero.deviate > _DECISIVE:
         first = [replace(at_zero, coefficients=below, log_odds=model.log_odds(below)), at_zero]
     else:
         first = [model.fork().evaluate(below), at_zero]
-    fitted, scaled, flat = first + _fits(above, above, means[2:]), first.copy(), list[Fit]()
-    for last, mean, fit in zip(means[1:], means[2:], fitted[1:], strict=False):
-        if min(fit.deviate, scaled[-1].deviate) < _SETTLED or last >= estimate:
-            break
-        scaled.append(_scaled_fit(model, model, mean))
+    fitted, scaled, flat = first.copy(), first.copy(), list[Fit]()
+
+    def is_last_scaled(k: int) -> bool:
+        known = [scaled[k], *fitted[k : k + 1]]  # on two threads, that fit may be under way
+        return min(fit.deviate for fit in known) < _SETTLED or means[k] >= min(estimate, means[-1])
+
+    def follow_scaled() -> None:
+        while not is_last_scaled(len(scaled) - 1):
+            scaled.append(_scaled_fit(model, model, means[len(scaled)]))
+
+    side_by_side(share, lambda: fitted.extend(_fits(above, above, means[2:])), follow_scaled)
+    del scaled[next(filter(is_last_scaled, range(1, len(means)))) + 1 :]
     if model.n > 1 and min(fit.deviate for fit in fitted[2:]) <= -_SETTLED:
         for mean in means[:1:-1]:
             flat.insert(0, above.evaluate(mean * model.shapes.flat))

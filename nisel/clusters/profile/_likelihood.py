@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from nisel.clusters.profile._propagation import Propagation
 from nisel.clusters.profile._shapes import Shapes
 from nisel.clusters.profile._tiles import solver_for
 from nisel.clusters.selection._labelling import Cluster
-from nisel.core._parallel import Share, in_turn
+from nisel.core._parallel import Share, in_turn, side_by_side
 
 # Of the fit's damped Newton steps; set by hand, and tested against the samplers.
 _MOST_STEPS = 30
@@ -71,23 +72,29 @@ class OutlineLikelihood:
         )
         self.covariance = thresholded.noise.around(voxels, values)
         self.sides = np.where(np.arange(len(voxels)) < n, 1.0, -1.0)
-        self.outline = Propagation(solver_for(self.covariance, share), self.sides, self.excess)
-
-        inside = solver_for(self.covariance.subset(slice(n)), share)
-        inside.factorise(np.ones(n), 0.0)
-        self._projection = inside.solve(self.shapes.inside, rtol=1e-2).T
-        self._information = self._projection @ self.shapes.inside
+        self.two_sided = thresholded.two_sided
+        side_by_side(share, partial(self._prepare_inside, share), partial(self._settle, share))
         self._reach = self.outline.covariance.dot(
             np.pad(self._projection.T, ((0, len(cluster.boundary)), (0, 0)))
         )
+        self.at_zero = self._describe(0 * self.shapes.flat, self._has_settled)
 
+    def _prepare_inside(self, share: Share) -> None:
+        inside = solver_for(self.covariance.subset(slice(self.n)), share)
+        inside.factorise(np.ones(self.n), 0.0)
+        self._projection = inside.solve(self.shapes.inside, rtol=1e-2).T
+        self._information = self._projection @ self.shapes.inside
         # The log odds of the signs are odd in the signal, so they are linear up to third order.
-        self.two_sided = thresholded.two_sided
         self.odds_gradient = np.zeros(len(self.shapes.flat))
-        if thresholded.two_sided:
-            above = Propagation(inside, np.ones(n), self.excess[:n])
-            above.converge(np.full(n, -thresholded.threshold))
+        if self.two_sided:
+            above = Propagation(inside, np.ones(self.n), self.excess[: self.n])
+            above.converge(np.full(self.n, -self.threshold))
             self.odds_gradient = 2 * above.pull @ self.shapes.inside
+
+    def _settle(self, share: Share) -> None:
+        """Start the sites with no signal."""
+        self.outline = Propagation(solver_for(self.covariance, share), self.sides, self.excess)
+        self._has_settled = self.outline.converge(self.signal(0 * self.shapes.flat))
 
     def fork(self) -> OutlineLikelihood:
         """A copy that goes on from the present sites by itself."""
