@@ -83,6 +83,22 @@ def run_bids(
         If an option is out of range, or no map fits the level or a label.
     OSError
         If `derivatives` cannot be read, or `out` is another dataset or cannot be written.
+
+    References
+    ----------
+    Meir and Benjamini (2018), *Valid inference for selected regions of interest with application to
+    fMRI studies*: the likelihood of 'profile'.
+
+    Efron (2011), *Tweedie's formula and selection bias*: the idea behind 'posterior'.
+
+    Examples
+    --------
+    >>> import pathlib, shutil
+    >>> pathlib.Path("fitlins").mkdir()
+    >>> _ = shutil.copy("data/zmap.nii.gz", "fitlins/contrast-faces_stat-z_statmap.nii.gz")
+    >>> summary = run_bids("fitlins", "corrected", "group", method="posterior")
+    >>> summary.maps["status"].tolist()
+    ['done']
     """
     check_choice("analysis_level", analysis_level, ("participant", "group", "dataset"))
     plan = make_plan(method, mask_img, fwhm, df, options)

@@ -11,8 +11,9 @@ from nisel.cli._running import computing
 SUMMARY = "corrected cluster effects for every map of a FitLins or nilearn derivative"
 DESCRIPTION = """\
 Find the statistic maps that FitLins or nilearn's save_glm_to_bids wrote, and run
-'nisel clusters' on each, with its effect map, mask and residuals. OUT becomes a BIDS
-derivative with a report for each map and one table of all clusters.
+'nisel clusters' on each, with its effect map, mask and residuals; surface maps (hemi-
+or dscalar) too. OUT becomes a BIDS derivative with a report for each map and one table of
+all clusters.
 
 A rerun redoes only the maps whose inputs, options or results have changed; --overwrite
 redoes them all. A map that fails does not stop the rest, but makes the exit status 2."""

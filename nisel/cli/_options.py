@@ -27,7 +27,7 @@ def add_options(
         if own.kind is bool and own.flag:
             group.add_argument(own.flag, dest=name, action="store_true", help=own.help)
         elif own.kind is bool:  # every other such option asks for both signs
-            text = "Only positive values count."
+            text = f"Positive values only. Without it, {own.help[0].lower()}{own.help[1:]}"
             group.add_argument("--one-sided", dest=name, action="store_false", help=text)
         elif name != "verbose":
             details = _flag_details(own, flags)

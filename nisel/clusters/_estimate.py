@@ -90,14 +90,20 @@ def estimate_clusters(
     OSError
         If a file is missing or damaged.
 
+    References
+    ----------
+    Meir and Benjamini (2018), *Valid inference for selected regions of interest with application to
+    fMRI studies*: the likelihood of 'profile'.
+
+    Efron (2011), *Tweedie's formula and selection bias*: the idea behind 'posterior'.
+
     Examples
     --------
-    >>> import nibabel as nib, numpy as np
-    >>> z = np.random.default_rng(0).normal(size=(8, 8, 8))
-    >>> z[2:4, 2:4, 2:4] += 8
-    >>> result = estimate_clusters(nib.Nifti1Image(z, np.eye(4)), threshold=4, fwhm=0)
-    >>> result.table["n_voxels"].tolist()
-    [8]
+    The files in ``data`` come with the source.
+
+    >>> result = estimate_clusters("data/zmap.nii.gz", threshold=3.1, method="posterior")
+    >>> result.table.loc[0, ["naive", "estimate"]].astype(float).round(1).to_dict()
+    {'naive': 4.4, 'estimate': 3.8}
     """
     options = ClusterOptions(
         mask_img=mask_img, threshold=threshold, alpha=alpha, height_control=height_control,
@@ -184,6 +190,13 @@ def estimate_group_clusters(
         be estimated, or an option is out of range.
     OSError
         If a file is missing or damaged.
+
+    References
+    ----------
+    Meir and Benjamini (2018), *Valid inference for selected regions of interest with application to
+    fMRI studies*: the likelihood of 'profile'.
+
+    Efron (2011), *Tweedie's formula and selection bias*: the idea behind 'posterior'.
 
     Examples
     --------

@@ -32,6 +32,13 @@ class ClusterEstimator(BaseEstimator):
     threshold_ : float or None
         The height that formed the clusters, in the map's own units; None for given regions.
 
+    References
+    ----------
+    Meir and Benjamini (2018), *Valid inference for selected regions of interest with application to
+    fMRI studies*: the likelihood of 'profile'.
+
+    Efron (2011), *Tweedie's formula and selection bias*: the idea behind 'posterior'.
+
     Examples
     --------
     >>> import nibabel as nib, numpy as np

@@ -48,8 +48,8 @@ METHODS = {
         takes_surfaces=True,
     ),
     "profile": Method(
-        "follows Meir and Benjamini (2018): its intervals hold given each cluster's outline, "
-        "and are wide",
+        "takes its likelihood from Meir and Benjamini (2018), but not its estimate: its intervals "
+        "hold given each cluster's outline, and are wide",
         {"mle": "the voxelwise conditional maximum likelihood estimate"},
     ),
     "extent": Method("is nisel's own: its intervals hold given that a cluster appeared there"),

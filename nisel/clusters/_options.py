@@ -62,8 +62,8 @@ class ClusterParameters:
     two_sided: bool = option(bool, "Find negative clusters too. The signs never merge.", True)
     connectivity: int = option(
         int,
-        "Voxels join by faces; also by edges; or also by corners. Unless it is given, a source's "
-        "own applies: 18 for SPM, what FEAT used (26 unless it says), and 6 for AFNI and CIFTI.",
+        "Voxels join by faces; also by edges; or also by corners. A source's own replaces the "
+        "default: 18 for SPM, 26 for FEAT, 6 for AFNI and CIFTI, and what a NIDM pack records.",
         18,
         (6, 18, 26),
     )
@@ -91,7 +91,8 @@ class ClusterParameters:
     fwhm: Any = option(shared.FWHM)
     method: str = option(
         str,
-        " ".join(f"'{name}' {method.summary}." for name, method in METHODS.items()),
+        " ".join(f"'{name}' {method.summary}." for name, method in METHODS.items())
+        + " Surfaces and `regions_img` need 'posterior', which the commands then choose.",
         "profile",
         tuple(METHODS),
     )
@@ -122,7 +123,8 @@ class ClusterParameters:
     )
     atlas_img: Any = option(
         Path,
-        "A label image in the same space, on any grid. Adds each cluster's labels.",
+        "A label image in the same space, on any grid; on a surface annot, label.gii or dlabel. "
+        "Adds each cluster's labels.",
         flag="--atlas",
     )
     atlas_labels: Any = option(

@@ -55,6 +55,21 @@ def fdp_bounds(
     -------
     bounds : Bounds
         ``lower`` and ``upper``, each one-sided at `beta`, and the mask ``selected``.
+
+    References
+    ----------
+    Perrot-Dockès, Blanchard, Neuvial and Roquain (2023), *Selective inference for false discovery
+    proportion in a hidden Markov model*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> is_signal = np.arange(2000) % 100 < 20
+    >>> x = np.random.default_rng(0).normal(3 * is_signal)
+    >>> bounds = fdp_bounds(x, "p_value", n_boot=19)
+    >>> false_share = np.mean(~is_signal[bounds.selected])
+    >>> print(round(false_share, 2), bounds.lower <= false_share <= bounds.upper)
+    0.17 True
     """
     result = bound_sets(
         x,
@@ -120,6 +135,22 @@ def bound_sets(
     -------
     result : BoundsResult
         Its ``table`` has one row a set.
+
+    References
+    ----------
+    Perrot-Dockès, Blanchard, Neuvial and Roquain (2023), *Selective inference for false discovery
+    proportion in a hidden Markov model*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> is_signal = np.arange(2000) % 100 < 20
+    >>> x = np.random.default_rng(0).normal(3 * is_signal)
+    >>> result = bound_sets(x, {"a run": range(5, 15), "a gap": range(50, 60)}, n_boot=19)
+    >>> result.table[["set", "lower", "upper"]]
+         set  lower  upper
+    0  a run    0.0    0.0
+    1  a gap    1.0    1.0
     """
     check_options(BoundOptions(method, beta, p_threshold, fdr, delta, n_boot, n_jobs))
     check_choice("fitting", fitting, OPTIONS["fitting"].choices)

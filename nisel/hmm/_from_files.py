@@ -62,6 +62,19 @@ def bound_track(
     -------
     result : TrackBounds
         Its ``table`` has one row for each policy and each region.
+
+    References
+    ----------
+    Perrot-Dockès, Blanchard, Neuvial and Roquain (2023), *Selective inference for false discovery
+    proportion in a hidden Markov model*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> result = bound_track("data/scores.tsv", regions="data/genes.bed", n_boot=19)
+    >>> result.table.set_index("set").loc[["inside", "outside"], "posterior_fdr"].round(1).tolist()
+    [0.0, 1.0]
     """
     policies = [selection] if isinstance(selection, str) else list(selection)
     for policy in policies:

@@ -11,7 +11,20 @@ from nisel.rcc._result import RankResult
 
 
 def intervals_from_file(source: str, **options: Any) -> RankResult:
-    """Do as ``nisel rcc`` on a table or a map, with any of `OPTIONS`."""
+    """Do as ``nisel rcc`` on a table or a map, with any of `OPTIONS`.
+
+    References
+    ----------
+    Morrison and Simon, *Rank conditional coverage and confidence intervals in high dimensional
+    problems*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> len(intervals_from_file("data/gwas.tsv", top=20).table)
+    20
+    """
     image = is_image_source(source)
     if misplaced := [
         name for name in (TABLE_OPTIONS if image else IMAGE_OPTIONS) if name in options

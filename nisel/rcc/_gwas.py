@@ -40,6 +40,20 @@ def gwas_intervals(
     -------
     result : RankResult
         Its table also has ``row``, and ``id``, ``chrom`` and ``pos`` if the file has them.
+
+    References
+    ----------
+    Morrison and Simon, *Rank conditional coverage and confidence intervals in high dimensional
+    problems*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> gwas_intervals("data/gwas.tsv", top=2).table[["id", "rank", "naive"]]
+             id  rank    naive
+    160  snp161     2  0.05962
+    180  snp181     1 -0.09067
     """
     given = {"estimate": estimate_column, "se": se_column, "id": id_column, "block": block_column}
     rows, settings, cautions = read_estimates(source, given)

@@ -65,6 +65,19 @@ def image_intervals(
     result : RankResult
         With images. Its table also has ``x``, ``y``, ``z``, and for parcels ``parcel`` and
         ``n_voxels``.
+
+    References
+    ----------
+    Morrison and Simon, *Rank conditional coverage and confidence intervals in high dimensional
+    problems*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> result = image_intervals("data/zmap.nii.gz", unit="peaks", top=1, n_boot=200)
+    >>> result.table["naive"].round(1).tolist()
+    [6.6]
     """
     options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))
     unit = unit or ("voxels" if atlas_img is None else "parcels")

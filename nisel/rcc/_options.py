@@ -1,7 +1,7 @@
 """The options of an analysis of ranks. Quick to load."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 
@@ -15,7 +15,7 @@ class Options:
 
     level: float = option(shared.LEVEL)
     use_abs: bool = option(
-        bool, "Rank by absolute value, not by signed value, largest first.", True
+        bool, "Rank by absolute value, so that negative estimates compete too.", True
     )
     debias: bool | str = option(
         str,
@@ -28,7 +28,7 @@ class Options:
     pooling: str | None = option(
         str,
         "Pool each rank's errors in the estimates' units, or in standard errors. By default raw "
-        "without `debias`, as in the paper, and otherwise standardized.",
+        "if `debias` is no, as in the paper, and otherwise standardized.",
         choices=("raw", "standardized"),
     )
     top: int | None = option(
@@ -72,7 +72,7 @@ IMAGE_OPTIONS = {
         flag="--atlas",
     ),
     "mask_img": shared.MASK,
-    "fwhm": shared.FWHM,
+    "fwhm": replace(shared.FWHM, help=shared.FWHM.help.replace("residuals, ", "")),
     "df": shared.DF,
     "contrast": shared.SOURCE_CONTRAST,
     "volume": shared.VOLUME,

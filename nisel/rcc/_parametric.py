@@ -64,6 +64,21 @@ def rank_intervals(
     -------
     result : RankResult
         Its table has the ranked estimates, in input order.
+
+    References
+    ----------
+    Morrison and Simon, *Rank conditional coverage and confidence intervals in high dimensional
+    problems*.
+
+    Examples
+    --------
+    The best of 1000 estimates of nothing is large, and its interval still holds 0.
+
+    >>> import numpy as np
+    >>> result = rank_intervals(np.random.default_rng(0).normal(size=1000), se=1, top=1)
+    >>> best = result.table.iloc[0]
+    >>> print(round(best["naive"], 1), best["ci_lower"] < 0 < best["ci_upper"])
+    -3.9 True
     """
     debias = debias if truth is None else False
     options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))

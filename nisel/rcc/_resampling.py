@@ -53,6 +53,20 @@ def resampled_intervals(
     -------
     result : RankResult
         Its table has the ranked estimates, in the estimator's order.
+
+    References
+    ----------
+    Morrison and Simon, *Rank conditional coverage and confidence intervals in high dimensional
+    problems*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> data = np.random.default_rng(0).normal(size=(50, 200))
+    >>> result = resampled_intervals(data, lambda rows: np.median(rows, axis=0), n_boot=200)
+    >>> best = result.table.query("rank == 1").iloc[0]
+    >>> print(best["ci_lower"] < 0 < best["ci_upper"])
+    True
     """
     check_choice("debias", debias, ("envelope", False))
     options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))

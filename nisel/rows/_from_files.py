@@ -44,6 +44,19 @@ def select_file_rows(
     Returns
     -------
     result : RowResult
+
+    References
+    ----------
+    Heller, Chatterjee, Krieger and Shi, *Post-selection inference following aggregate level
+    hypothesis testing in large scale genomic data*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> result = select_file_rows("data/eqtl.tsv", threshold=1e-4)
+    >>> result.table["name"].nunique(), int(result.table["discovery"].sum())
+    (11, 39)
     """
     read = partial(
         read_matrix, path, columns=columns, name_column=name_column, group_column=group_column
@@ -94,7 +107,20 @@ def _with_tiny_p(
 
 
 def select_from_files(sources: Sequence[str], **options: Any) -> RowResult:
-    """Do as ``nisel rows`` on one table, or on one map a study, with any of `OPTIONS`."""
+    """Do as ``nisel rows`` on one table, or on one map a study, with any of `OPTIONS`.
+
+    References
+    ----------
+    Heller, Chatterjee, Krieger and Shi, *Post-selection inference following aggregate level
+    hypothesis testing in large scale genomic data*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> select_from_files(["data/eqtl.tsv"], group_column="gene").table["group"].nunique()
+    11
+    """
     sources = [os.fspath(path) for path in as_paths(sources)]
     images = all(map(is_image_source, sources))
     for source in sources:

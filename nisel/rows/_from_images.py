@@ -64,6 +64,20 @@ def select_voxels(
     -------
     result : RowResult
         With `images`, and each voxel's x, y and z in its table.
+
+    References
+    ----------
+    Heller, Chatterjee, Krieger and Shi, *Post-selection inference following aggregate level
+    hypothesis testing in large scale genomic data*.
+
+    Examples
+    --------
+    >>> import nibabel as nib, numpy as np
+    >>> z = np.random.default_rng(0).normal(size=(8, 8, 8, 3))
+    >>> z[4, 4, 4, :2] += 7  # one voxel is active in two of three studies
+    >>> result = select_voxels(nib.Nifti1Image(z, np.eye(4)), df=np.inf)
+    >>> result.table["discovery"].tolist()
+    [True, True, False]
     """
     checked = Options(scale=scale, **options)
     stack = open_stack(imgs, role="map", volume=volume)

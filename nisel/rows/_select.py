@@ -47,6 +47,11 @@ def select_rows(
     -------
     result : RowResult
 
+    References
+    ----------
+    Heller, Chatterjee, Krieger and Shi, *Post-selection inference following aggregate level
+    hypothesis testing in large scale genomic data*.
+
     Examples
     --------
     >>> result = select_rows([[1e-4, 1e-3, 0.4], [0.2, 0.7, 0.5]], threshold=1e-4)

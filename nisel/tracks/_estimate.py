@@ -78,6 +78,22 @@ def estimate_regions(
     -------
     result : RegionResult
         The regions in ``table``, and the track in ``sites``.
+
+    References
+    ----------
+    Benjamini, Taylor and Irizarry (2016), *Selection corrected statistical inference for region
+    detection with high-throughput assays*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> from nisel.io import read_track
+    >>> track = read_track("data/methylation.tsv")
+    >>> result = estimate_regions(track.values, track.sites, "data/samples.csv", "group")
+    >>> result.table.query("p_adjusted < 0.05")[["chrom", "n_sites", "naive"]].round(2)
+      chrom  n_sites  naive
+    2  chr1        6  -0.21
     """
     options = RegionOptions(
         threshold, max_gap, inflation, level, two_sided, smoothing, max_sites, profile,
@@ -147,6 +163,20 @@ def estimate_track_regions(
     -------
     result : RegionResult
         The regions in ``table``, and the track in ``sites``.
+
+    References
+    ----------
+    Benjamini, Taylor and Irizarry (2016), *Selection corrected statistical inference for region
+    detection with high-throughput assays*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> sites = pd.DataFrame({"chrom": "chr1", "pos": [100, 200, 300]})
+    >>> result = estimate_track_regions([0.0, 0.12, 0.0], sites, 0.05**2 * np.eye(3), threshold=0.1)
+    >>> result.table[["naive", "estimate"]].round(2)
+       naive  estimate
+    0   0.12      0.05
     """
     options = RegionOptions(
         threshold, max_gap, inflation, level, two_sided, smoothing, max_sites, profile,

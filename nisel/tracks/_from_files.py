@@ -27,6 +27,19 @@ def estimate_from_files(
     """Do as ``nisel tracks``: analyse samples if there is a `design`, or else a ready track.
 
     `values` lists the files, and the other arguments are those in `OPTIONS`.
+
+    References
+    ----------
+    Benjamini, Taylor and Irizarry (2016), *Selection corrected statistical inference for region
+    detection with high-throughput assays*.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> result = estimate_from_files("data/effects.tsv", correlation_length=700)
+    >>> result.table["n_sites"].max().item()
+    6
     """
     values = as_paths(values)
     if design is None:

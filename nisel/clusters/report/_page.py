@@ -39,6 +39,14 @@ def make_cluster_report(
     -------
     report : HTMLReport
         Save it with ``save_as_html``, or display it in a notebook.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> from nisel import estimate_clusters
+    >>> result = estimate_clusters("data/zmap.nii.gz", method="posterior")
+    >>> _ = make_cluster_report(result, title="Faces").save_as_html("report.html")
     """
     results = check_results(results)
     first = results[0]

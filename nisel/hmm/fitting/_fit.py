@@ -46,6 +46,20 @@ def fit(
     -------
     model : Model
         With a warning if EM did not converge, or the data do not identify the model.
+
+    References
+    ----------
+    Perrot-Dockès, Blanchard, Neuvial and Roquain (2023), *Selective inference for false discovery
+    proportion in a hidden Markov model*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> is_signal = np.arange(2000) % 100 < 20
+    >>> x = np.random.default_rng(0).normal(3 * is_signal)
+    >>> fit(x).transition.round(2)
+    array([[0.99, 0.01],
+           [0.05, 0.95]])
     """
     x, starts = as_sequence(x, chrom)
     rng = np.random.default_rng(as_seed(random_state))

@@ -61,6 +61,13 @@ def read_track(source: PathLike | Sequence[PathLike], *, manifest: PathLike | No
     -------
     track : Track
         Pass its ``values`` and ``sites`` to :func:`nisel.tracks.estimate_regions`.
+
+    Examples
+    --------
+    The files in ``data`` come with the source.
+
+    >>> read_track("data/methylation.tsv").values.shape
+    (300, 16)
     """
     paths = as_paths(source)
     if not paths:
