@@ -103,18 +103,17 @@ def round_cluster(size: int) -> np.ndarray:
 
 
 def cores(unit: float) -> None:
-    """Wall time of the function, on an otherwise idle machine."""
-    image, seconds, tables = nib.Nifti1Image(round_cluster(40_000), AFFINE), {}, []
-    for n_jobs in (2, 1, 2):  # the first loads the kernels
+    """Wall time of the function, on an otherwise idle machine: the median of three runs each."""
+    image = nib.Nifti1Image(round_cluster(40_000), AFFINE)
+    seconds, tables = {1: [], 2: []}, []
+    for n_jobs in (2, 1) * 3:
         start = time.perf_counter()
         options = {"threshold": 3.09, "fwhm": 6, "cluster_threshold": 50, "n_jobs": n_jobs}
         tables.append(nisel.estimate_clusters(image, **options).table)
-        seconds[n_jobs] = time.perf_counter() - start
-    assert tables[1].equals(tables[2])
-    print(
-        f"40,000 voxels, profile: {seconds[1]:.1f} s; two cores {seconds[1] / seconds[2]:.2f} "
-        f"times as fast"
-    )
+        seconds[n_jobs].append(time.perf_counter() - start)
+    assert all(table.equals(tables[0]) for table in tables)
+    one, two = np.median(seconds[1]), np.median(seconds[2])
+    print(f"40,000 voxels, profile: {one:.1f} s; two cores {one / two:.2f} times as fast")
 
 
 def growth(unit: float) -> None:

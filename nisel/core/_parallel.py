@@ -59,9 +59,15 @@ def on_threads(n_threads: int) -> Iterator[Share]:
         yield share
 
 
-def side_by_side(share: Share, *jobs: Callable[[], object]) -> None:
+def side_by_side(share: Share, *jobs: Callable[[], Any]) -> list[Any]:
     """Run jobs at once if there are threads for them, and otherwise in their order."""
-    share(lambda own: [job() for job in jobs[own]], len(jobs))
+    results: list[Any] = [None] * len(jobs)
+
+    def run(own: slice) -> None:
+        results[own] = [job() for job in jobs[own]]
+
+    share(run, len(jobs))
+    return results
 
 
 def local_workers(n_jobs: int) -> int:

@@ -3,6 +3,7 @@
 They carry rescaled probabilities, so nothing underflows at any length. `heights` holds each
 site's density in each state, up to a factor, and `starts` marks each chain's first site. `rows` is
 the transition matrix and then the stationary law, as tuples, whose length the compiler knows.
+Callers give the arrays to fill: fresh memory for a long sequence costs as much as the recursion.
 """
 
 import numpy as np
@@ -27,11 +28,10 @@ def as_rows(a: Floats) -> Rows:
 
 
 @kernel
-def backward(heights: Floats, starts: Mask, rows: Rows) -> tuple[Floats, float]:
-    """Return the evidence of each site and all after it for its state, and the log likelihood."""
+def backward(heights: Floats, starts: Mask, rows: Rows, evidence: Floats) -> float:
+    """Fill in the evidence for a site's state from it and all after; return the log likelihood."""
     k = len(rows[0])
-    evidence, future = np.empty_like(heights), np.ones(k)
-    log_likelihood = 0.0
+    future, log_likelihood = np.ones(k), 0.0
     for i in range(len(heights) - 1, -1, -1):
         for s in range(k):
             evidence[i, s] = future[s] * heights[i, s]
@@ -43,7 +43,7 @@ def backward(heights: Floats, starts: Mask, rows: Rows) -> tuple[Floats, float]:
             log_likelihood += np.log(total)
             for s in range(k):
                 future[s] = 1.0 if starts[i] else future[s] / total
-    return evidence, log_likelihood
+    return log_likelihood
 
 
 @kernel
@@ -55,11 +55,10 @@ def reach(row: tuple[float, ...], evidence: Floats, i: int) -> float:
 
 
 @kernel
-def forward(evidence: Floats, starts: Mask, rows: Rows) -> tuple[Floats, Floats]:
-    """Return each site's chance of each state, and the expected transition counts."""
+def forward(evidence: Floats, starts: Mask, rows: Rows, chances: Floats) -> Floats:
+    """Fill in each site's chance of each state, and return the expected transition counts."""
     k = len(rows[0])
-    chances, counts = np.empty_like(evidence), np.zeros((k, k))
-    weights = np.empty(k)
+    counts, weights = np.zeros((k, k)), np.empty(k)
     for i in range(len(evidence)):
         if starts[i]:
             for s in range(k):
@@ -74,7 +73,7 @@ def forward(evidence: Floats, starts: Mask, rows: Rows) -> tuple[Floats, Floats]
                 counts[r, s] += moved
                 total += moved
             chances[i, s] = total
-    return chances, counts
+    return counts
 
 
 @kernel
@@ -130,3 +129,12 @@ def draw_states(uniform: Floats, starts: Mask, rows: Rows) -> Indices:
             left, state = left - row[state], state - 1
         path[i] = state
     return path
+
+
+@kernel
+def are_close(first: Floats, second: Floats, tolerance: float) -> bool:
+    for i in range(len(first)):
+        for s in range(first.shape[1]):
+            if not abs(first[i, s] - second[i, s]) < tolerance:
+                return False
+    return True

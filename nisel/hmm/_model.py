@@ -155,8 +155,9 @@ class Posterior:
         logs[0], logs[1:] = 0, log_ratio.clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)
         heights, rows = np.ones((x.size, len(a))), as_rows(a)
         heights[seen] = np.exp((logs - logs.max(axis=0)).clip(-_LOG_RATIO_LIMIT)).T
-        evidence, log_likelihood = backward(heights, starts, rows)
-        chances = forward(evidence, starts, rows)[0]
+        evidence, chances = np.empty_like(heights), np.empty_like(heights)
+        log_likelihood = backward(heights, starts, rows, evidence)
+        forward(evidence, starts, rows, chances)
         return cls(model, x, starts, rows, heights, evidence, chances, log_likelihood)
 
     def path(self) -> Mask:

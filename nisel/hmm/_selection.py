@@ -50,9 +50,13 @@ class Selector:
         if selection == "viterbi":
             return _as_sites(posterior.path(), x)
         seen = np.flatnonzero(~np.isnan(x))
-        order = seen[np.argsort(posterior.null[seen], kind="stable")]
-        running_mean = np.cumsum(posterior.null[order]) / np.arange(1, order.size + 1)
-        return np.sort(order[: np.count_nonzero(running_mean <= self.fdr)])
+        null = posterior.null[seen]
+        rising = np.sort(null)
+        size = np.count_nonzero(np.cumsum(rising) / np.arange(1, seen.size + 1) <= self.fdr)
+        cut = rising[size - 1] if size else -1.0
+        is_chosen = null < cut
+        is_chosen[np.flatnonzero(null == cut)[: size - is_chosen.sum()]] = True  # the first of ties
+        return seen[is_chosen]
 
 
 def _as_sites(selection: object, x: Floats) -> Indices:

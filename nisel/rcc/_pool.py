@@ -23,10 +23,10 @@ class ErrorPool:
                 f"{_MOST_CELLS:,} stored errors. Give top, such as 1000, for the best ranks only."
             )
         spare = max(min(self._tail * 15 // 4, 2**24 // n_ranks), _FEWEST_SPARE)
-        # By rank and side. The high tail is kept negated, as a second low one.
-        self._kept = np.full((n_ranks, 2, self._tail + spare), np.inf, np.float32)
-        self._counts = np.zeros((n_ranks, 2), np.uint32)
-        self._cuts = np.full((n_ranks, 2), np.inf, np.float32)
+        # By rank. An error is kept if it is below the first cut or above the second.
+        self._kept = np.full((n_ranks, 2 * (self._tail + spare)), np.inf, np.float32)
+        self._counts = np.zeros(n_ranks, np.uint32)
+        self._cuts = np.repeat(np.array([[np.inf], [-np.inf]], np.float32), n_ranks, axis=1)
         self._sum = np.zeros(n_ranks)
 
     def add(self, errors: NDArray) -> None:
@@ -37,16 +37,15 @@ class ErrorPool:
             errors = errors[n_taken:]
             if is_full:
                 self._kept.sort()
-                self._kept[..., self._tail :] = np.inf
-                self._counts[:] = self._tail
-                self._cuts[:] = self._kept[..., self._tail - 1]
+                _keep_tails(self._kept, self._counts, self._cuts, self._tail)
 
     def summary(self) -> NDArray:
         """Return three rows: the mean, the lower quantile and the upper, interpolated linearly."""
         self._kept.sort()
-        index, share = int(self._place), self._place % 1
-        low, high = ((1 - share) * self._kept[..., index] + share * self._kept[..., index + 1]).T
-        return np.array([self._sum / self._n_boot, low, -high])
+        index, share = int(self._place) + np.arange(2), self._place % 1
+        low = self._kept[:, index]
+        high = np.take_along_axis(self._kept, self._counts[:, None] - 1 - index, axis=1)
+        return np.array([self._sum / self._n_boot, *(np.stack([low, high]) @ [1 - share, share])])
 
 
 def span(summaries: list[NDArray]) -> NDArray:
@@ -59,25 +58,34 @@ def span(summaries: list[NDArray]) -> NDArray:
 def _take(
     errors: NDArray, kept: NDArray, counts: NDArray, cuts: NDArray, sums: NDArray
 ) -> tuple[int, bool]:
-    """Keep the errors below their cuts. Return the rows taken, and whether room has run out."""
-    n_tails = cuts.size
-    tails, counts, cuts = kept.reshape(n_tails, -1), counts.ravel(), cuts.ravel()
-    values, below = np.empty(n_tails, np.float32), np.empty(n_tails, np.uint32)
-    most = 0
+    """Keep the errors beyond their cuts. Return the rows taken, and whether room has run out."""
+    n_ranks, lows, highs, most = len(sums), cuts[0], cuts[1], 0
+    is_beyond, beyond = np.empty(n_ranks, np.uint8), np.empty(n_ranks, np.uint32)
     for row in range(len(errors)):
-        for rank in range(len(sums)):
-            error = errors[row, rank]
-            sums[rank] += error
-            values[2 * rank], values[2 * rank + 1] = error, -error
+        own = errors[row]
+        for rank in range(n_ranks):
+            sums[rank] += own[rank]
+            is_beyond[rank] = (own[rank] < lows[rank]) | (own[rank] > highs[rank])
         # Listed without a branch, which would be mispredicted at every error kept.
-        n_below = np.uint64(0)
-        for tail in range(n_tails):
-            below[n_below] = tail
-            n_below += np.uint64(values[tail] < cuts[tail])
-        for tail in below[:n_below]:
-            tails[tail, counts[tail]] = values[tail]
-            counts[tail] += 1
-            most = max(most, counts[tail])
-        if most == kept.shape[2]:
+        n_beyond = np.uint64(0)
+        for rank in range(n_ranks):
+            beyond[n_beyond] = rank
+            n_beyond += np.uint64(is_beyond[rank])
+        for rank in beyond[:n_beyond]:
+            kept[rank, counts[rank]] = own[rank]
+            counts[rank] += 1
+            most = max(most, counts[rank])
+        if most == kept.shape[1]:
             return row + 1, True
     return len(errors), False
+
+
+@kernel
+def _keep_tails(kept: NDArray, counts: NDArray, cuts: NDArray, tail: int) -> None:
+    """Drop the middle of each sorted row, and move its cuts in."""
+    for rank in range(len(kept)):
+        row, count = kept[rank], np.int64(counts[rank])
+        for k in range(tail):
+            row[tail + k] = row[count - tail + k]
+        row[2 * tail : count] = np.inf
+        counts[rank], cuts[0, rank], cuts[1, rank] = 2 * tail, row[tail - 1], row[tail]

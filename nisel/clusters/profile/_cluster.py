@@ -146,7 +146,18 @@ def _trace_lazily(
         first = [replace(at_zero, coefficients=below, log_odds=model.log_odds(below)), at_zero]
     else:
         first = [model.fork().evaluate(below), at_zero]
-    fitted, scaled, flat = first.copy(), first.copy(), list[Fit]()
+    fitted, scaled = first.copy(), first.copy()
+
+    def follow_fitted_and_flat() -> list[Fit]:
+        fitted.extend(_fits(above, above, means[2:]))
+        if model.n == 1 or min(fit.deviate for fit in fitted[2:]) > -_SETTLED:
+            return first
+        flat = list[Fit]()
+        for mean in means[:1:-1]:
+            flat.insert(0, above.evaluate(mean * model.shapes.flat))
+            if flat[0].deviate > -_SETTLED or mean <= estimate:
+                break
+        return fitted[: len(means) - len(flat)] + flat
 
     def is_last_scaled(k: int) -> bool:
         known = [scaled[k], *fitted[k : k + 1]]  # on two threads, that fit may be under way
@@ -156,15 +167,9 @@ def _trace_lazily(
         while not is_last_scaled(len(scaled) - 1):
             scaled.append(_scaled_fit(model, model, means[len(scaled)]))
 
-    side_by_side(share, lambda: fitted.extend(_fits(above, above, means[2:])), follow_scaled)
-    del scaled[next(filter(is_last_scaled, range(1, len(means)))) + 1 :]
-    if model.n > 1 and min(fit.deviate for fit in fitted[2:]) <= -_SETTLED:
-        for mean in means[:1:-1]:
-            flat.insert(0, above.evaluate(mean * model.shapes.flat))
-            if flat[0].deviate > -_SETTLED or mean <= estimate:
-                break
-        flat = fitted[: len(means) - len(flat)] + flat
-    return _Trace(fitted, scaled, flat or first)
+    flat, _ = side_by_side(share, follow_fitted_and_flat, follow_scaled)
+    last = next(filter(is_last_scaled, range(1, len(means))))
+    return _Trace(fitted, scaled[: last + 1], flat)
 
 
 def _curves(means: NDArray, traces: list[_Trace]) -> tuple[tuple[Curve, ...], tuple[Curve, ...]]:

@@ -73,11 +73,13 @@ class OutlineLikelihood:
         self.covariance = thresholded.noise.around(voxels, values)
         self.sides = np.where(np.arange(len(voxels)) < n, 1.0, -1.0)
         self.two_sided = thresholded.two_sided
-        side_by_side(share, partial(self._prepare_inside, share), partial(self._settle, share))
+        _, converged = side_by_side(
+            share, partial(self._prepare_inside, share), partial(self._settle, share)
+        )
         self._reach = self.outline.covariance.dot(
             np.pad(self._projection.T, ((0, len(cluster.boundary)), (0, 0)))
         )
-        self.at_zero = self._describe(0 * self.shapes.flat, self._has_settled)
+        self.at_zero = self._describe(0 * self.shapes.flat, converged)
 
     def _prepare_inside(self, share: Share) -> None:
         inside = solver_for(self.covariance.subset(slice(self.n)), share)
@@ -91,10 +93,10 @@ class OutlineLikelihood:
             above.converge(np.full(self.n, -self.threshold))
             self.odds_gradient = 2 * above.pull @ self.shapes.inside
 
-    def _settle(self, share: Share) -> None:
+    def _settle(self, share: Share) -> bool:
         """Start the sites with no signal."""
         self.outline = Propagation(solver_for(self.covariance, share), self.sides, self.excess)
-        self._has_settled = self.outline.converge(self.signal(0 * self.shapes.flat))
+        return self.outline.converge(self.signal(0 * self.shapes.flat))
 
     def fork(self) -> OutlineLikelihood:
         """A copy that goes on from the present sites by itself."""

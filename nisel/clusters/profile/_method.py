@@ -13,7 +13,7 @@ from nisel.clusters._study import Study
 from nisel.clusters.columns._effect_sizes import with_effect_figures
 from nisel.clusters.noise._bound import noise_bounds
 from nisel.clusters.profile._cluster import profile_cluster
-from nisel.core._parallel import local_workers, on_threads
+from nisel.core._parallel import local_workers, on_threads, side_by_side
 from nisel.io._table_writer import Column
 
 COLUMNS: dict[str, Column] = {}
@@ -34,20 +34,24 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
     thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
     measurements = [thresholded.measure(cluster) for cluster in clusters]
     errors = thresholded.noise.errors(study.mask, np.random.default_rng(seed))
-    bounds = noise_bounds(errors, [measured.weights for measured in measurements])
-    estimates = [
-        own.mean_of_cluster() / measured.unit
-        for own, measured in zip(study.posteriors, measurements, strict=True)
-    ]
-    tasks = [
-        partial(profile_cluster, thresholded, *own, options.sampler, seed)
-        for own in zip(clusters, measurements, bounds, estimates, strict=True)
-    ]
     # A cluster that is more than one worker's share would leave the others waiting.
     n_threads, sizes = local_workers(options.n_jobs), [len(own.voxels) for own in clusters]
     least = max(sum(sizes) / n_threads, _FEWEST_SHARED)
     large = [k for k, size in enumerate(sizes) if size > least]
     with on_threads(n_threads) as share:
+        bounds, posteriors = side_by_side(
+            share,
+            partial(noise_bounds, errors, [measured.weights for measured in measurements]),
+            lambda: study.posteriors,
+        )
+        estimates = [
+            own.mean_of_cluster() / measured.unit
+            for own, measured in zip(posteriors, measurements, strict=True)
+        ]
+        tasks = [
+            partial(profile_cluster, thresholded, *own, options.sampler, seed)
+            for own in zip(clusters, measurements, bounds, estimates, strict=True)
+        ]
         for k in large:
             tasks[k] = partial(tasks[k], share=share)
         findings = run_tasks(tasks, clusters, options, here=large)

@@ -49,7 +49,7 @@ class Propagation:
 
     def fork(self) -> Self:
         other = copy(self)  # no array is ever changed in place
-        other.covariance = copy(self.covariance)
+        other.covariance = self.covariance.fork()
         return other
 
     def refine(self, signal: NDArray) -> float:

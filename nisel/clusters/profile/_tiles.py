@@ -6,6 +6,9 @@ diagonal closely, and brings conjugate gradients down to two or three steps, so 
 grow linearly with size.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
@@ -19,7 +22,6 @@ from nisel.core._parallel import Share, in_turn
 # Sizes in voxels, set by hand for speed; tiles are tested against the dense answer.
 LARGEST_DENSE = 280
 _TILE, _HALO, _HALO_REACH = 64, 128, 3
-_TILES_A_BATCH = 3  # which stay in the processor's cache
 _MOST_ITERATIONS = 400
 # Single precision cannot tell a weaker site from none. A cavity does not depend on its own site.
 _LEAST_FACTORISED = 0.003
@@ -41,6 +43,9 @@ class DenseSolver:
     def __init__(self, covariance: Covariance) -> None:
         self._matrix = covariance.block()
         self._identity = np.eye(len(self._matrix), order="F")
+
+    def fork(self) -> Self:
+        return copy(self)
 
     def dot(self, vectors: NDArray) -> NDArray:
         return self._matrix @ vectors
@@ -98,6 +103,7 @@ class TiledSolver:
         self._covariance, self._size, self._share = covariance, len(covariance.voxels), share
         self._rows = _tile_rows(covariance.voxels) % (self._size + 1)  # a spare row, of zeros
         self._blocks = np.empty((*self._rows.shape, _HALO + _TILE), np.float32)
+        self._inverse_roots = np.empty((len(self._rows), _TILE, _HALO + _TILE), np.float32)
         self._factorised: NDArray | None = None
         self._cavities = np.ones(self._size)
 
@@ -107,6 +113,11 @@ class TiledSolver:
                 np.add(covariance.block(rows % self._size), 1e-6, out=block)
 
         share(fill, len(self._rows))
+
+    def fork(self) -> Self:
+        other = copy(self)
+        other._inverse_roots = self._inverse_roots.copy()  # the one array that changes in place
+        return other
 
     def dot(self, vectors: NDArray) -> NDArray:
         columns = vectors.reshape(self._size, -1).astype(np.float32, copy=False)
@@ -121,19 +132,14 @@ class TiledSolver:
 
     def factorise(self, scale: NDArray, ridge: float) -> NDArray:
         self._scale, self._ridge, self._factorised = scale[:, None].astype(np.float32), ridge, None
-        scales, size = np.append(scale, 0).astype(np.float32)[self._rows], _HALO + _TILE
+        scales, roots = np.append(scale, 0).astype(np.float32)[self._rows], self._inverse_roots
         ridges = np.where(self._rows < self._size, ridge, 1).astype(np.float32)
-        self._inverse_roots = roots = np.empty((len(scales), _TILE, size), np.float32)
-        squares, self._rescale = np.empty_like(scales), np.ones(self._size)
+        squares, self._rescale = np.zeros_like(scales), np.ones(self._size)
 
         def invert(tiles: slice) -> None:
-            for start in range(tiles.start, tiles.stop, _TILES_A_BATCH):
-                own = slice(start, min(start + _TILES_A_BATCH, tiles.stop))
-                matrices = self._blocks[own] * scales[own, None]
-                matrices *= scales[own, :, None]
-                matrices.reshape(len(matrices), -1)[:, :: size + 1] += ridges[own]
-                last_inverse_rows(matrices, roots[own])
-                squares[own] = np.einsum("tij,tij->tj", roots[own], roots[own])
+            arrays = (own[tiles] for own in (self._blocks, scales, ridges, roots, squares))
+            if not last_inverse_rows(*arrays):
+                raise np.linalg.LinAlgError(NOT_DEFINITE)
 
         self._share(invert, len(scales))
         return np.bincount(self._rows.ravel(), squares.ravel(), self._size + 1)[:-1]

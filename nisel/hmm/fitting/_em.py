@@ -7,7 +7,15 @@ import numpy as np
 from scipy import stats
 
 from nisel.hmm._densities import TINY, Binned, KernelDensity, two_sided_p
-from nisel.hmm._kernels import Floats, Mask, as_rows, backward, forward, improve_transition
+from nisel.hmm._kernels import (
+    Floats,
+    Mask,
+    are_close,
+    as_rows,
+    backward,
+    forward,
+    improve_transition,
+)
 from nisel.hmm._model import Chain, Model, Posterior, chain_of, model_of
 
 _TOLERANCE = 1e-4
@@ -36,6 +44,7 @@ class Fitter:
         self.x, self.starts, self.null, self._max_iter = x, starts, null, max_iter
         self.seen: Mask | slice = ~np.isnan(x) if np.isnan(x).any() else slice(None)
         self.values, self._firsts = x[self.seen], np.flatnonzero(starts)
+        self._scratch = np.empty((2, x.size, 0))
         self.binned = Binned(self.values, bandwidth)
         self._null_height = None if null is None else np.exp(null.logpdf(self.values)) + TINY
 
@@ -66,19 +75,22 @@ class Fitter:
             ]
             fit = self.step(Chain(a, tuple(densities)))
             is_settled = abs(fit.chain.transition - a).max() < tolerance
-            if is_settled and abs(fit.chances - chances).max() < 10 * tolerance:
+            if is_settled and are_close(fit.chances, chances, 10 * tolerance):
                 return self._null_first(replace(fit, converged=True))
             a, chances = fit.chain.transition, fit.chances
         return self._null_first(fit)
 
     def step(self, chain: Chain, n_steps: int = 1) -> Fit:
         """Improve the transitions alone."""
-        a, heights = chain.transition, np.ones((self.x.size, len(chain.densities)))
+        a = chain.transition
+        if self._scratch.shape[2] != len(a):
+            self._scratch = np.ones((2, self.x.size, len(a)))
+        (heights, evidence), chances = self._scratch, np.empty((self.x.size, len(a)))
         for state, density in enumerate(chain.densities):
             heights[self.seen, state] = self._heights(density)
         for _ in range(n_steps):
-            evidence, log_likelihood = backward(heights, self.starts, rows := as_rows(a))
-            chances, counts = forward(evidence, self.starts, rows)
+            log_likelihood = backward(heights, self.starts, rows := as_rows(a), evidence)
+            counts = forward(evidence, self.starts, rows, chances)
             if len(a) == 2:
                 a = improve_transition(a, counts, chances[self._firsts, 0])
             else:
