@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from nisel.core._jit import kernel
+
 _REACH = 12.0  # a score beyond this stands for its own mean
 _BIN, _SPACING = 0.05, 0.2  # in z, of the histogram and the prior's grid: far below the noise
 _EM_STEPS = 100
@@ -45,10 +47,28 @@ def _plausible_truths(z: NDArray, noise: NDArray) -> NDArray:
     priors = np.ones((_PRIORS, len(grid)))
     for _ in range(_EM_STEPS):
         priors = np.maximum(priors * ((weights / (priors @ likelihood.T)) @ likelihood), 1e-100)
-    cumulative = np.cumsum(likelihood * priors[:, None], axis=2)
-    # Each bin's distribution function is raised by its index, so that one search serves all.
-    stacked = cumulative / cumulative[..., -1:] + np.arange(len(bins))[:, None]
-    for k, (truth, draw) in enumerate(zip(truths, noise, strict=True)):
-        shares = ndtr(draw[near].astype(np.float64)).clip(1e-9, 1 - 1e-9)
-        truth[near] = grid[stacked[k % _PRIORS].ravel().searchsorted(which + shares) % len(grid)]
+    shares = ndtr(noise[:, near].astype(np.float64, order="C")).clip(1e-9, 1 - 1e-9)
+    truths[:, near] = grid[_posterior_quantiles(likelihood, priors, which, shares)]
     return truths
+
+
+@kernel
+def _posterior_quantiles(
+    likelihood: NDArray, priors: NDArray, which: NDArray, shares: NDArray
+) -> NDArray:
+    """The place on the grid of each share of its bin's posterior. The priors take rows in turn."""
+    places, cumulative = np.empty(shares.shape, np.int16), np.empty(likelihood.shape)
+    for k in range(len(priors)):
+        for own in range(len(likelihood)):
+            total = 0.0
+            for j in range(priors.shape[1]):
+                total += likelihood[own, j] * priors[k, j]
+                cumulative[own, j] = total
+        for row in range(k, len(shares), len(priors)):
+            for i in range(len(which)):
+                law = cumulative[which[i]]
+                cut, place = shares[row, i] * law[-1], 0
+                for j in range(len(law)):
+                    place += law[j] < cut
+                places[row, i] = place
+    return places

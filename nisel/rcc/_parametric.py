@@ -141,9 +141,10 @@ def bootstrap(
         for start in range(0, options.n_boot, rows):
             turns = np.arange(start, min(start + rows, options.n_boot))
             draws = draw(len(turns))
-            errors = draws * scale
+            errors = draws if options.standardized else draws * scale
             for world, pool in zip(worlds, pools, strict=True):
-                statistics = draws + (world[turns % len(world)] if len(world) > 1 else world)
+                statistics = world[turns % len(world)]
+                statistics += draws
                 pool.add(ranking.errors_by_rank(statistics, errors, n_ranks))
         return [pool.summary() for pool in pools]
 
@@ -162,12 +163,12 @@ def bootstrap(
 
 def _normals(rng: np.random.Generator, n_rows: int, n: int) -> NDArray:
     """By Box and Muller's formula, which vectorises, and so beats NumPy's. They reach 6.8."""
-    words = rng.integers(2**64, size=(n_rows * n + 1) // 2, dtype=np.uint64)
+    words = np.asarray(rng.bit_generator.random_raw((n_rows * n + 1) // 2))
     pairs = words.view(np.uint32).astype(np.float32).reshape(2, -1)
     radius = np.sqrt(-2 * np.log((pairs[0] + 0.5) * 2.0**-32))
-    angle = pairs[1] * (2 * np.pi * 2.0**-32)
-    np.cos(angle, out=pairs[0])
-    np.sin(angle, out=pairs[1])
+    pairs[1] *= 2 * np.pi * 2.0**-32
+    np.cos(pairs[1], out=pairs[0])
+    np.sin(pairs[1], out=pairs[1])
     pairs *= radius
     return pairs.ravel()[: n_rows * n].reshape(n_rows, n)
 

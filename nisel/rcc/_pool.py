@@ -31,7 +31,6 @@ class ErrorPool:
 
     def add(self, errors: NDArray) -> None:
         """Take replicates by ranks."""
-        errors = np.ascontiguousarray(errors, np.float32)
         while len(errors):
             n_taken, is_full = _take(errors, self._kept, self._counts, self._cuts, self._sum)
             errors = errors[n_taken:]

@@ -18,15 +18,18 @@ _MOST_CROWDING = 16  # others in a value's bucket, on average
 
 def sorted_errors(statistics: NDArray, errors: NDArray, n_ranks: int, use_abs: bool) -> NDArray:
     """Return the errors at the best ranks of each row, positive where they favour the estimate."""
-    pairs = np.empty((*statistics.shape, 2), np.float32)
-    _pair_up(statistics, errors, use_abs, pairs)
-    packed = pairs.view(np.float64)[..., 0]
-    if n_ranks < packed.shape[1]:
-        packed.partition(-n_ranks)
+    ranked = np.empty((len(errors), n_ranks), np.float32)
+    is_whole = n_ranks == errors.shape[1]
+    done = _bucket_sort(statistics, errors, use_abs, ranked) if is_whole else 0
+    if done < len(errors):
+        pairs = np.empty((*errors[done:].shape, 2), np.float32)
+        _pair_up(statistics[done:], errors[done:], use_abs, pairs)
+        packed = pairs.view(np.float64)[..., 0]
+        if not is_whole:
+            packed.partition(-n_ranks)
         packed[:, -n_ranks:].sort()
-    else:
-        packed[_bucket_sort(packed, pairs, use_abs) :].sort()
-    return pairs[:, : -n_ranks - 1 : -1, 1 - _HIGH]
+        ranked[done:] = pairs[:, : -n_ranks - 1 : -1, 1 - _HIGH]
+    return ranked
 
 
 @kernel
@@ -40,20 +43,23 @@ def _pair_up(statistics: NDArray, errors: NDArray, use_abs: bool, pairs: NDArray
 
 
 @kernel
-def _bucket_sort(packed: NDArray, pairs: NDArray, use_abs: bool) -> int:
-    """Sort rows until one is too crowded for buckets, and return how many were sorted.
+def _bucket_sort(statistics: NDArray, errors: NDArray, use_abs: bool, ranked: NDArray) -> int:
+    """Fill rows of `ranked` until one is too crowded for buckets, and return how many.
 
     Noise spreads z scores out, so this takes linear time, and beats a general sort.
     """
-    n = packed.shape[1]
+    n = errors.shape[1]
+    flat = np.empty(2 * n, np.float32)
+    values, pairs = flat.view(np.float64), flat.reshape(1, n, 2)
     n_buckets = min(_BUCKETS_A_VALUE * n, _MOST_BUCKETS)
     reach = np.float32(n_buckets - 1 if use_abs else (n_buckets - 1) // 2)
     origin, two = np.float32(0) if use_abs else reach, np.float32(2)
     buckets, starts = np.empty(n, np.uint32), np.empty(n_buckets, np.uint32)
     dealt = np.full(n + 1, -np.inf)  # the first stops every insertion
     one = np.uint64(1)  # unsigned indices need no check for wrapping
-    for row in range(len(packed)):
-        values, flat = packed[row], pairs[row].ravel()
+    halves = dealt.view(np.float32)
+    for row in range(len(errors)):
+        _pair_up(statistics[row : row + 1], errors[row : row + 1], use_abs, pairs)
         for i in range(n):
             z = flat[2 * i + _HIGH]
             # Unlike /, np.divide does not check for 0, so the loop is vectorised.
@@ -84,5 +90,5 @@ def _bucket_sort(packed: NDArray, pairs: NDArray, use_abs: bool) -> int:
                 j -= one
             dealt[j + one] = value
         for i in range(n):
-            values[i] = dealt[i + 1]
-    return len(packed)
+            ranked[row, i] = halves[np.uint64(2 * (n - i) + 1 - _HIGH)]
+    return len(errors)
