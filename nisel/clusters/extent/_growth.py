@@ -11,6 +11,7 @@ from nisel.core._jit import kernel, row_product
 ENERGY, SIZE, OVERLAP = range(3)
 _STEEPEST_TILT = 4.0  # a sign that needs more tilt than this stays as it fell
 _VOXELS_A_STEP = 64  # whose neighbours are gathered, and then judged
+_BRICK, _STEP = (4, 4, 2), 2.0**-12  # 16-bit steps, which reach 8 SD; a brick is a cache line
 # Numba checks any signed index for being negative. A code's lower half is its flat index.
 _index, _flat = np.uint64, np.uint32
 
@@ -59,6 +60,22 @@ def codes_of(voxels: NDArray, shape: tuple[int, ...]) -> NDArray:
     return voxels.astype(np.int64) @ np.array(units, np.int64)
 
 
+def in_bricks(field: NDArray, reach: int) -> tuple[NDArray, tuple[NDArray, ...]]:
+    """Store a periodic field so that a cluster lies in few lines of the processor's cache.
+
+    Waiting for those would be half of the work. A voxel's place is the sum of three offsets, one
+    for each axis, which go on for ``reach`` voxels past the field's end.
+    """
+    counts = np.array(field.shape) // _BRICK
+    bricks = field.reshape(np.c_[counts, _BRICK].ravel()).transpose(0, 2, 4, 1, 3, 5)
+    stored = np.rint(bricks / _STEP).clip(-32767, 32767).astype(np.int16, order="C")
+    units, offsets = np.array(stored.strides) // stored.itemsize, []
+    for axis, side in enumerate(field.shape):
+        brick, within = np.divmod(np.arange(side + reach) % side, _BRICK[axis])
+        offsets.append((brick * units[axis] + within * units[3 + axis]).astype(np.uint32))
+    return stored.ravel(), tuple(offsets)
+
+
 @kernel
 def grow_clusters(
     rows: NDArray,
@@ -75,12 +92,13 @@ def grow_clusters(
     seeds: NDArray,
     seed_noise: NDArray,
     torus: NDArray,
+    offsets: tuple[NDArray, NDArray, NDArray],
     shifts: NDArray,
     correlation: NDArray,
     directions: NDArray,
     multipliers: NDArray,
     budgets: NDArray,
-    enough_energy: float,
+    enough_energy: NDArray,
 ) -> NDArray:
     """Give each draw's energy, size, and overlap with the observed cluster.
 
@@ -91,17 +109,18 @@ def grow_clusters(
     ``seeds`` and ``steps`` are codes, whose z and y have ``n_bits``. ``unseen`` is the mask, before
     and after; ``seen`` and ``grown`` are room for its codes. With ``directions``, which go by
     ``rows``, the noise is their product with the draw's multipliers. Without, it is a window on the
-    periodic field ``torus`` (sides of a power of 2, plus 1), kriged to ``seed_noise`` at the seed.
+    periodic field ``torus``, as `in_bricks` stores it, kriged to ``seed_noise`` at the seed.
     """
     results, noises = np.zeros((len(seeds), 3)), np.empty(_VOXELS_A_STEP * len(steps))
+    of_x, of_y, of_z = offsets
     y_bit, x_bit = 32 + n_bits[0], 32 + n_bits[0] + n_bits[1]
     z_bits, y_bits = (1 << n_bits[0]) - 1, (1 << n_bits[1]) - 1
-    wrap_x, wrap_y, wrap_z = torus.shape[0] - 2, torus.shape[1] - 2, torus.shape[2] - 2
     for draw in range(len(seeds)):
         code = seeds[draw]
         x0, y0, z0 = code >> x_bit, code >> y_bit & y_bits, code >> 32 & z_bits
-        dx, dy, dz, flip = shifts[draw, 0], shifts[draw, 1], shifts[draw, 2], shifts[draw, 3]
-        stored = flip * torus[(x0 + dx) & wrap_x, (y0 + dy) & wrap_y, (z0 + dz) & wrap_z]
+        dx, dy, dz = shifts[draw, 0], shifts[draw, 1], shifts[draw, 2]
+        flip = shifts[draw, 3] * _STEP
+        stored = flip * torus[of_x[x0 + dx] + of_y[y0 + dy] + of_z[z0 + dz]]
         pull, energy = seed_noise[draw] - stored, 0.0
         seen[0], unseen[_flat(code)], n_seen = code, 0, 1
         n_judged, size, overlap, head = 0, np.int64(0), 0, np.int64(0)
@@ -114,8 +133,8 @@ def grow_clusters(
                 for k in range(n_judged, n_seen):
                     code = seen[_index(k)]
                     x, y, z = code >> x_bit, code >> y_bit & y_bits, code >> 32 & z_bits
-                    i, j = _index((x + dx) & wrap_x), _index((y + dy) & wrap_y)
-                    noise = flip * torus[i, j, _index((z + dz) & wrap_z)]
+                    place = of_x[_index(x + dx)] + of_y[_index(y + dy)] + of_z[_index(z + dz)]
+                    noise = flip * torus[place]
                     shared = correlation[
                         _index(abs(x - x0)), _index(abs(y - y0)), _index(abs(z - z0))
                     ]
@@ -125,15 +144,19 @@ def grow_clusters(
                 stat = mean * template[_flat(code)] + noise
                 if df < np.inf:
                     stat /= np.sqrt(max(1 + (1 - noise * noise) / df, 1e-3))
-                joins = np.int64(stat > threshold) | np.int64(
-                    k == 0
-                )  # whatever the seed's rounding
+                # The seed joins, whatever its rounding.
+                joins = np.int64(stat > threshold) | np.int64(k == 0)
                 grown[_index(size)], size = code, size + joins
                 energy += joins * ((stat - threshold) ** 2 + 1e-24)
                 overlap += joins & in_cluster[_flat(code)]
-            if head == size or (size > budgets[draw] and energy >= enough_energy):
+            if head == size or (size > budgets[draw] and energy >= enough_energy[draw]):
                 break
-            n_judged, first, head = n_seen, head, min(size, head + _VOXELS_A_STEP)
+            left = abs(int(budgets[draw]) - size)  # short steps near the budget waste little
+            n_judged, first, head = (
+                n_seen,
+                head,
+                min(size, head + min(left // 2 + 2, _VOXELS_A_STEP)),
+            )
             for k in range(first, head):
                 code = grown[_index(k)]
                 for step in range(len(steps)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from nisel.clusters.extent._growth import (
     codes_of,
     flip_towards,
     grow_clusters,
+    in_bricks,
 )
 from nisel.clusters.noise._residuals import ResidualNoise, variance_inflation
 from nisel.clusters.selection._labelling import Cluster
@@ -27,7 +29,10 @@ _TEMPLATE_WIDTHS = (1.0, 2.0)  # smoothing of the map, in units of the noise's F
 _LEAST_FWHM = 1.0  # voxels; even white noise gets a smoothed template
 _FAINT_TEMPLATE = 0.02  # share of the naive mean under which a template is raised
 _SPECK_SHARE = {NARROW: 1 / 4, BROAD: 1 / 15}  # of the observed size; smaller ones count less
-_LARGEST_GROWN = {NARROW: 1, BROAD: 8}  # beyond this multiple, size no longer changes the weight
+_LARGEST_GROWN = 8  # beyond this multiple, a broad cluster's size no longer changes its weight
+_FEWEST_SAMPLED, _MOST_STOOD_FOR = 24, 8
+# Grows some of the draws, each until it is beyond its budget of voxels and has enough energy.
+_Grow = Callable[["NDArray | slice", NDArray, NDArray], NDArray]
 
 
 class Draws(NamedTuple):
@@ -37,7 +42,7 @@ class Draws(NamedTuple):
 
 
 class SimulationInputs:
-    """What the simulations of all a thresholded's clusters share."""
+    """What the simulations of all a map's clusters share."""
 
     def __init__(self, thresholded: ThresholdedMap, seed: int) -> None:
         self.thresholded = thresholded
@@ -61,13 +66,12 @@ class SimulationInputs:
 
         if isinstance(noise, ResidualNoise):
             self.directions = noise.directions
-            self.torus = self.correlation = np.zeros((2, 2, 2), np.float32)
+            field = self.correlation = np.zeros((4, 4, 4), np.float32)
         else:
             self.directions = np.zeros((0, 0), np.float32)
-            # Strides that are powers of 2 would crowd into a few lines of the processor's cache.
             field = noise.periodic_field(mask.shape, np.random.default_rng(seed))
-            self.torus = np.pad(field, (0, 1))
             self.correlation = noise.correlation_table(mask.shape).astype(np.float32)
+        self.sides, self.torus = field.shape, in_bricks(field, max(self.rows.shape))
 
 
 class Simulator:
@@ -92,6 +96,7 @@ class Simulator:
             shared.places[self._members],
             codes_of(cluster.voxels + 1, shape),
         )
+        self._always_grown = max(2 * len(self._members), thresholded.min_size) + 6.0
         self._steps = codes_of(neighbour_offsets(thresholded.connectivity), shape)
         self._unseen = (shared.rows >= 0).ravel().view(np.uint8)
         self._room = np.empty((2, len(shared.se) + 1), np.int64)
@@ -153,42 +158,70 @@ class Simulator:
         if multipliers.size:
             at_seeds = shared.directions[self._members[chosen]]
             flip_towards(at_seeds, noise, df, rng.logistic(size=multipliers.shape), multipliers)
-        shifts = rng.integers(0, (*np.subtract(shared.torus.shape, 1), 2), (n_draws, 4))
+        shifts = rng.integers(0, (*shared.sides, 2), (n_draws, 4))
         shifts[:, 3] = 2 * shifts[:, 3] - 1
-        # Huge clusters count for little, so most are abandoned and the rest stand in for them.
-        always_grown = max(2 * len(self._members), shared.thresholded.min_size) + 6
+        codes = self._codes[chosen]
+
+        def grow(own: NDArray | slice, budgets: NDArray, enough_energy: NDArray) -> NDArray:
+            return grow_clusters(
+                shared.rows.ravel(),
+                self._unseen,
+                *self._room,
+                self._steps,
+                np.array([shared.rows.shape[axis].bit_length() for axis in (2, 1)]),
+                self._in_cluster,
+                self._templates[template],
+                float(mean),
+                float(shared.thresholded.threshold),
+                float(df),
+                codes[own],
+                noise[own],
+                *shared.torus,
+                shifts[own],
+                shared.correlation,
+                shared.directions,
+                multipliers[own],
+                budgets,
+                enough_energy,
+            )
+
         luck = 1 / (1 - rng.random(n_draws))
-        largest = _LARGEST_GROWN[template] * always_grown
-        budgets = np.minimum(always_grown * luck, largest)
-        draws = grow_clusters(
-            shared.rows.ravel(),
-            self._unseen,
-            *self._room,
-            self._steps,
-            np.array([shared.rows.shape[axis].bit_length() for axis in (2, 1)]),
-            self._in_cluster,
-            self._templates[template],
-            float(mean),
-            float(shared.thresholded.threshold),
-            float(df),
-            self._codes[chosen],
-            noise,
-            shared.torus,
-            shifts,
-            shared.correlation,
-            shared.directions,
-            multipliers,
-            budgets,
-            self.energy,
+        return (
+            self._grow_narrow(grow, n_draws) if template == NARROW else self._grow_broad(grow, luck)
         )
-        size = np.minimum(draws[:, SIZE], largest)
-        reported = size >= shared.thresholded.min_size
-        stands_for = np.maximum(size / always_grown, 1)
-        # A cluster can be reached through any voxel it shares with the observed one: dividing by
-        # their number counts it once. One that lies mostly elsewhere, or is a speck beside the
-        # observed one, is hardly a cluster "here", and counts for less.
-        ways = np.maximum(
-            draws[:, OVERLAP], np.maximum(size / 2, _SPECK_SHARE[template] * len(self._members))
-        )
-        weight = reported * (stands_for <= luck) * stands_for / ways
+
+    def _grow_narrow(self, grow: _Grow, n_draws: int) -> Draws:
+        """Most clusters outdo the observed one. Their total weight is had from a sample of them."""
+        least, enough = self._shared.thresholded.min_size, np.full(n_draws, self.energy)
+        draws = grow(slice(None), np.full(n_draws, least - 1.0), enough)
+        reported = draws[:, SIZE] >= least
+        beyond = np.flatnonzero(reported & (draws[:, ENERGY] >= self.energy))
+        sample = beyond[:: np.clip(len(beyond) // _FEWEST_SAMPLED, 1, _MOST_STOOD_FOR)]
+        draws[sample] = grow(sample, np.full(len(sample), self._always_grown), enough)
+        size = np.minimum(draws[:, SIZE], self._always_grown)
+        weight = reported / self._ways(NARROW, size, draws[:, OVERLAP])
+        if len(sample) < len(beyond):
+            weight[beyond] = weight[sample].mean()
         return Draws(draws[:, ENERGY], weight, reported)
+
+    def _grow_broad(self, grow: _Grow, luck: NDArray) -> Draws:
+        """Huge clusters count for little, so most are abandoned and the rest stand in for them."""
+        budgets = self._always_grown * np.minimum(luck, _LARGEST_GROWN)
+        draws = grow(slice(None), budgets, np.where(luck < _LARGEST_GROWN, 0, self.energy))
+        size = np.minimum(draws[:, SIZE], _LARGEST_GROWN * self._always_grown)
+        reported = size >= self._shared.thresholded.min_size
+        stands_for = np.maximum(size / self._always_grown, 1)
+        weight = reported * (stands_for <= luck) * stands_for
+        return Draws(
+            draws[:, ENERGY], weight / self._ways(BROAD, size, draws[:, OVERLAP]), reported
+        )
+
+    def _ways(self, template: int, size: NDArray, overlap: NDArray) -> NDArray:
+        """A cluster can be reached through any voxel that it shares with the observed one.
+
+        Dividing by their number counts it once. One that lies mostly elsewhere, or is a speck
+        beside the observed one, is hardly a cluster "here", and counts for less.
+        """
+        return np.maximum(
+            overlap, np.maximum(size / 2, _SPECK_SHARE[template] * len(self._members))
+        )
