@@ -41,7 +41,7 @@ def main() -> None:
         "nisel_group", Path("by-nipype"), nisel.estimate_group_clusters(SUBJECTS, DESIGN, contrast)
     )
 
-    manual = (PROJECT / "docs" / "distributed.md").read_text(encoding="utf-8")
+    manual = (PROJECT / "docs" / "how-to" / "distributed.md").read_text(encoding="utf-8")
     (example,) = (
         own for own in re.findall(r"```python\n(.*?)```", manual, re.S) if "SLURMCluster" in own
     )

@@ -2,7 +2,7 @@
 
     python benchmarks/cluster_fwe.py {nilearn,null} [--studies N]
 
-See docs/figures.md.
+See docs/explanation/figures.md.
 """
 
 import argparse

@@ -43,9 +43,11 @@ def demo(unit: float) -> None:
 
 
 def small(unit: float) -> None:
-    voxels = pd.read_csv(
-        data_folder().parent / "reference" / "roi" / "cluster20_voxels.tsv", sep="\t"
-    )
+    file = data_folder().parent / "reference" / "roi" / "cluster20_voxels.tsv"
+    if not file.exists():
+        print(f"20-voxel cluster: not run, for lack of {file}")
+        return
+    voxels = pd.read_csv(file, sep="\t")
     z = np.random.default_rng(0).uniform(-1, 1, (10, 10, 10))
     z[tuple(voxels[["i", "j", "k"]].to_numpy().T)] = voxels["z"]
     image = nib.Nifti1Image(z, np.eye(4))

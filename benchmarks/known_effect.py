@@ -1,7 +1,7 @@
 """Score a two-group contrast and a slope, by adding a known effect to real subjects.
 
 The effect is the cohort's own mean map, mirrored front to back, so that it is as widespread as real
-signal. Exit status 1 if a row misses a target. docs/figures.md has the columns.
+signal. Exit status 1 if a row misses a target. docs/explanation/figures.md has the columns.
 """
 
 from __future__ import annotations

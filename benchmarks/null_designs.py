@@ -3,7 +3,7 @@
     python benchmarks/null_designs.py --method posterior --studies 60
 
 Subjects differ by three times a scan's noise, so an analysis that counted scans as subjects would
-fail at once. Exit status 1 if a design rejects too often. See docs/figures.md.
+fail at once. Exit status 1 if a design rejects too often. See docs/explanation/figures.md.
 """
 
 from __future__ import annotations

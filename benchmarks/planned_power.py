@@ -2,7 +2,7 @@
 
     python benchmarks/planned_power.py [--repeats N]
 
-Large clusters are those of 800 cubic mm or more. See docs/figures.md.
+Large clusters are those of 800 cubic mm or more. See docs/explanation/figures.md.
 """
 
 import argparse

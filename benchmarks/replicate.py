@@ -4,7 +4,8 @@
     python benchmarks/replicate.py real --method extent --given map
     python benchmarks/replicate.py real --method posterior --select tfce
 
-Rows are studies and size bands; exit status 1 if a study misses a target. See docs/figures.md.
+Rows are studies and size bands; exit status 1 if a study misses a target.
+See docs/explanation/figures.md.
 """
 
 from __future__ import annotations

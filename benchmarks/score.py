@@ -2,7 +2,8 @@
 
     python benchmarks/score.py smooth --method profile --clusters 200 --jobs 2
 
-One row a scene; exit status 1 if a row misses a target. docs/figures.md has the columns.
+One row a scene; exit status 1 if a row misses a target.
+docs/explanation/figures.md has the columns.
 """
 
 from __future__ import annotations

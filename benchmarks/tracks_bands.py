@@ -3,7 +3,7 @@
     python benchmarks/tracks_bands.py --method posterior [--arrays FOLDER]
 
 FOLDER holds meth.txt.gz and covs.csv; the truth is then the difference in the samples left out.
-Exit status 1 if a band covers under 90% by more than chance. See docs/tracks-method.md.
+Exit status 1 if a band covers under 90% by more than chance. See docs/explanation/tracks.md.
 """
 
 import argparse

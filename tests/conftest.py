@@ -15,7 +15,8 @@ def rng():
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference answers and real data, which a plain clone does not have."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    beside = Path(__file__).resolve().parents[2] / "shared"
+    folder = Path(os.environ.get("NISEL_TEST_DATA", beside))
     if not folder.is_dir():
-        pytest.skip("needs the reference answers and real data in ../shared")
+        pytest.skip("needs real data or reference answers: see CONTRIBUTING.md")
     return folder

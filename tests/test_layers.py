@@ -1,4 +1,4 @@
-"""Imports point one way: see docs/architecture.md."""
+"""Imports point one way: see CONTRIBUTING.md."""
 
 import ast
 import re

@@ -3,7 +3,10 @@ import re
 import pytest
 from doc_examples import PROJECT, run_examples
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+import nisel
+
+README = PROJECT / "README.md"
+PAGES = sorted((PROJECT / "docs").rglob("*.md"))
 
 
 def test_the_readme_examples_run(tmp_path):
@@ -12,8 +15,34 @@ def test_the_readme_examples_run(tmp_path):
     assert (tmp_path / "out-group" / "desc-posterior_clusters.tsv").exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_surface_example_runs(tmp_path):
+    run_examples("how-to/surfaces.md", tmp_path)
+    assert "area_mm2" in (tmp_path / "out" / "desc-posterior_clusters.tsv").read_text()
+
+
+@pytest.mark.parametrize("page", ["tutorial/clusters.md", "tutorial/genomics.md"])
+def test_a_tutorial_prints_the_rows_that_it_shows(page, tmp_path, capsys):
+    def numbers(line):
+        return [float(word) for word in re.findall(r"-?[\d.]+", line)]
+
+    run_examples(page, tmp_path)
+    printed = [numbers(line) for line in capsys.readouterr().out.splitlines()]
+    text = (PROJECT / "docs" / page).read_text(encoding="utf-8")
+    _, *rows = re.search(r"```text\n(.*?)```", text, re.DOTALL)[1].splitlines()
+    assert rows
+    for row in rows:  # the last digit may differ between machines
+        assert pytest.approx(numbers(row), abs=0.021) in printed, row
+
+
+@pytest.mark.parametrize(
+    "page", [README, PROJECT / "CONTRIBUTING.md", *PAGES], ids=lambda p: p.name
+)
 def test_links_lead_to_files_and_the_readme_lists_the_page(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
+    listed = f"({page.relative_to(PROJECT).as_posix()})" in README.read_text(encoding="utf-8")
+    assert listed or page == README
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {nisel.__version__}\n" in (PROJECT / "CITATION.cff").read_text("utf-8")

@@ -76,8 +76,8 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_every_public_name_is_in_the_reference_and_has_a_docstring():
-    reference = (PINNED.parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-    listed = set(re.findall(r"`(\w+)`", reference))
+    reference = (PINNED.parents[1] / "docs/reference/api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"nisel[.\w]*\.(\w+)$", reference, re.MULTILINE))
     for name, member in public_objects():
         assert name.rsplit(".", 1)[1] in listed
         assert member.__doc__, name

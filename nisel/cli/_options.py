@@ -22,7 +22,7 @@ def add_options(
 ) -> None:
     """Add a flag for each option, then those of the output. `repeated` may be given often."""
     flags = {name: own.flag or f"--{name.replace('_', '-')}" for name, own in options.items()}
-    group = parser.add_argument_group("the analysis")
+    group = parser.add_argument_group("analysis options")
     for name, own in options.items():
         if own.kind is bool and own.flag:
             group.add_argument(own.flag, dest=name, action="store_true", help=own.help)
@@ -36,7 +36,7 @@ def add_options(
             group.add_argument(flags[name], dest=name, **details)
     if "n_jobs" in options:
         add_scheduler_option(group)
-    add = parser.add_argument_group("output").add_argument
+    add = parser.add_argument_group("output options").add_argument
     add("--prefix", default="", help="start of every file name, such as sub-01_task-motor")
     add("--overwrite", action="store_true", help="replace earlier results in the folder")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")

@@ -214,7 +214,7 @@ def test_another_dataset_is_not_written_into(root, out):
 
 @pytest.mark.filterwarnings("ignore:The given float value", "ignore:No clusters found")  # nilearn's
 def test_the_how_to(tmp_path):
-    summary = run_examples("bids.md", tmp_path)["summary"]
+    summary = run_examples("how-to/bids.md", tmp_path)["summary"]
     assert summary.maps["status"].tolist() == ["unchanged"]
     assert len(summary.table)
 

@@ -91,5 +91,5 @@ def test_bed_names_warn_only_if_guessed(tmp_path):
 
 
 def test_the_examples_of_the_page_run(tmp_path):
-    run_examples("inputs.md", tmp_path)
+    run_examples("how-to/maps.md", tmp_path)
     assert (tmp_path / "out" / "report.html").exists()

@@ -135,6 +135,6 @@ def test_unusable_schedulers(client, capsys, monkeypatch):
 
 
 def test_docs(tmp_path):
-    table = run_examples("distributed.md", tmp_path)["result"].table
+    table = run_examples("how-to/distributed.md", tmp_path)["result"].table
     written = pd.read_csv(tmp_path / "out/desc-profile_clusters.tsv", sep="\t")
     np.testing.assert_allclose(table["estimate"], written["estimate"], rtol=1e-8)

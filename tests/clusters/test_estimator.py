@@ -111,6 +111,6 @@ def test_display_and_report():
     assert "My map" in str(estimator.generate_report(title="My map"))
 
 
-@pytest.mark.parametrize("page", ["nilearn.md", "group.md"])
+@pytest.mark.parametrize("page", ["how-to/maps.md", "how-to/group.md"])
 def test_docs(page, tmp_path):
     assert len(run_examples(page, tmp_path)["result"].table)

@@ -6,6 +6,7 @@ import pytest
 from doc_examples import PROJECT, run_examples
 from scipy import stats
 
+from nipype_interfaces import BoundTrack
 from nisel.cli import main
 from nisel.hmm import bound_track, fdp_bounds
 from nisel.io.genome._spans import read_spans
@@ -30,7 +31,7 @@ def run(source, out, *options):
 
 
 def test_the_page_runs_and_agrees_with_the_bounds_of_arrays(tmp_path):
-    names = run_examples("hmm.md", tmp_path)
+    names = run_examples("how-to/hmm.md", tmp_path)
     table = names["result"].table.set_index("set")
     assert table.loc[["inside", "outside", "half"], "n_sites"].tolist() == [40, 50, 80]
     assert table.loc["inside", "upper"] < 0.1
@@ -38,7 +39,9 @@ def test_the_page_runs_and_agrees_with_the_bounds_of_arrays(tmp_path):
     half = fdp_bounds(SCORES["z"], np.arange(740, 820), chrom=SCORES["chrom"])
     assert table.loc["half", ["lower", "upper"]].tolist() == [half.lower, half.upper]
     saved = (tmp_path / "out/python/bounds.tsv").read_text()
-    assert (tmp_path / names["outputs"].table_file).read_text() == saved
+    scores, genes = (str(tmp_path / "data" / name) for name in ("scores.tsv", "genes.bed"))
+    outputs = BoundTrack(source_files=scores, regions_file=genes).run(cwd=tmp_path).outputs
+    assert (tmp_path / outputs.table_file).read_text() == saved
     graph = pd.read_csv(tmp_path / "out/hmm/posterior.bedGraph", sep="\t", skiprows=1, header=None)
     assert graph.iloc[130].tolist() == ["chr1", 130_999, 131_000, pytest.approx(1, abs=0.01)]
 

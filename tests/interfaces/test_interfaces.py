@@ -223,5 +223,5 @@ IdentityInterface(["x"])
 
 
 def test_docs(tmp_path):
-    run_examples("nipype.md", tmp_path)
+    run_examples("how-to/nipype.md", tmp_path)
     assert list((tmp_path / "out").glob("*.html"))

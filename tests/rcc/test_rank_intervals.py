@@ -6,6 +6,7 @@ from doc_examples import run_examples
 from fields import smooth_noise
 from scipy import ndimage, stats
 
+from nipype_interfaces import RankIntervals
 from nisel import ResultWarning
 from nisel.rcc import gwas_intervals, image_intervals, rank_intervals, resampled_intervals
 
@@ -118,9 +119,10 @@ def test_peaks_and_parcels(rng):
 
 
 def test_docs_examples_agree_with_each_other(tmp_path):
-    namespace = run_examples("rcc.md", tmp_path)
-    expected = namespace["result"].table[LIMITS]
-    for path in (tmp_path / "out/intervals.tsv", namespace["outputs"].table_file):
+    run_examples("how-to/rcc.md", tmp_path)
+    expected = gwas_intervals(table := tmp_path / "data/gwas.tsv", top=20).table[LIMITS]
+    outputs = RankIntervals(table_file=table, top=20).run(cwd=tmp_path).outputs
+    for path in (tmp_path / "out/intervals.tsv", outputs.table_file):
         np.testing.assert_allclose(pd.read_csv(path, sep="\t")[LIMITS], expected)
 
 

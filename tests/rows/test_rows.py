@@ -6,6 +6,7 @@ from doc_examples import PROJECT, run_examples
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from nipype_interfaces import SelectRows
 from nisel import ResultWarning
 from nisel.cli import main
 from nisel.core._multiplicity import adjust
@@ -171,6 +172,9 @@ def test_images_put_each_study_in_its_place(rng):
 
 @pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
 def test_the_docs_examples(tmp_path):
-    names = run_examples("rows.md", tmp_path)
-    assert len(pd.read_csv(names["outputs"].table_file, sep="\t")) == len(names["result"].table)
+    names = run_examples("how-to/rows.md", tmp_path)
+    node = SelectRows(source_files=str(tmp_path / "data/eqtl.tsv"), threshold=1e-4)
+    assert len(pd.read_csv(node.run(cwd=tmp_path).outputs.table_file, sep="\t")) == len(
+        names["result"].table
+    )
     assert nib.load(tmp_path / "voxels/discoveries.nii.gz").shape[3] == 20

@@ -151,7 +151,7 @@ def grow_clusters(
                 overlap += joins & in_cluster[_flat(code)]
             if head == size or (size > budgets[draw] and energy >= enough_energy[draw]):
                 break
-            left = abs(int(budgets[draw]) - size)  # short steps near the budget waste little
+            left = abs(int(budgets[draw] - size))  # short steps near the budget waste little
             n_judged, first, head = (
                 n_seen,
                 head,

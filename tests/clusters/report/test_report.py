@@ -202,7 +202,7 @@ def test_height_control_reaches_the_report(z_img, tmp_path, monkeypatch):
 
 
 def test_docs(tmp_path):
-    run_examples("report.md", tmp_path)
+    run_examples("how-to/report.md", tmp_path)
     assert (tmp_path / "forest.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -208,5 +208,5 @@ def test_the_examples_in_the_docs_run(tmp_path):
     write_bucket(tmp_path / "bucket.nii.gz")
     write_pack(tmp_path / "results.nidm.zip")
     sources.write_run(tmp_path)
-    assert run_examples("sources.md", tmp_path)["result"].settings["df"] == DF
+    assert run_examples("how-to/sources.md", tmp_path)["result"].settings["df"] == DF
     assert "cope2.feat" in next(tmp_path.glob("out_gfeat/*clusters.json")).read_text()

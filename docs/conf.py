@@ -1,0 +1,22 @@
+"""The manual as a site: ``sphinx-build -W docs build/site``."""
+
+from nisel import __version__ as release  # noqa: F401
+
+project = "nisel"
+author = copyright = "The nisel developers"
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_argparse_cli",
+]
+html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["site.css"]
+templates_path = ["_templates"]
+
+myst_heading_anchors = 3  # so that links to headings are those of a git host
+default_role = "literal"
+smartquotes = False  # it would turn --flags into dashes
+autodoc_typehints = "none"  # the docstrings say the types in words
+numpydoc_show_class_members = False
