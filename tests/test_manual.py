@@ -23,7 +23,7 @@ def test_the_surface_example_runs(tmp_path):
 @pytest.mark.parametrize("page", ["tutorial/clusters.md", "tutorial/genomics.md"])
 def test_a_tutorial_prints_the_rows_that_it_shows(page, tmp_path, capsys):
     def numbers(line):
-        return [float(word) for word in re.findall(r"-?[\d.]+", line)]
+        return [float(word) for word in re.findall(r"-?\d+(?:\.\d+)?", line)]
 
     run_examples(page, tmp_path)
     printed = [numbers(line) for line in capsys.readouterr().out.splitlines()]

@@ -31,8 +31,8 @@ def values(text):
         ),
         (
             "pearson",
-            "0.63786 0.084792 0.97728 0.67395 0.60547 0.99719 0.96415 0.31149 0.84569 "
-            "0.98606 0.97651 0.45645 0.48007 0.88804 0.044843 0.87958 0.99952",
+            "0.637865 0.084792 0.977280 0.673948 0.605474 0.99718906 0.964149 0.311489 0.845687 "
+            "0.986064 0.976507 0.456447 0.480066 0.888039 0.044843 0.879583 0.99951784",
             3.4909e-05,
             "0.7243 0.1696 0.1748 0.6521 0.7891 0.1748 0.1748 0.623 0.2168 "
             "0.1748 0.1748 0.9129 0.9601 0.1748 0.08969 0.1748 0.1748",
@@ -43,8 +43,8 @@ def values(text):
 def test_psat(combiner, p, global_p, conditional):
     """aggregatePvalues of PSAT 0.1.0 (ammeir2/PSAT, commit 748b1af), with a threshold of 1e-4."""
     result = select_rows([values(p)], combiner=combiner, threshold=1e-4)
-    assert_allclose(result.global_p, global_p, rtol=0.015)
-    assert_allclose(result.conditional_p[0], values(conditional), rtol=0.015)
+    assert_allclose(result.global_p, global_p, rtol=1e-3)
+    assert_allclose(result.conditional_p[0], values(conditional), rtol=1e-3)
 
 
 def test_rcc():
@@ -62,12 +62,13 @@ def test_rcc():
 def test_sanssouci_hmm():
     """for_back and viterbi_log of sanssouci.hmm 1.0 (commit 27e7079), at sites 30 to 38 of 3200."""
     x = values(
-        "0.0354 0.0231 -1.3084 1.8126 3.2163 1.6221 2.5784 2.0027 2.3415 -0.8196 -0.0379 1.1418"
+        "0.0354 0.0231 -1.3084 1.8126 3.2163 1.6221 2.5784 2.0027 2.3415 -0.8196 -0.0379 "
+        "1.1418 0.2330"
     )
     null = values("0.9999 0.3201 0.0043 0.0141 0.0034 0.0275 0.1086 0.9993 0.9999")
     model = hmm.Model([[0.95, 0.05], [0.2, 0.8]], stats.norm(), stats.norm(3))
-    assert_allclose(model.posterior_null(x)[2:-1], null, atol=1e-4)
-    assert model.viterbi(x)[2:-1].tolist() == [0, 1, 1, 1, 1, 1, 1, 0, 0]
+    assert_allclose(model.posterior_null(x)[2:-2], null, atol=1e-4)
+    assert model.viterbi(x)[2:-2].tolist() == [0, 1, 1, 1, 1, 1, 1, 0, 0]
 
 
 @pytest.mark.parametrize("sampler", ["gibbs", "hmc"])
