@@ -20,12 +20,12 @@ def results_paragraph(result: ClusterResult) -> str:
     signs = (
         f" ({n_positive:,} positive, {len(table) - n_positive:,} negative)" * settings["two_sided"]
     )
-    which = f"For the largest {_MOST_DESCRIBED}, mean" if len(table) > _MOST_DESCRIBED else "Mean"
+    which = f"largest {_MOST_DESCRIBED} " * (len(table) > _MOST_DESCRIBED)
     opening = (
         f"We found {count(len(table), 'cluster')}{signs}, defined by {describe_rule(settings)}. "
-        f"{which} effects follow, in {UNITS[settings['units']]}, corrected for selection by "
-        f"nisel's {settings['method']} method. Each effect's p-value is given that its cluster was "
-        f"kept."
+        f"The mean effects of the {which}clusters are in {UNITS[settings['units']]}, and are "
+        f"corrected for selection by nisel's {settings['method']} method. Each p-value is "
+        "conditional on its cluster being selected, and is not adjusted across clusters."
     )
     rows = table.nlargest(_MOST_DESCRIBED, "n_voxels").to_dict("records")
     return " ".join([opening, *(_describe(row, table, settings) for row in rows)])
@@ -55,9 +55,12 @@ def _describe(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]
     )
     if pd.notna(row.get("cohens_d")):
         d = (row[f"cohens_d{end}"] for end in ("", "_lower", "_upper"))
-        text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f})".format(*d)
+        text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f}) in a typical {}".format(
+            *d, site(settings)
+        )
     if pd.notna(size := row.get("n_replicate")):
         text += f"; a replication needs {size:,.0f} subjects for {settings['power']:.0%} power"
+        text += " to detect the cluster's mean"
     return f"{text}."
 
 

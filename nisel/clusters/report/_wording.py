@@ -42,7 +42,7 @@ def key_facts(result: ClusterResult) -> dict[str, str]:
         **design_facts(settings),
         "Cohen's d": settings.get("cohens_d"),
         "Map": f"{_statistic(settings)}, {in_mask} in the mask",
-        "Mesh": ", ".join(dict.fromkeys(PurePath(own).name for own in settings.get("mesh", ()))),
+        "Mesh": _meshes(settings),
         "Clusters": f"{found}; {describe_rule(settings)}",
         "Noise correlation": _noise(settings),
     }
@@ -60,6 +60,8 @@ def methods_paragraph(results: Sequence[ClusterResult]) -> str:
         f"{count(settings['n_mask_voxels'], site(settings))}, "
         f"{'as' if settings['threshold'] is None else 'at'} {describe_rule(settings)}."
     )
+    if settings.get("mesh"):
+        sentences.append(f"Areas and coordinates are those of the mesh {_meshes(settings)}.")
     if settings.get("cluster_alpha"):
         sentences.append(_family_wise(settings))
     if not n_clusters:
@@ -115,6 +117,8 @@ def references(results: Sequence[ClusterResult]) -> list[str]:
 def _model(settings: dict[str, Any]) -> str:
     columns = ", ".join(settings["design_columns"])
     groups = settings["variance_groups"]
+    if columns == settings["contrast"] == "intercept" and not groups:
+        return estimand_sentence(settings) + "The test was a one-sample t test."
     return (
         estimand_sentence(settings)
         + f"A linear model ({columns}) was fitted to "
@@ -122,6 +126,10 @@ def _model(settings: dict[str, Any]) -> str:
         + (f", with a separate covariance for each level of {groups}," if groups else "")
         + f' to test the contrast "{settings["contrast"]}".'
     )
+
+
+def _meshes(settings: dict[str, Any]) -> str:
+    return ", ".join(dict.fromkeys(PurePath(own).name for own in settings.get("mesh", ())))
 
 
 def _statistic(settings: dict[str, Any]) -> str:
