@@ -55,9 +55,8 @@ def _describe(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]
     )
     if pd.notna(row.get("cohens_d")):
         d = (row[f"cohens_d{end}"] for end in ("", "_lower", "_upper"))
-        text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f}) in a typical {}".format(
-            *d, site(settings)
-        )
+        text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f})".format(*d)
+        text += f" in a typical {site(settings)}"
     if pd.notna(size := row.get("n_replicate")):
         text += f"; a replication needs {size:,.0f} subjects for {settings['power']:.0%} power"
         text += " to detect the cluster's mean"
