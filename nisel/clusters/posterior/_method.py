@@ -34,7 +34,7 @@ _LIKE_NOISE = 0.05
 _FEW_BLOBS = 2
 _LITTLE_SUPPORT = 5  # independent sites; the fit's error then adds a tenth or more to the width
 _MAY_BE_NOISE = "noise alone could have made it, so its interval was widened and it needs repeating"
-_RARE = "little else in the map resembles it, so its interval was widened (a larger mask helps)"
+_RARE = "too little of the map resembles it, so its interval was widened (a larger mask helps)"
 _TOO_LITTLE = (
     "The map holds too little signal to fit a prior well, as happens with a small mask, pure noise "
     "or one lone blob. Intervals were widened to allow for that."

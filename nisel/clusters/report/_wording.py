@@ -117,12 +117,12 @@ def references(results: Sequence[ClusterResult]) -> list[str]:
 def _model(settings: dict[str, Any]) -> str:
     columns = ", ".join(settings["design_columns"])
     groups = settings["variance_groups"]
+    images = count(settings.get("n_samples", settings["n_subjects"]), "image")
     if columns == settings["contrast"] == "intercept" and not groups:
-        return estimand_sentence(settings) + "The test was a one-sample t test."
+        return f"{estimand_sentence(settings)}A mean was fitted to {images} (one-sample t test)."
     return (
         estimand_sentence(settings)
-        + f"A linear model ({columns}) was fitted to "
-        + count(settings.get("n_samples", settings["n_subjects"]), "image")
+        + f"A linear model ({columns}) was fitted to {images}"
         + (f", with a separate covariance for each level of {groups}," if groups else "")
         + f' to test the contrast "{settings["contrast"]}".'
     )
