@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
-from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 from defusedxml import ElementTree
@@ -118,7 +117,7 @@ def _of_xml(content: bytes, path: Path) -> dict[int, str]:
         # A probabilistic atlas counts its volumes from 0, and its summary image from 1.
         first = int((root.findtext("header/type") or "").strip().lower().startswith("prob"))
         return {int(own.attrib["index"]) + first: own.text or "" for own in root.iter("label")}
-    except (ParseError, KeyError, ValueError) as error:
+    except (SyntaxError, KeyError, ValueError) as error:  # defusedxml may copy ParseError
         raise ValueError(
             f"Cannot read {str(path)!r} as FSL's atlas XML ({error}). Give a table of index and "
             f"name."
