@@ -152,11 +152,8 @@ def grow_clusters(
             if head == size or (size > budgets[draw] and energy >= enough_energy[draw]):
                 break
             left = abs(int(budgets[draw] - size))  # short steps near the budget waste little
-            n_judged, first, head = (
-                n_seen,
-                head,
-                min(size, head + min(left // 2 + 2, _VOXELS_A_STEP)),
-            )
+            n_judged, first = n_seen, head
+            head = min(size, head + min(left // 2 + 2, _VOXELS_A_STEP))
             for k in range(first, head):
                 code = grown[_index(k)]
                 for step in range(len(steps)):
