@@ -8,8 +8,8 @@ from pathlib import Path
 
 from nisel.bids._plan import Plan, Record
 from nisel.clusters._analysis import analyse
-from nisel.clusters._map_study import study_map
 from nisel.clusters._result import ClusterResult, all_warnings
+from nisel.clusters.inputs._map import study_map
 from nisel.clusters.report._page import make_cluster_report
 from nisel.core._warnings import unissued
 from nisel.io._outputs import report_name, staged_outputs

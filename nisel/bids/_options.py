@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from nisel.clusters._options import OPTIONS as CLUSTER_OPTIONS
+from nisel.clusters.options._parameters import OPTIONS as CLUSTER_OPTIONS
 from nisel.core._options import DF, MASK, Option
 
 OPTIONS = {

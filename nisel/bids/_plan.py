@@ -11,11 +11,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nisel._version import __version__
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._methods import METHODS, default_method
-from nisel.clusters._options import OPTIONS, RECORDED_BY_SOURCES
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.options._methods import METHODS, default_method
+from nisel.clusters.options._parameters import OPTIONS, RECORDED_BY_SOURCES
 from nisel.core._seeds import as_seed
-from nisel.core._smoothness import check_fwhm
+from nisel.core.noise._smoothness import check_fwhm
 from nisel.io.images._reader import open_image
 from nisel.io.images._stat_map import check_df
 from nisel.io.packages._bids_maps import BidsMap

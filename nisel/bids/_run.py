@@ -17,7 +17,7 @@ from nisel.bids._options import OPTIONS
 from nisel.bids._plan import Plan, make_plan
 from nisel.bids._selection import Labels, select_maps
 from nisel.bids._summary import BidsSummary, Outcome, summary_names, write_summary
-from nisel.clusters._checked_options import ClusterOptions
+from nisel.clusters.options._checked import ClusterOptions
 from nisel.core._checks import check_choice
 from nisel.core._options import documented, none_unless_given
 from nisel.core._parallel import run_in_order

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nisel.bids._job import Job
 from nisel.bids._plan import Plan, Record
-from nisel.clusters._columns import COLUMNS, describe_columns
+from nisel.clusters.questions._columns import COLUMNS, describe_columns
 from nisel.core._warnings import warn
 from nisel.io._outputs import name_with_prefix, staged_outputs
 from nisel.io._table_writer import Column, write_sidecar, write_table

@@ -1,9 +1,9 @@
 from ._estimate import estimate_clusters as estimate_clusters
 from ._estimate import estimate_group_clusters as estimate_group_clusters
 from ._estimator import ClusterEstimator as ClusterEstimator
-from ._methods import METHOD_IMAGES as METHOD_IMAGES
-from ._methods import default_method as default_method
-from ._options import GROUP_OPTIONS as GROUP_OPTIONS
-from ._options import MAP_OPTIONS as MAP_OPTIONS
-from ._options import OPTIONS as OPTIONS
 from ._result import ClusterResult as ClusterResult
+from .options._methods import METHOD_IMAGES as METHOD_IMAGES
+from .options._methods import default_method as default_method
+from .options._parameters import GROUP_OPTIONS as GROUP_OPTIONS
+from .options._parameters import MAP_OPTIONS as MAP_OPTIONS
+from .options._parameters import OPTIONS as OPTIONS

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from nisel.clusters._assembly import assemble_result
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._methods import load_method
 from nisel.clusters._result import ClusterResult
-from nisel.clusters._study import Study
-from nisel.clusters.columns._replication import UNKNOWN_SUBJECTS
+from nisel.clusters.inputs._study import Study
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.options._methods import load_method
+from nisel.clusters.questions._replication import UNKNOWN_SUBJECTS
 from nisel.core._parallel import one_thread
 from nisel.core._warnings import warn
 from nisel.io.atlases._atlas import read_atlas

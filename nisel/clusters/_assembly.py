@@ -6,16 +6,16 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._columns import shared_columns
-from nisel.clusters._inference import Inference
-from nisel.clusters._methods import METHODS, load_method
 from nisel.clusters._result import ClusterResult
-from nisel.clusters._study import Study
-from nisel.clusters.columns._anatomy import label_columns
-from nisel.clusters.columns._effect_sizes import effect_columns
-from nisel.clusters.columns._notes import gather_notes
-from nisel.clusters.columns._replication import replication_sizes
+from nisel.clusters.inputs._study import Study
+from nisel.clusters.methods._inference import Inference
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.options._methods import METHODS, load_method
+from nisel.clusters.questions._anatomy import label_columns
+from nisel.clusters.questions._columns import shared_columns
+from nisel.clusters.questions._effect_sizes import effect_columns
+from nisel.clusters.questions._notes import gather_notes
+from nisel.clusters.questions._replication import replication_sizes
 from nisel.core._multiplicity import hommel_value, simes_lower_bound
 from nisel.core._scores import z_to_p
 from nisel.io.atlases._atlas import Atlas

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from nisel.clusters._analysis import analyse
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._group_study import study_group
-from nisel.clusters._map_study import study_map
-from nisel.clusters._options import GROUP_OPTIONS, MAP_OPTIONS, RECORDED_BY_SOURCES
 from nisel.clusters._result import ClusterResult
+from nisel.clusters.inputs._map import study_map
+from nisel.clusters.inputs._subjects import study_group
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.options._parameters import GROUP_OPTIONS, MAP_OPTIONS, RECORDED_BY_SOURCES
 from nisel.core._options import documented, none_unless_given
 from nisel.core._seeds import RandomState
 from nisel.io.atlases._names import Names

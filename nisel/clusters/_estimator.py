@@ -10,7 +10,7 @@ from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
 from nisel.clusters._estimate import estimate_clusters, estimate_group_clusters
-from nisel.clusters._options import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
+from nisel.clusters.options._parameters import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
 from nisel.io._html_report import HTMLReport
 from nisel.io.designs._sheet import DesignLike
 

@@ -10,9 +10,9 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from nisel.clusters._columns import describe_columns
-from nisel.clusters._methods import METHODS
-from nisel.clusters._options import OPTIONS
+from nisel.clusters.options._methods import METHODS
+from nisel.clusters.options._parameters import OPTIONS
+from nisel.clusters.questions._columns import describe_columns
 from nisel.clusters.report._terminal import summarise
 from nisel.core._checks import check_choice
 from nisel.io._outputs import name_with_prefix

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from nisel.core._noise import StationaryNoise
+from nisel.core.space._correlation import Correlation
 from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageLike, read_volume
 from nisel.rcc._ranking import Rule, best_first
@@ -71,7 +71,7 @@ def _plateau_centres(at: NDArray, leads: NDArray, shape: tuple[int, ...]) -> NDA
 
 
 def parcel_units(
-    atlas_img: ImageLike, mask: NDArray, grid: Grid, noise: StationaryNoise, use_abs: bool
+    atlas_img: ImageLike, mask: NDArray, grid: Grid, noise: Correlation, use_abs: bool
 ) -> Units:
     """Rank parcels by their mean, so that a large one does not win by its precision alone."""
     atlas = read_volume(atlas_img, role="atlas")

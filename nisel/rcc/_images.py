@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.core._checks import check_choice
-from nisel.core._noise import StationaryNoise
 from nisel.core._options import documented
 from nisel.core._scores import t_to_z
 from nisel.core._seeds import RandomState, as_seed
-from nisel.core._smoothness import estimate_fwhm
 from nisel.core._warnings import warn
+from nisel.core.noise._smoothness import estimate_fwhm
+from nisel.core.space._correlation import Correlation
 from nisel.io.images._extremes import count_voxels, flag_clipped
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
@@ -103,7 +103,7 @@ def image_intervals(
     widest = stat.for_smoothness(z)
     recorded, of_record = check_recorded_fwhm(source.fwhm if fwhm is None else None, *widest, grid)
     in_voxels, origin = stated_fwhm(grid, fwhm, recorded) or (estimate_fwhm(*widest), "map")
-    noise = StationaryNoise.from_fwhm(in_voxels)
+    noise = Correlation.from_fwhm(in_voxels)
     if atlas_img is not None:
         units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
         scores = units.summarise(z[units.mask]) / units.se

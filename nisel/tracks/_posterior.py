@@ -7,7 +7,7 @@ from scipy.special import digamma, polygamma, stdtr
 
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert, invert_many
-from nisel.core._prior import fit_prior
+from nisel.core.posterior._prior import fit_prior
 from nisel.tracks._effects import Regions, SiteEffects
 from nisel.tracks._sites import Layout
 

@@ -154,9 +154,9 @@ def test_a_cluster_that_is_too_large_is_a_flagged_row(cause, rng, monkeypatch):
         raise MemoryError
 
     if cause == "limit":
-        monkeypatch.setattr("nisel.clusters.profile._cluster.MAX_CLUSTER_VOXELS", 1)
+        monkeypatch.setattr("nisel.clusters.methods.profile._cluster.MAX_CLUSTER_VOXELS", 1)
     else:  # a lone voxel does not need it
-        monkeypatch.setattr("nisel.clusters.profile._cluster.OutlineLikelihood", exhaust)
+        monkeypatch.setattr("nisel.clusters.methods.profile._cluster.OutlineLikelihood", exhaust)
     with pytest.warns(UserWarning, match="no estimate for 1 of 2 clusters"):
         table = nisel.estimate_clusters(image(z), threshold=4, fwhm=0).table
     assert cause in table["note"][0]

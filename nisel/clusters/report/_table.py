@@ -1,7 +1,7 @@
 """A cluster result as a table to read."""
 
-from nisel.clusters._columns import describe_columns
 from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._columns import describe_columns
 from nisel.clusters.report._terminal import UNITS, site
 from nisel.page._formats import coordinate_format, count, effect_format, plural
 from nisel.page._frame import Table

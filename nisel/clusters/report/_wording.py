@@ -5,8 +5,8 @@ from pathlib import PurePath
 from typing import Any
 
 from nisel._version import __version__
-from nisel.clusters._methods import load_method
 from nisel.clusters._result import ClusterResult
+from nisel.clusters.options._methods import load_method
 from nisel.clusters.report._terminal import UNITS, describe_joining, describe_widths, site
 from nisel.page._formats import CORRECTIONS, count, design_facts, estimand_sentence, plural
 

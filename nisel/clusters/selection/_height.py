@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from nisel.clusters._options import ClusterParameters
+from nisel.clusters.options._parameters import ClusterParameters
 from nisel.core._checks import check_probability
 from nisel.core._multiplicity import adjust
 from nisel.core._scores import t_to_z, z_to_p, z_to_t

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.clusters._voxels import VOXELS, Lattice
+from nisel.core.space._grid import VOXELS, Lattice
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from nisel.clusters._voxels import Neighbours
 from nisel.core._floats import Floats
 from nisel.core._jit import kernel
 from nisel.core._linear_model import LinearModel
 from nisel.core._parallel import one_thread
+from nisel.core.space._grid import Neighbours
 
 _VALUES_A_BATCH = 2**22
 _MOST_IN_BATCH = 64

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._voxels import Lattice, members_by_label
+from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.selection._labelling import Cluster, find_clusters
+from nisel.core.space._grid import Lattice, members_by_label
 from nisel.io.images._grid import Grid
 from nisel.io.images._regions import read_regions
 

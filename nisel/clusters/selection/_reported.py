@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._methods import METHODS
-from nisel.clusters._voxels import components, neighbour_offsets
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.options._methods import METHODS
+from nisel.core.space._grid import components, neighbour_offsets
 from nisel.io.images._stat_map import StatMap
 from nisel.io.packages._reported import Reported
 

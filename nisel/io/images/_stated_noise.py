@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._smoothness import check_fwhm, estimate_fwhm
+from nisel.core.noise._smoothness import check_fwhm, estimate_fwhm
 from nisel.io.images._grid import Grid
 
 # With this many voxels the map's own smoothness is sure enough to question a given one.

@@ -3,8 +3,8 @@ import pytest
 from nilearn.datasets import load_sample_motor_activation_image
 from scipy import ndimage
 
-from nisel.clusters._voxels import neighbour_offsets
 from nisel.clusters.selection._labelling import find_clusters
+from nisel.core.space._grid import neighbour_offsets
 from nisel.io.images._stat_map import read_stat_map
 
 

@@ -8,8 +8,8 @@ import pytest
 from sources import DF, T, write_labelled, write_pair
 
 from nisel import estimate_clusters, read_source
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._map_study import study_map
+from nisel.clusters.inputs._map import study_map
+from nisel.clusters.options._checked import ClusterOptions
 from nisel.io.images import _afni_pair
 
 TTEST = f"Ttest({DF})"

@@ -14,8 +14,8 @@ from sources import DF, FWHM_MM, SHAPE, T, volume, write_bucket, write_feat, wri
 import nisel
 from nisel import estimate_clusters, read_source
 from nisel.cli import main
-from nisel.clusters._checked_options import ClusterOptions
-from nisel.clusters._map_study import study_map
+from nisel.clusters.inputs._map import study_map
+from nisel.clusters.options._checked import ClusterOptions
 
 HOSTILE = ("<script>", "=1+1", "../x", "\x1b[2J")
 

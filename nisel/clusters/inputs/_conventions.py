@@ -1,0 +1,32 @@
+"""Fill the options that the user left open with those that a source records."""
+
+from typing import Any
+
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.io.images._grid import Grid
+from nisel.io.packages._source import Source
+from nisel.io.surfaces._grid import SurfaceGrid
+
+
+def recorded_options(source: Source, options: ClusterOptions) -> dict[str, Any]:
+    """Return the source's options that apply. Its sides and size go only with its height."""
+    recorded: dict[str, Any] = {}
+    if "connectivity" in options.left_open:
+        recorded["connectivity"] = source.connectivity
+    if (
+        options.height_is_open
+        and options.regions_img is None
+        and (source.threshold or source.alpha)
+    ):
+        recorded |= {"threshold": source.threshold, "alpha": source.alpha}
+        if source.two_sided is False:
+            recorded["two_sided"] = False
+        if "cluster_threshold" in options.left_open:
+            recorded["cluster_threshold"] = source.cluster_threshold
+    return {name: value for name, value in recorded.items() if value is not None}
+
+
+def format_options(grid: Grid, options: ClusterOptions) -> dict[str, Any]:
+    """Workbench joins CIFTI's voxels by their faces."""
+    is_open = isinstance(grid, SurfaceGrid) and "connectivity" in options.left_open
+    return {"connectivity": 6} if is_open else {}

@@ -1,0 +1,107 @@
+"""Choose the noise model from the options, and record where it came from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nisel.core._linear_model import LinearModel
+from nisel.core.noise._residuals import MeshResidualNoise, ResidualNoise
+from nisel.core.noise._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fwhm
+from nisel.core.space._correlation import Correlation
+from nisel.core.space._grid import Lattice
+from nisel.io.images._grid import Grid
+from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenNoise:
+    """A noise model and its source: "fwhm", "acf", "residuals", "recorded", "map" or None."""
+
+    model: Correlation | ResidualNoise | None
+    source: str | None
+
+    def settings(self, grid: Grid) -> dict[str, object]:
+        in_voxels = None if self.model is None else grid.to_stored_axes(self.model.fwhm)[grid.axes]
+        sizes = grid.voxel_sizes[grid.axes]
+        return {
+            "noise_source": self.source,
+            "fwhm_mm": None if in_voxels is None else (in_voxels * sizes).tolist(),
+            "fwhm_voxels": None if in_voxels is None else in_voxels.tolist(),
+        }
+
+    def cautions(self, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid) -> list[str]:
+        """List the signs that a given smoothness is in the wrong units."""
+        if self.model is None or self.source == "residuals":
+            return []
+        return smoothness_cautions(self.model.fwhm, self.source, z, mask, grid)
+
+
+class NoiseOptions:
+    """The options that describe the noise, checked. At most one may be given."""
+
+    def __init__(
+        self, fwhm: ArrayLike | None, acf: ArrayLike | None = None, residuals_img: object = None
+    ) -> None:
+        options = {"fwhm": fwhm, "acf": acf, "residuals_img": residuals_img}
+        given = [repr(name) for name, value in options.items() if value is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} each describe the noise. Give only one.")
+        self.any_given = bool(given)
+        self.fwhm, self.acf = check_fwhm(fwhm), _check_acf(acf)
+
+    def stationary(
+        self, grid: Grid, lattice: Lattice, recorded_fwhm: ArrayLike | None = None
+    ) -> ChosenNoise | None:
+        """Return the model that acf or fwhm states, or else a source's recorded smoothness."""
+        if self.acf is not None:
+            sizes = grid.to_canonical_axes(grid.voxel_sizes)
+            return ChosenNoise(lattice.stationary(Correlation.from_acf(*self.acf, sizes)), "acf")
+        if stated := stated_fwhm(grid, self.fwhm, recorded_fwhm):
+            return ChosenNoise(lattice.stationary(Correlation.from_fwhm(stated[0])), stated[1])
+        return None
+
+
+def noise_of_residuals(
+    factors: NDArray[np.float32],
+    mask: NDArray[np.bool_],
+    grid: Grid,
+    lattice: Lattice,
+    df: float | None,
+    model: LinearModel | None = None,
+) -> ChosenNoise:
+    """Take the covariance from residuals; `df` is None where they belong to a z map."""
+    if grid.edges is None:
+        return ChosenNoise(ResidualNoise(factors, mask, df, model), "residuals")
+    noise = MeshResidualNoise(factors, mask, df, model, lattice=lattice, edges=grid.edges)
+    return ChosenNoise(noise, "residuals")
+
+
+def noise_of_map(
+    z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid, lattice: Lattice, *, needed: bool
+) -> ChosenNoise:
+    """Estimate the smoothness from the map itself; failing is an error only if it is needed."""
+    try:
+        noise = Correlation.from_fwhm(estimate_fwhm(z, mask, grid.edges))
+        return ChosenNoise(lattice.stationary(noise), "map")
+    except ValueError:
+        if needed:
+            raise
+        return ChosenNoise(None, None)
+
+
+def _check_acf(acf: ArrayLike | None) -> tuple[float, float, float] | None:
+    """Return AFNI's three autocorrelation parameters, or None if none were given."""
+    if acf is None:
+        return None
+    message = (
+        "'acf' is the first three numbers that 3dFWHMx -acf prints: a, from 0 to 1, then b and c "
+        f"in mm, above 0 and up to {WIDEST_FWHM_MM}; got {acf!r}."
+    )
+    try:
+        a, b, c = map(float, np.asarray(acf, dtype=np.float64).ravel())
+    except (TypeError, ValueError):
+        raise ValueError(message) from None
+    if not (0 <= a <= 1 and 0 < b <= WIDEST_FWHM_MM and 0 < c <= WIDEST_FWHM_MM):
+        raise ValueError(message)
+    return a, b, c

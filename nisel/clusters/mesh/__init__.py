@@ -1,1 +1,0 @@
-"""Neighbours, smoothing and noise along the edges of a mesh."""

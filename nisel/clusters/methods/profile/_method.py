@@ -1,0 +1,88 @@
+"""The `profile` method, as the table of methods sees it."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nisel.clusters.inputs._study import Study
+from nisel.clusters.methods._inference import Inference, run_tasks, tabulate
+from nisel.clusters.methods.profile._cluster import profile_cluster
+from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.questions._effect_sizes import with_effect_figures
+from nisel.core._parallel import local_workers, on_threads, side_by_side
+from nisel.core.noise._bound import noise_bounds
+from nisel.io._table_writer import Column
+
+COLUMNS: dict[str, Column] = {}
+REFERENCES = (
+    "Meir, A. and Benjamini, Y. (2018). Valid inference for selected regions of interest with "
+    "application to fMRI studies. Manuscript of 15 May 2018.",
+)
+_FEWEST_SHARED = 3000  # voxels; on fewer, threads spend their time waking each other
+_COMPUTATIONS = {
+    "ep": "expectation propagation",
+    "gibbs": "Gibbs sampling",
+    "hmc": "Hamiltonian Monte Carlo sampling",
+    "exact": "a closed form for lone independent voxels",
+}
+
+
+def infer(study: Study, options: ClusterOptions) -> Inference:
+    thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
+    measurements = [thresholded.measure(cluster) for cluster in clusters]
+    errors = thresholded.noise.errors(study.mask, np.random.default_rng(seed))
+    # A cluster that is more than one worker's share would leave the others waiting.
+    n_threads, sizes = local_workers(options.n_jobs), [len(own.voxels) for own in clusters]
+    least = max(sum(sizes) / n_threads, _FEWEST_SHARED)
+    large = [k for k, size in enumerate(sizes) if size > least]
+    with on_threads(n_threads) as share:
+        bounds, posteriors = side_by_side(
+            share,
+            partial(noise_bounds, errors, [measured.weights for measured in measurements]),
+            lambda: study.posteriors,
+        )
+        estimates = [
+            own.mean_of_cluster() / measured.unit
+            for own, measured in zip(posteriors, measurements, strict=True)
+        ]
+        tasks = [
+            partial(profile_cluster, thresholded, *own, options.sampler, seed)
+            for own in zip(clusters, measurements, bounds, estimates, strict=True)
+        ]
+        for k in large:
+            tasks[k] = partial(tasks[k], share=share)
+        findings = run_tasks(tasks, clusters, options, here=large)
+    table, mle = tabulate(clusters, measurements, findings, options), np.zeros(study.mask.shape)
+    for k, (cluster, measured, found) in enumerate(
+        zip(clusters, measurements, findings, strict=True)
+    ):
+        if not isinstance(found, str) and found.mle is not None:
+            scale = cluster.sign * measured.unit
+            mle[tuple(cluster.voxels.T)] = scale * found.mle * measured.weights * len(found.mle)
+            table.loc[k, "mle"] = scale * (measured.weights @ found.mle)
+    return Inference(with_effect_figures(table, study, options.level), {"mle": mle})
+
+
+def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+    # The table knows what was really used: large clusters fall back from sampling.
+    used = set(table["sampler"])
+    computations = [words for name, words in _COMPUTATIONS.items() if name in used]
+    how = f", computed by {' and '.join(computations)}" if computations else ""
+    if used & {"gibbs", "hmc"}:
+        how += f" (seed {settings['seed']})"
+    method = (
+        'The "profile" method is the conditional profile likelihood of Meir and Benjamini (2018), '
+        f"which conditions on the cluster's exact outline{how}."
+    )
+    if used == {"exact"}:
+        return f"{method} Its point estimate is the conditional maximum likelihood estimate."
+    scope = "Outside that closed form, its" if "exact" in used else "Its"
+    return (
+        f"{method} {scope} confidence limits were guarded by a bound on the noise and by the "
+        "uncorrected limit, and the noise's smoothness was lowered at any cluster plainly too "
+        f"rough for it. {scope} point estimate is the posterior mean under a prior fitted to the "
+        "whole map, and is not the conditional maximum likelihood estimate."
+    )

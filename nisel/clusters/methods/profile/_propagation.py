@@ -1,0 +1,94 @@
+"""Expectation propagation: the moments of a truncated normal, without sampling.
+
+Each voxel's condition (above the threshold, or below it) is replaced by a Gaussian factor, its
+site, which is refined until the voxel has the mean and variance that the true condition would
+give it. The sites persist when the signal changes, so a nearby signal needs only a few passes.
+"""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfcx
+
+from nisel.clusters.methods.profile._tiles import DenseSolver, TiledSolver
+
+# Of the passes over the sites; set by hand, and tested against the samplers.
+_DAMPING = 0.7
+_LEAST_PRECISION = 1e-8
+_MOST_PASSES = 60
+_TOLERANCE, _SETTLING = 2e-3, 8e-3
+
+
+def _truncated_moments(margin: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """For N(margin, 1) kept above 0: the mean's rise, the mean, and the variance."""
+    # Beyond this the variance would be lost to rounding, and the site is a hard wall anyway.
+    margin = np.maximum(margin, -1e3)
+    rise = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
+    mean = margin + rise
+    return rise, mean, np.maximum(1 - rise * mean, 1e-6)
+
+
+class Propagation:
+    """Approximates a normal given ``sides * (Z - threshold) > 0``.
+
+    Values are measured from the threshold throughout.
+    """
+
+    def __init__(
+        self, covariance: DenseSolver | TiledSolver, sides: NDArray, start: NDArray
+    ) -> None:
+        self.covariance = covariance
+        self._sides = sides
+        # The data satisfy every condition, so sites around them are a safe start.
+        self._precision = 1 / (1 + 4 * start**2)
+        self._shift = self._precision * start
+        self.pull = self._lift = np.zeros(len(sides))  # the lift of the mean is cov @ pull
+        self.mean, self._is_settling = start, False
+
+    def fork(self) -> Self:
+        other = copy(self)  # no array is ever changed in place
+        other.covariance = self.covariance.fork()
+        return other
+
+    def refine(self, signal: NDArray) -> float:
+        """One pass over all sites; returns how far the mean moved."""
+        root = self._root = np.sqrt(self._precision)
+        # The cavity is a voxel's law given every condition but its own.
+        cavity_variance = self.covariance.cavity_variances(self._precision, self._is_settling)
+        left = (self._shift - self.pull) / root - root * (signal + self._lift)
+        self.pull = self.pull + root * self.covariance.solve(left, rtol=0.1)
+        self._lift = self.covariance.dot(self.pull)
+        previous, self.mean = self.mean, signal + self._lift
+        self._variance = cavity_variance / (1 + self._precision * cavity_variance)
+
+        self.cavity_mean = self.mean - cavity_variance * self.pull
+        self.cavity_sd = np.sqrt(cavity_variance)
+        rise, mean, variance = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
+        precision = np.maximum((1 / variance - 1) / cavity_variance, _LEAST_PRECISION)
+        centre = self.cavity_mean + self._sides * self.cavity_sd / mean
+        self._precision = self._precision + _DAMPING * (precision - self._precision)
+        self._shift = self._shift + _DAMPING * (precision * centre - self._shift)
+        self._skewness = self._sides * np.clip(rise * (mean**2 - variance) / variance**1.5, 0, 2)
+        moved = float(np.sqrt(np.mean((self.mean - previous) ** 2)))
+        self._is_settling = moved < _SETTLING
+        return moved if self.covariance.has_settled else max(moved, _SETTLING)
+
+    def converge(self, signal: NDArray) -> bool:
+        self.refine(signal)
+        return any(self.refine(signal) < _TOLERANCE for _ in range(_MOST_PASSES))
+
+    def absorbed(self, vectors: NDArray, rtol: float = 1e-3) -> NDArray:
+        """When the signal moves by v, the mean moves by ``v - cov @ absorbed(v)``."""
+        root = self._root if vectors.ndim == 1 else self._root[:, None]
+        return root * self.covariance.solve(root * vectors, rtol=rtol)
+
+    def cumulants(self, weights: NDArray) -> tuple[float, float, float]:
+        """Mean, standard deviation and skewness of ``weights @ Z``."""
+        unconditional = self.covariance.dot(weights)
+        covariances = unconditional - self.covariance.dot(self.absorbed(unconditional, 3e-3))
+        sd = np.sqrt(weights @ covariances)
+        # To first order, each voxel's own skewness passes on through its correlation with the sum.
+        correlations = np.clip(covariances / (sd * np.sqrt(self._variance)), -1, 1)
+        return float(weights @ self.mean), float(sd), float(correlations**3 @ self._skewness)

@@ -1,1 +1,0 @@
-"""The noise's model: from residuals, from a record, or from the map."""

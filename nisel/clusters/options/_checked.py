@@ -1,0 +1,89 @@
+"""Check the options of a cluster analysis, before any image is read."""
+
+from dataclasses import dataclass
+
+from nisel.clusters.options._methods import METHODS
+from nisel.clusters.options._parameters import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
+from nisel.clusters.selection._height import check_height, height_cautions
+from nisel.core._options import check_options
+from nisel.core._seeds import as_seed
+
+# The height is recorded as it was used, and the seed under the name that all modules share.
+_PLAIN = {
+    name: own.kind
+    for name, own in OPTIONS.items()
+    if own.kind in (str, int, float, bool)
+    and not own.many
+    and name not in ("threshold", "alpha", "random_state", "verbose")
+}
+
+
+@dataclass(kw_only=True, eq=False)
+class ClusterOptions(ClusterParameters):
+    """Valid options, with one whole number as the seed.
+
+    `left_open` names those that arrived as None, and that a source's record may replace.
+    """
+
+    left_open: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        self.random_state = as_seed(self.random_state)
+        for name in RECORDED_BY_SOURCES:
+            if getattr(self, name) is None:
+                self.left_open |= {name}
+                setattr(self, name, OPTIONS[name].default)
+        check_options(self)
+        check_height(self)
+        if self.regions_img is not None:
+            self._check_regions()
+        self._check_companions()
+        # NumPy's scalars suit neither JSON nor compiled code.
+        for name, kind in _PLAIN.items():
+            if (value := getattr(self, name)) is not None and isinstance(kind, type):
+                setattr(self, name, kind(value))
+
+    def _check_regions(self) -> None:
+        if not METHODS[self.method].takes_regions:
+            able = " or ".join(repr(name) for name, own in METHODS.items() if own.takes_regions)
+            raise ValueError(
+                f"The method {self.method!r} must know the height that formed each cluster, so it "
+                f"cannot serve given regions. Use the method {able}."
+            )
+        if not self.height_is_open:
+            raise ValueError(
+                "Given regions take the place of a height. Leave out threshold, alpha and "
+                "height_control, or else the regions."
+            )
+
+    def _check_companions(self) -> None:
+        if self.atlas_labels is not None and self.atlas_img is None:
+            raise ValueError("'atlas_labels' names an atlas's regions. Give 'atlas_img' too.")
+        if self.cluster_alpha is None:
+            return
+        if self.regions_img is not None:
+            raise ValueError(
+                "'cluster_alpha' tests clusters formed at a height. Leave out it or the regions."
+            )
+        if self.n_perm is not None and (self.n_perm + 1) * self.cluster_alpha < 1:
+            raise ValueError(
+                f"With n_perm={self.n_perm} no p-value can reach {self.cluster_alpha:g}. Raise it."
+            )
+
+    @property
+    def height_is_open(self) -> bool:
+        return self.threshold is None and self.alpha is None and self.height_control == "fpr"
+
+    def settings(self) -> dict[str, object]:
+        """Record the options but the height, in types that JSON can hold."""
+        return {name: getattr(self, name) for name in _PLAIN} | {"seed": self.random_state}
+
+    def cautions(self) -> list[str]:
+        """List the options that are allowed, but probably not what was meant."""
+        cautions = height_cautions(self)
+        if self.level < 0.5:
+            cautions.append(
+                f"level={self.level:g} gives {self.level:.0%} intervals; "
+                f"{1 - self.level:g} may have been meant."
+            )
+        return cautions

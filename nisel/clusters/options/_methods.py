@@ -1,0 +1,87 @@
+"""The one table of cluster methods, and what each must provide. Quick to load."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nisel.clusters.inputs._study import Study
+    from nisel.clusters.methods._inference import Inference
+    from nisel.clusters.options._checked import ClusterOptions
+    from nisel.io._table_writer import Column
+
+
+class MethodCode(Protocol):
+    """The module ``nisel/clusters/NAME/_method.py``."""
+
+    COLUMNS: Mapping[str, Column]  # its own, which follow the shared ones
+    REFERENCES: tuple[str, ...]
+
+    def infer(self, study: Study, options: ClusterOptions) -> Inference:
+        """Correct a study's clusters, of which there is at least one."""
+
+    def describe(self, table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+        """Say for a paper's methods section what was done."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """What help texts, nodes and file names must know of a method without loading it."""
+
+    summary: str
+    images: Mapping[str, str] = field(default_factory=dict)  # its own, by key, and what they hold
+    takes_regions: bool = False  # it does not need to know how they were chosen
+    takes_surfaces: bool = False
+
+
+METHODS = {
+    "posterior": Method(
+        "is nisel's own and measures best on real studies: it fits a prior to the whole map, and "
+        "its intervals hold on average over the regions reported",
+        {"mean": "each voxel's posterior mean", "sd": "each voxel's posterior SD"},
+        takes_regions=True,
+        takes_surfaces=True,
+    ),
+    "profile": Method(
+        "takes its likelihood from Meir and Benjamini (2018), but not its estimate: its intervals "
+        "hold given each cluster's outline, and are wide",
+        {"mle": "the voxelwise conditional maximum likelihood estimate"},
+    ),
+    "extent": Method("is nisel's own: its intervals hold given that a cluster appeared there"),
+}
+METHOD_IMAGES = {key: text for method in METHODS.values() for key, text in method.images.items()}
+
+
+def load_method(name: str) -> MethodCode:
+    return cast(MethodCode, import_module(f"nisel.clusters.methods.{name}._method"))
+
+
+def default_method(source: object = None, regions_img: object = None) -> str:
+    """Name the method that the commands and nodes use when none is asked for.
+
+    Parameters
+    ----------
+    source, regions_img : optional
+        The map or the subjects' images, and any regions given in place of a height.
+
+    Returns
+    -------
+    method : str
+        "profile", unless only "posterior" can serve: for given regions, and on surfaces.
+    """
+    from nisel.io.surfaces._reader import is_surface
+
+    return "posterior" if regions_img is not None or is_surface(source) else "profile"
+
+
+def check_takes_surfaces(name: str) -> None:
+    if not METHODS[name].takes_surfaces:
+        raise ValueError(
+            f"The method {name!r} needs a grid of voxels, and these data are on a surface. Use "
+            "the method 'posterior'."
+        )

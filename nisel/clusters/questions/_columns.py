@@ -1,0 +1,77 @@
+"""The columns of the cluster table, in order."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from nisel.clusters.options._methods import METHODS, load_method
+from nisel.io._table_writer import Column, inference_columns
+
+# Stands for the units of the estimates, which depend on the input.
+_EFFECT = "effect"
+_EFFECT_MAP = "those of the effect map"
+
+COLUMNS = {
+    "cluster_id": Column("int64", "The cluster's value in the label image."),
+    "n_voxels": Column("int64", "Size of the cluster.", "voxels"),
+    "volume_mm3": Column("float64", "Volume of the cluster.", "mm^3"),
+    "x": Column("float64", "World x coordinate of the peak voxel.", "mm"),
+    "y": Column("float64", "World y coordinate of the peak voxel.", "mm"),
+    "z": Column("float64", "World z coordinate of the peak voxel.", "mm"),
+    "peak_stat": Column("float64", "The map's value at the peak, in its own units (z or t)."),
+    "naive": Column("float64", "Mean over the cluster, not corrected for selection.", _EFFECT),
+    "estimate": Column(
+        "float64", "Mean effect over the cluster, corrected for selection.", _EFFECT
+    ),
+    **inference_columns(_EFFECT),
+    "active_share": Column("float64", "Lower confidence bound on the share of active voxels."),
+    "mle": Column(
+        "float64", "Cluster mean of the voxelwise conditional MLE; at most naive.", _EFFECT
+    ),
+    "mc_error": Column(
+        "float64", "Largest Monte Carlo standard error of the estimate and limits.", _EFFECT
+    ),
+    "ess": Column("float64", "Effective number of draws; missing if nothing was sampled."),
+    "sampler": Column("str", "How the conditional distribution was computed."),
+    "note": Column("str", "Why this row deserves care, if it does."),
+}
+# On a surface these follow n_voxels, which then counts vertices.
+_OF_SURFACES = {
+    "structure": Column("str", "cortex_left, cortex_right, or CIFTI's structure, at the peak."),
+    "peak_vertex": Column("Int64", "Index of the peak's vertex in its mesh, from 0."),
+    "area_mm2": Column("float64", "Area of the cluster on the mesh.", "mm^2"),
+}
+# These follow the others: four with an effect map, three for subjects' images, and those asked for.
+_FURTHER_COLUMNS = {
+    "effect_naive": Column("float64", "Mean of the effect map, not corrected.", _EFFECT_MAP),
+    "effect_estimate": Column("float64", "Mean of the effect map, corrected.", _EFFECT_MAP),
+    "effect_ci_lower": Column("float64", "Its lower limit.", _EFFECT_MAP),
+    "effect_ci_upper": Column("float64", "Its upper limit.", _EFFECT_MAP),
+    "cohens_d": Column("float64", "estimate over the corrected residual SD; missing if undefined."),
+    "cohens_d_lower": Column("float64", "Lower confidence limit of Cohen's d."),
+    "cohens_d_upper": Column("float64", "Upper confidence limit of Cohen's d."),
+    "p_fwe": Column("float64", "Chance that pure noise gives so large a cluster anywhere."),
+    "peak_label": Column("str", "The atlas's region at the peak."),
+    "labels": Column("str", "The atlas's regions in the cluster, with their shares of it."),
+    "n_replicate": Column(
+        "float64", "Subjects that a new study needs for the given power; missing if none would do."
+    ),
+}
+
+
+def shared_columns(*, on_surface: bool) -> dict[str, Column]:
+    first = {name: COLUMNS[name] for name in ("cluster_id", "n_voxels")}
+    return first | (_OF_SURFACES if on_surface else {}) | COLUMNS
+
+
+def describe_columns(names: Iterable[str], units: str) -> dict[str, Column]:
+    """Describe those of a table's columns that are nisel's; its estimates are in `units`."""
+    known, names = COLUMNS | _OF_SURFACES | _FURTHER_COLUMNS, list(names)
+    if "area_mm2" in names:
+        known["n_voxels"] = Column("int64", "Size of the cluster, in vertices or voxels.")
+    for method in METHODS:
+        known |= load_method(method).COLUMNS
+    columns = {name: known[name] for name in names if name in known}
+    return {
+        name: replace(column, units=units) if column.units == _EFFECT else column
+        for name, column in columns.items()
+    }

@@ -1,0 +1,1 @@
+"""Sites and their neighbours: components, smoothing, peaks and smooth random fields."""
