@@ -8,8 +8,9 @@ from pathlib import Path
 
 from nisel.bids._plan import Plan, Record
 from nisel.clusters._analysis import analyse
-from nisel.clusters._result import ClusterResult, all_warnings
-from nisel.clusters.inputs._map import study_map
+from nisel.clusters._result import ClusterResult
+from nisel.clusters.inputs._map import read_map
+from nisel.clusters.questions._answers import all_warnings
 from nisel.clusters.report._page import make_cluster_report
 from nisel.core._warnings import unissued
 from nisel.io._outputs import report_name, staged_outputs
@@ -92,14 +93,15 @@ class Job:
             if found.is_surface
             else None
         )
-        study = study_map(
+        reading = read_map(
             surface or found.file("stat"),
             replace(plan.runs[0], mask_img=mask, fwhm=plan.fwhm),
             df=df,
             residuals_img=model_residuals(found, surface) if plan.fwhm is None else None,
             effect_img=found.image("effect"),
         )
-        if found.statistic == "t" and study.settings["statistic_source"] == "assumed":
+        settings = reading.provenance.settings
+        if found.statistic == "t" and settings["statistic_source"] == "assumed":
             raise ValueError(
                 "It is a t map with no z map beside it, and the derivative does not give its "
                 "degrees of freedom. Give them as df."
@@ -107,18 +109,19 @@ class Job:
         if plan.fwhm is None and "residuals" in found.files:
             # Pooled runs reach the study as an image without a path.
             paths = [str(path) for path in found.files["residuals"]]
-            study = replace(study, settings=study.settings | {"residuals_img": paths})
-        study = replace(study, warnings=cautions + study.warnings)
+            settings = settings | {"residuals_img": paths}
+        warnings = cautions + reading.provenance.warnings
+        provenance = replace(reading.provenance, settings=settings, warnings=warnings)
         with unissued():  # the record keeps them
-            return [analyse(study, options) for options in plan.runs]
+            return analyse(replace(reading, provenance=provenance), plan.runs)
 
     def _save(self, results: list[ClusterResult], request: Record, earlier: list[str]) -> Record:
         names = {result.settings["method"]: result._names(self.prefix) for result in results}
         report = report_name(self.prefix)
         page = make_cluster_report(results, title=printable("_".join(self.found.words)))
         # Earlier files are listed so that those of a method no longer asked for are removed.
-        stale = [name for name in earlier if self._is_own(name)]
-        fresh = [name for own in names.values() for name in own.values()]
+        stale = [name for name in earlier if self._has_prefix(name)]
+        fresh = [name for files in names.values() for name in files.values()]
         every_name = list(dict.fromkeys([self.record_path.name, report, *fresh, *stale]))
         with staged_outputs(self.folder, every_name, overwrite=True) as staging:
             for result in results:
@@ -128,7 +131,7 @@ class Job:
             record = {
                 "Request": request,
                 "Outputs": {path.name: checksum(path) for path in sorted(staging.iterdir())},
-                "Tables": {method: own["table"] for method, own in names.items()},
+                "Tables": {method: files["table"] for method, files in names.items()},
                 "Used": {
                     name: settings[name]
                     for name in ("statistic", "df", "threshold_z", "noise_source")
@@ -139,7 +142,7 @@ class Job:
             write_json(staging / self.record_path.name, record)
         return record
 
-    def _is_own(self, name: str) -> bool:
+    def _has_prefix(self, name: str) -> bool:
         return name.startswith(f"{self.prefix}_") and Path(name).name == name
 
 

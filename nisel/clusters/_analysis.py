@@ -1,46 +1,103 @@
-"""Run one method on a study."""
+"""The steps that follow reading, in their one order: select, infer, answer, assemble."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from nisel.clusters._assembly import assemble_result
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.inputs._study import Study
+from nisel.clusters.inputs._infinite import with_infinite_beyond
+from nisel.clusters.inputs._reading import Reading
+from nisel.clusters.methods._fitted_maps import FittedMaps
+from nisel.clusters.methods._inference import Inference, Problem
+from nisel.clusters.methods._protocol import load_method
 from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.options._methods import load_method
+from nisel.clusters.options._methods import METHODS
 from nisel.clusters.questions._replication import UNKNOWN_SUBJECTS
+from nisel.clusters.questions._table import answer, flag_extremes
+from nisel.clusters.selection._regions import Selection, keep_significant_sizes, select
+from nisel.clusters.selection._rule import choose_rule
 from nisel.core._parallel import one_thread
 from nisel.core._warnings import warn
-from nisel.io.atlases._atlas import read_atlas
-from nisel.io.atlases._background import read_background
-
-_ALL_BEYOND = (
-    "Every voxel in the mask is beyond the threshold. If the mask was made from this map, that "
-    "selection is not corrected for."
-)
+from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.surfaces._writer import SurfaceMaps
 
 
-def analyse(study: Study, options: ClusterOptions) -> ClusterResult:
-    """Correct the study's clusters."""
-    options = replace(options, **study.recorded_options)
-    cautions = options.cautions() + study.warnings
-    is_all_beyond = study.mask.sum() > 1 and np.all(np.abs(study.z[study.mask]) > study.height.z)
-    cautions += [UNKNOWN_SUBJECTS] * (options.power is not None and study.model is None)
-    atlas, background = None, None
-    if options.atlas_img is not None:
-        atlas = read_atlas(options.atlas_img, options.atlas_labels, study.mask, study.grid)
-    if options.background_img is not None:
-        background = read_background(options.background_img, study.mask, study.grid)
-    cautions = warn(cautions + [_ALL_BEYOND] * bool(is_all_beyond))
-    if not study.clusters:
-        return assemble_result(study, None, options, cautions, atlas, background)
+def analyse(reading: Reading, runs: Sequence[ClusterOptions]) -> list[ClusterResult]:
+    """Give a result for each of the `runs`, which differ only in their method."""
+    rule = choose_rule(reading, runs[0])
+    study = with_infinite_beyond(reading.study, rule.height.z)
+    selection = select(study, rule, reading.places.mask)
+    if selection.regions and study.noise is None:
+        raise ValueError(reading.provenance.why_no_noise)
+    if runs[0].cluster_alpha is not None:
+        selection = keep_significant_sizes(study, selection, runs[0])
+    fitted = FittedMaps(study, selection.regions)
+    problems = [Problem(study, selection.regions, selection.rule, fitted, run) for run in runs]
     with one_thread():
-        inference = load_method(options.method).infer(study, options)
-        if n_failed := inference.table["estimate"].isna().sum():
-            inference.cautions.append(
-                f"The {options.method} method gave no estimate for {n_failed:,} of "
-                f"{len(study.clusters):,} clusters. Their notes say why."
-            )
-        cautions += warn(inference.cautions)
-        return assemble_result(study, inference, options, cautions, atlas, background)
+        return [_solve(reading, selection, problem) for problem in problems]
+
+
+def _solve(reading: Reading, selection: Selection, problem: Problem) -> ClusterResult:
+    options, flags = problem.options, flag_extremes(reading, problem)
+    cautions = selection.rule.cautions + options.cautions() + reading.provenance.warnings
+    cautions += [flag.warning for flag in flags] + selection.cautions
+    if options.power is not None and problem.study.subjects is None:
+        cautions.append(UNKNOWN_SUBJECTS)
+    cautions = warn(cautions)
+    inference = _infer(problem) if selection.regions else None
+    cautions += warn(inference.cautions) if inference else []
+    table, for_all_rows = answer(reading, selection, problem, inference, flags)
+    no_maps = dict.fromkeys(METHODS[options.method].images, np.zeros(problem.study.space.n_sites))
+    maps = inference.images if inference else no_maps
+    return _assemble(reading, selection, options, table, maps, cautions + for_all_rows)
+
+
+def _infer(problem: Problem) -> Inference:
+    method = problem.options.method
+    inference = load_method(method).infer(problem)
+    if n_failed := inference.table["estimate"].isna().sum():
+        inference.cautions.append(
+            f"The {method} method gave no estimate for {n_failed:,} of "
+            f"{len(problem.regions):,} clusters. Their notes say why."
+        )
+    return inference
+
+
+def _assemble(
+    reading: Reading,
+    selection: Selection,
+    options: ClusterOptions,
+    table: pd.DataFrame,
+    maps: dict[str, NDArray],
+    cautions: list[str],
+) -> ClusterResult:
+    """Turn the method's (n_sites,) `maps`, and the table's figures, into images."""
+    places, grid, atlas = reading.places, reading.places.grid, reading.companions.atlas
+    rows = selection.rows(reading.study)
+    for key, column in (("estimate", "estimate"), ("lower", "ci_lower"), ("upper", "ci_upper")):
+        maps = maps | {key: np.append(0.0, table[column])[rows]}
+    arrays = {key: places.fill(values.astype(np.float32)) for key, values in maps.items()}
+    images = {key: grid.to_image(values, intent="estimate") for key, values in arrays.items()}
+    labels = places.fill(np.array([0, *selection.ids], np.int32)[rows])
+    surface = None
+    if isinstance(grid, SurfaceGrid):
+        surface = SurfaceMaps(grid, {"labels": labels} | arrays)
+    settings = deepcopy(reading.provenance.settings) | grid.settings() | options.settings()
+    settings |= selection.rule.settings() | selection.settings
+    return ClusterResult(
+        table=table,
+        labels_img=grid.to_image(labels, intent="label"),
+        estimate_img=images.pop("estimate"),
+        lower_img=images.pop("lower"),
+        upper_img=images.pop("upper"),
+        mle_img=images.pop("mle", None),
+        settings=settings | {"atlas_img": atlas and atlas.path},
+        warnings=reading.provenance.assumptions + cautions,
+        _method_imgs=images,
+        _surface=surface,
+        _stat_img=grid.to_image(places.fill(reading.study.stat, np.nan)),
+        _background_img=reading.companions.background,
+    )

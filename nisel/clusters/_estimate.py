@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from nisel.clusters._analysis import analyse
 from nisel.clusters._result import ClusterResult
-from nisel.clusters.inputs._map import study_map
-from nisel.clusters.inputs._subjects import study_group
+from nisel.clusters.inputs._map import read_map
+from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._parameters import GROUP_OPTIONS, MAP_OPTIONS, RECORDED_BY_SOURCES
 from nisel.core._options import documented, none_unless_given
@@ -113,12 +113,12 @@ def estimate_clusters(
         cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
         power=power, background_img=background_img, mesh=mesh, verbose=verbose,
     )  # fmt: skip
-    study = study_map(
+    reading = read_map(
         stat_img, options, contrast=contrast, df=df, volume=volume, acf=acf,
         residuals_img=residuals_img, effect_img=effect_img, variance_img=variance_img,
         as_recorded=as_recorded,
     )  # fmt: skip
-    return analyse(study, options)
+    return analyse(reading, [options])[0]
 
 
 @documented(GROUP_OPTIONS)
@@ -215,9 +215,9 @@ def estimate_group_clusters(
         cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
         power=power, background_img=background_img, mesh=mesh, verbose=verbose,
     )  # fmt: skip
-    study = study_group(
+    reading = read_subject_images(
         imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,
         subject=subject, variance_groups=variance_groups, volume=volume,
         first_level_contrast=first_level_contrast,
     )  # fmt: skip
-    return analyse(study, options)
+    return analyse(reading, [options])[0]

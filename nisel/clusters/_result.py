@@ -1,10 +1,8 @@
 """The result of a cluster analysis."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from html import escape
-from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -12,13 +10,13 @@ import pandas as pd
 
 from nisel.clusters.options._methods import METHODS
 from nisel.clusters.options._parameters import OPTIONS
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._columns import describe_columns
 from nisel.clusters.report._terminal import summarise
 from nisel.core._checks import check_choice
 from nisel.io._outputs import name_with_prefix
-from nisel.io._results import Result, Writers, image_writers, result_names
+from nisel.io._results import Writers, image_writers, result_names
 from nisel.io._table_writer import write_table
-from nisel.io.surfaces._writer import SurfaceMaps
 
 _STATS = ("estimate", "lower", "upper")
 _NOTEBOOK_ROWS = 20
@@ -45,7 +43,7 @@ def output_names(prefix: str, *, method: str = OPTIONS["method"].default) -> dic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClusterResult(Result):
+class ClusterResult(ClusterAnswers):
     """Clusters and their corrected effects, from a map or from subjects' images.
 
     The images lie on the input's grid, and are 0 outside the clusters. `save` writes them
@@ -73,20 +71,6 @@ class ClusterResult(Result):
     warnings : list of str
         What was assumed of the input, or looked wrong with it.
     """
-
-    table: pd.DataFrame
-    labels_img: nib.Nifti1Image
-    estimate_img: nib.Nifti1Image
-    lower_img: nib.Nifti1Image
-    upper_img: nib.Nifti1Image
-    mle_img: nib.Nifti1Image | None
-    settings: dict[str, Any]
-    warnings: list[str]
-    # The figures' background: the map, NaN outside the mask. Without it they show the whole grid.
-    _stat_img: nib.Nifti1Image | None = None
-    _background_img: nib.Nifti1Image | None = None
-    _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
-    _surface: SurfaceMaps | None = None
 
     @property
     def mean_img(self) -> nib.Nifti1Image | None:
@@ -151,8 +135,3 @@ class ClusterResult(Result):
         signs = np.where(self.table["peak_stat"] > 0, "positive", "negative")
         names = [f"cluster_{k}_{sign}" for k, sign in zip(ids, signs, strict=True)]
         return pd.DataFrame({"index": ids, "name": names})
-
-
-def all_warnings(results: Iterable[ClusterResult]) -> list[str]:
-    """List the warnings of several methods' results, each once."""
-    return list(dict.fromkeys(text for result in results for text in result.warnings))

@@ -46,8 +46,8 @@ class _Stratum:
         return len(self.rows) - self.basis.shape[1]
 
     def residuals(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        own = values[:, self.rows]
-        return own - own @ self.basis @ self.basis.T
+        in_stratum = values[:, self.rows]
+        return in_stratum - in_stratum @ self.basis @ self.basis.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,8 +157,8 @@ class LinearModel:
             excess = gaps / np.maximum(free, 0.1)
         else:
             mixing = (np.eye(len(free)) - self.basis @ self.basis.T) ** 2
-            doubt = np.diag(2 * (free + gaps) ** 2 / n_independent + _SPAN_TOLERANCE)
-            excess = mixing @ np.linalg.solve(mixing @ mixing + doubt, gaps)
+            sampling_variance = np.diag(2 * (free + gaps) ** 2 / n_independent + _SPAN_TOLERANCE)
+            excess = mixing @ np.linalg.solve(mixing @ mixing + sampling_variance, gaps)
         return float(np.sqrt(max(1 + weights @ excess, 0)))
 
     def precision_weights(
@@ -172,12 +172,13 @@ class LinearModel:
         plain, change, start = [], [], 0
         for stratum in self._strata.values():
             basis, weights = stratum.basis, self.weights[stratum.rows]
-            own, start = variances[start : start + len(basis)], start + len(basis)
+            squares = variances[start : start + len(basis)]
+            start += len(basis)
             free = 1 - np.square(basis).sum(axis=1)
-            seen = (free > 0.1) & (own > 0)  # a sample that fits itself shows no variance
-            logs = np.zeros(len(own))
+            seen = (free > 0.1) & (squares > 0)  # a sample that fits itself shows no variance
+            logs = np.zeros(len(squares))
             if seen.sum() > 1:
-                logs[seen] = np.log(own[seen] / free[seen])
+                logs[seen] = np.log(squares[seen] / free[seen])
                 logs[seen] -= logs[seen].mean()
                 # Only the spread beyond what chance would give is believed.
                 logs *= max(1 - 2 / n_independent / (logs[seen].var() + 1e-12), 0)

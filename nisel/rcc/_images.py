@@ -102,7 +102,10 @@ def image_intervals(
     _refuse_voxels(np.isinf(z), "infinite", stat)
     widest = stat.for_smoothness(z)
     recorded, of_record = check_recorded_fwhm(source.fwhm if fwhm is None else None, *widest, grid)
-    in_voxels, origin = stated_fwhm(grid, fwhm, recorded) or (estimate_fwhm(*widest), "map")
+    in_voxels, origin = stated_fwhm(grid, fwhm, recorded) or (
+        estimate_fwhm(widest[0][widest[1]], grid.space(widest[1])),
+        "map",
+    )
     noise = Correlation.from_fwhm(in_voxels)
     if atlas_img is not None:
         units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)

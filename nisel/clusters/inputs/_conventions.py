@@ -8,7 +8,7 @@ from nisel.io.packages._source import Source
 from nisel.io.surfaces._grid import SurfaceGrid
 
 
-def recorded_options(source: Source, options: ClusterOptions) -> dict[str, Any]:
+def source_conventions(source: Source, options: ClusterOptions) -> dict[str, Any]:
     """Return the source's options that apply. Its sides and size go only with its height."""
     recorded: dict[str, Any] = {}
     if "connectivity" in options.left_open:
@@ -26,7 +26,16 @@ def recorded_options(source: Source, options: ClusterOptions) -> dict[str, Any]:
     return {name: value for name, value in recorded.items() if value is not None}
 
 
-def format_options(grid: Grid, options: ClusterOptions) -> dict[str, Any]:
+def format_conventions(grid: Grid, options: ClusterOptions) -> dict[str, Any]:
     """Workbench joins CIFTI's voxels by their faces."""
     is_open = isinstance(grid, SurfaceGrid) and "connectivity" in options.left_open
     return {"connectivity": 6} if is_open else {}
+
+
+def check_nothing_replaces_reported(options: ClusterOptions) -> None:
+    others = options.regions_img is not None or options.cluster_alpha or options.cluster_threshold
+    if others or not options.height_is_open:
+        raise ValueError(
+            "'as_recorded' takes the source's own clusters. Leave out it, or else the threshold, "
+            "alpha, cluster_threshold, cluster_alpha and regions."
+        )

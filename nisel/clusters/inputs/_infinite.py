@@ -1,17 +1,27 @@
 """Give the infinite voxels of a map a finite height."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.clusters.inputs._study import Study
 from nisel.io.images._extremes import Flag, count_voxels
 from nisel.io.images._grid import Grid
 
 
-def replace_infinite(z: NDArray[np.float64], threshold: float) -> NDArray[np.float64]:
-    """Give infinite voxels the largest finite magnitude, keeping them beyond the threshold."""
+def replace_infinite(z: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give infinite voxels the largest finite magnitude."""
     largest = np.abs(z[np.isfinite(z)]).max(initial=0)
-    stand_in = largest if largest > threshold else threshold + 1
-    return np.nan_to_num(z, posinf=stand_in, neginf=-stand_in)
+    return np.nan_to_num(z, posinf=largest, neginf=-largest)
+
+
+def with_infinite_beyond(study: Study, height_z: float) -> Study:
+    """An infinite voxel passes any height, so its stand-in must too."""
+    falls_short = np.isinf(study.stat) & (np.abs(study.z) <= height_z)
+    if not falls_short.any():
+        return study
+    return replace(study, z=np.where(falls_short, np.sign(study.stat) * (height_z + 1), study.z))
 
 
 def flag_infinite(values: NDArray[np.float64], z: NDArray[np.float64], grid: Grid) -> list[Flag]:

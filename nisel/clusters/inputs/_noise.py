@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._linear_model import LinearModel
-from nisel.core.noise._residuals import MeshResidualNoise, ResidualNoise
+from nisel.core.noise._protocol import Noise
 from nisel.core.noise._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fwhm
+from nisel.core.noise._stationary import StationaryNoise
 from nisel.core.space._correlation import Correlation
-from nisel.core.space._grid import Lattice
+from nisel.core.space._protocol import Space
 from nisel.io.images._grid import Grid
 from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
 
@@ -18,8 +18,9 @@ from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
 class ChosenNoise:
     """A noise model and its source: "fwhm", "acf", "residuals", "recorded", "map" or None."""
 
-    model: Correlation | ResidualNoise | None
+    model: Noise | None
     source: str | None
+    why_none: str = ""
 
     def settings(self, grid: Grid) -> dict[str, object]:
         in_voxels = None if self.model is None else grid.to_stored_axes(self.model.fwhm)[grid.axes]
@@ -51,43 +52,29 @@ class NoiseOptions:
         self.fwhm, self.acf = check_fwhm(fwhm), _check_acf(acf)
 
     def stationary(
-        self, grid: Grid, lattice: Lattice, recorded_fwhm: ArrayLike | None = None
+        self, grid: Grid, space: Space, recorded_fwhm: ArrayLike | None = None
     ) -> ChosenNoise | None:
         """Return the model that acf or fwhm states, or else a source's recorded smoothness."""
         if self.acf is not None:
             sizes = grid.to_canonical_axes(grid.voxel_sizes)
-            return ChosenNoise(lattice.stationary(Correlation.from_acf(*self.acf, sizes)), "acf")
+            return ChosenNoise(
+                StationaryNoise(Correlation.from_acf(*self.acf, sizes), space), "acf"
+            )
         if stated := stated_fwhm(grid, self.fwhm, recorded_fwhm):
-            return ChosenNoise(lattice.stationary(Correlation.from_fwhm(stated[0])), stated[1])
+            fwhm, source = stated
+            return ChosenNoise(StationaryNoise(Correlation.from_fwhm(fwhm), space), source)
         return None
 
 
-def noise_of_residuals(
-    factors: NDArray[np.float32],
-    mask: NDArray[np.bool_],
-    grid: Grid,
-    lattice: Lattice,
-    df: float | None,
-    model: LinearModel | None = None,
-) -> ChosenNoise:
-    """Take the covariance from residuals; `df` is None where they belong to a z map."""
-    if grid.edges is None:
-        return ChosenNoise(ResidualNoise(factors, mask, df, model), "residuals")
-    noise = MeshResidualNoise(factors, mask, df, model, lattice=lattice, edges=grid.edges)
-    return ChosenNoise(noise, "residuals")
-
-
 def noise_of_map(
-    z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid, lattice: Lattice, *, needed: bool
+    z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid, space: Space
 ) -> ChosenNoise:
-    """Estimate the smoothness from the map itself; failing is an error only if it is needed."""
+    """Estimate the smoothness from the image `z` within `mask`, which may exceed the `space`."""
     try:
-        noise = Correlation.from_fwhm(estimate_fwhm(z, mask, grid.edges))
-        return ChosenNoise(lattice.stationary(noise), "map")
-    except ValueError:
-        if needed:
-            raise
-        return ChosenNoise(None, None)
+        fwhm = estimate_fwhm(z[mask], grid.space(mask))
+    except ValueError as error:
+        return ChosenNoise(None, None, str(error))
+    return ChosenNoise(StationaryNoise(Correlation.from_fwhm(fwhm), space), "map")
 
 
 def _check_acf(acf: ArrayLike | None) -> tuple[float, float, float] | None:

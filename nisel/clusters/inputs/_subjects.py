@@ -1,22 +1,19 @@
-"""Prepare subjects' images and a design for the methods."""
+"""Read subjects' images and a design, and fit one to the other."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from nisel.clusters.inputs._conventions import format_options
-from nisel.clusters.inputs._noise import NoiseOptions, noise_of_residuals
-from nisel.clusters.inputs._study import Study
+from nisel.clusters.inputs._conventions import format_conventions
+from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions
+from nisel.clusters.inputs._reading import Places, Provenance, Reading, read_companions
+from nisel.clusters.inputs._study import Study, SubjectFit
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._methods import check_takes_surfaces
-from nisel.clusters.selection._family_wise import of_subjects
-from nisel.clusters.selection._height import find_height
-from nisel.clusters.selection._regions import select
 from nisel.core._scores import t_to_z
-from nisel.core.space._mesh import lattice_of
+from nisel.core.noise._residuals import ResidualNoise
 from nisel.io.designs._reader import Design, read_design
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._nilearn_group import is_second_level_model, model_design, read_model_subjects
@@ -30,7 +27,7 @@ from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import is_surface, read_group, refuse_mesh
 
 
-def study_group(
+def read_subject_images(
     imgs: Any,
     options: ClusterOptions,
     *,
@@ -41,8 +38,8 @@ def study_group(
     variance_groups: str | None = None,
     first_level_contrast: str | ArrayLike | None = None,
     volume: int | str | None = None,
-) -> Study:
-    """Fit the design and find the clusters. The arguments are `estimate_group_clusters`' own."""
+) -> Reading:
+    """Read the images and fit the design. The arguments are those of `estimate_group_clusters`."""
     given, mask_img = NoiseOptions(options.fwhm), options.mask_img
     if is_second_level_model(imgs):
         _check_model(imgs, design_matrix, volume)
@@ -97,10 +94,10 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
         )
 
 
-def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions) -> Study:
+def _fit(
+    subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions
+) -> Reading:
     (fit, of_design, cautions), grid = design.fit(subjects.values), subjects.grid
-    lattice, recorded = lattice_of(grid), format_options(grid, options)
-    options = replace(options, **recorded)
     varies = fit.se > 0
     if not varies.any():
         raise ValueError(
@@ -109,27 +106,19 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         )
     mask = subjects.mask.copy()
     mask[subjects.mask] = varies
-
-    def as_map(values: NDArray[np.float64]) -> NDArray[np.float64]:
-        full = np.zeros(mask.shape)
-        full[mask] = values
-        return full
-
-    t, se, sd = (
-        as_map(fit.effect[varies] / fit.se[varies]),
-        as_map(fit.se[varies]),
-        as_map(fit.sd[varies]),
-    )
+    places, space = Places(grid, mask), grid.space(mask)
+    t = fit.effect[varies] / fit.se[varies]
     z = t_to_z(t, fit.df)
-    height = find_height(options, fit.df, z[mask])
-    chosen = select(t, mask, height.own, grid, lattice, options)
-    noise = given.stationary(grid, lattice) or noise_of_residuals(
-        fit.factors if varies.all() else fit.factors[varies],
-        mask,
-        grid,
-        lattice,
-        fit.df,
-        design.model,
+    residuals = fit.factors if varies.all() else fit.factors[varies]
+    noise = given.stationary(grid, space) or ChosenNoise(
+        ResidualNoise(residuals, space, fit.df, design.model), "residuals"
+    )
+    to_permute = options.cluster_alpha is not None
+    subject_fit = SubjectFit(
+        model=design.model,
+        se=fit.se[varies],
+        sd=fit.sd[varies] * (design.d_scale or np.nan),
+        values=design.of_subjects(subjects.values)[varies] if to_permute else None,
     )
     settings = {
         "n_mask_voxels": int(mask.sum()),
@@ -139,28 +128,10 @@ def _fit(subjects: Subjects, design: Design, options: ClusterOptions, given: Noi
         "statistic_source": "design",
         "units": "contrast",
     }
-    study = Study(
-        stat=t,
-        z=z,
-        mask=mask,
-        grid=grid,
-        lattice=lattice,
-        recorded_options=recorded,
-        clusters=chosen.clusters,
-        cluster_ids=chosen.ids,
-        height=height,
-        noise=noise.model,
-        se=se,
-        sd=sd * (design.d_scale or np.nan),
-        df=fit.df,
-        model=design.model,
-        settings=subjects.provenance
-        | settings
-        | height.settings()
-        | noise.settings(grid)
-        | chosen.settings,
-        warnings=subjects.warnings + cautions + noise.cautions(z, mask, grid) + chosen.cautions,
+    study = Study(space=space, stat=t, df=fit.df, z=z, noise=noise.model, subjects=subject_fit)
+    provenance = Provenance(
+        settings=subjects.provenance | settings | noise.settings(grid),
+        warnings=subjects.warnings + cautions + noise.cautions(places.fill(z), mask, grid),
+        conventions=format_conventions(grid, options),
     )
-    if options.cluster_alpha is None:
-        return study
-    return of_subjects(study, options, design.of_subjects(subjects.values)[varies])
+    return Reading(study, places, read_companions(options, places), provenance)

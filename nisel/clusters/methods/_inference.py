@@ -11,16 +11,30 @@ import pandas as pd
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from nisel.clusters.inputs._study import Study
 from nisel.clusters.methods._evidence import Findings
+from nisel.clusters.methods._fitted_maps import FittedMaps
 from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.selection._labelling import Cluster
+from nisel.clusters.selection._labelling import Region
+from nisel.clusters.selection._rule import Rule
 from nisel.core._multiplicity import across_rows
 from nisel.core._parallel import run_in_order
 
 
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a method is given. How the regions were picked is in `rule`, not in `options`."""
+
+    study: Study
+    regions: list[Region]
+    rule: Rule
+    fitted: FittedMaps
+    options: ClusterOptions
+
+
 @dataclass(frozen=True)
 class Inference:
-    """What a method returns: a row for each cluster, its own images by key, and any cautions."""
+    """A row for each region, the method's (n_sites,) maps by key, and any cautions."""
 
     table: pd.DataFrame
     images: dict[str, NDArray] = field(default_factory=dict)
@@ -39,16 +53,16 @@ class Observed(Protocol):
 
 def run_tasks(
     tasks: Sequence[Callable[[], Findings]],
-    clusters: Sequence[Cluster],
-    options: ClusterOptions,
+    problem: Problem,
     here: Sequence[int] = (),
 ) -> list[Findings | str]:
     """Run one task a cluster. One that fails gives its reason in place of findings.
 
     The tasks numbered in `here` go first, and stay in this process.
     """
+    options = problem.options
     others = [k for k in range(len(tasks)) if k not in here]
-    sizes, findings = [len(cluster.voxels) for cluster in clusters], {}
+    sizes, findings = [len(region.sites) for region in problem.regions], {}
     outcomes = chain(
         (_findings_or_reason(tasks[k]) for k in here),
         run_in_order([partial(_findings_or_reason, tasks[k]) for k in others], options.n_jobs)
@@ -65,21 +79,19 @@ def run_tasks(
 
 
 def tabulate(
-    clusters: Sequence[Cluster],
-    measurements: Sequence[Observed],
-    findings: Sequence[Findings | str],
-    options: ClusterOptions,
+    problem: Problem, measurements: Sequence[Observed], findings: Sequence[Findings | str]
 ) -> pd.DataFrame:
     """Read each cluster's evidence at the options' level, in the effect's units."""
-    rows = list(zip(clusters, measurements, findings, strict=True))
-    table = pd.DataFrame([_row(*row, options) for row in rows])
+    options = problem.options
+    rows = list(zip(problem.regions, measurements, findings, strict=True))
+    table = pd.DataFrame([_row(*row, problem) for row in rows])
     table["p_adjusted"], reported, level = across_rows(
         table["p_value"], options.correction, options.level
     )
     widened = np.full((len(rows), 2), np.nan)
-    for k, (cluster, measured, found) in enumerate(rows):
+    for k, (region, measured, found) in enumerate(rows):
         if reported[k] and not isinstance(found, str):
-            limits, scale = found.evidence.limits(level), cluster.sign * measured.unit
+            limits, scale = found.evidence.limits(level), region.sign * measured.unit
             widened[k] = sorted([scale * limits.inner, scale * limits.outer])
     table["fcr_lower"], table["fcr_upper"] = widened.T
     return table
@@ -95,10 +107,11 @@ def _findings_or_reason(task: Callable[[], Findings]) -> Findings | str:
 
 
 def _row(
-    cluster: Cluster, measured: Observed, found: Findings | str, options: ClusterOptions
+    region: Region, measured: Observed, found: Findings | str, problem: Problem
 ) -> dict[str, float | str]:
-    level, min_effect, n_sides = options.level, options.min_effect, 1 + options.two_sided
-    scale = cluster.sign * measured.unit
+    level, min_effect = problem.options.level, problem.options.min_effect
+    n_sides = 1 + problem.rule.two_sided
+    scale = region.sign * measured.unit
     figures = ("estimate", "ci_lower", "ci_upper", "p_value", "p_min_effect", "mle", "mc_error")
     row: dict[str, float | str] = dict.fromkeys(figures, np.nan)
     row["naive"] = scale * measured.naive

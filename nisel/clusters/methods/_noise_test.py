@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from nisel.clusters.inputs._study import Study
-from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.methods._inference import Problem
+from nisel.clusters.selection._rule import Rule
 from nisel.core._floats import Floats
 from nisel.core._scores import t_to_z, z_to_t
 from nisel.core.noise._bound import N_FIELDS, noise_bounds
-from nisel.core.space._correlation import Correlation
+from nisel.core.noise._stationary import StationaryNoise
 
 # These trade time for Monte Carlo error, and were set by hand.
 _SIMULATED_VOXELS = 8_000_000
@@ -49,23 +50,25 @@ class _NullMaps:
 
     def __init__(self, study: Study, seed: int) -> None:
         assert study.noise is not None
-        noise, self.lattice, self.df = study.noise, study.lattice, study.noise.df
-        self.mask = self.lattice.cropped(study.mask)
-        noise = noise.with_long_range() if isinstance(noise, Correlation) else noise
+        noise, self.space, self.df = study.noise, study.space, study.noise.df
         # Flipped subjects give t maps; any other noise gives z maps.
         stat = study.z if np.isinf(self.df) else study.stat
         # The maps drawn are the same for a map and its negative, so both get the same answer.
-        self.turn = -1 if np.sum(stat[study.mask]) < 0 else 1
+        self.turn = -1 if np.sum(stat) < 0 else 1
         self.stat = self.turn * stat
-        self._observed, self._cap = self.stat[study.mask], float(z_to_t(_BULK_HEIGHT, self.df))
-        draws = (own * noise.gain for own in noise.errors(self.mask, np.random.default_rng(seed)))
+        self._observed, self._cap = self.stat, float(z_to_t(_BULK_HEIGHT, self.df))
+        draws = (draw * noise.gain for draw in noise.null_maps(np.random.default_rng(seed)))
         first = list(islice(draws, _MAPS_FOR_LEVEL))
         self._draws, self._bulks = chain(first, draws), list[float]()
         shared = float(np.mean([_level(values) ** 2 for values in first]))
         reach = _PLAUSIBLE_LEVEL * np.sqrt(shared)
         self.level = float(np.clip(_level(self._observed), -reach, reach))
         # An assumed long range may not be there, and then all the variance is in the spread.
-        self._stretch = 1.0 if noise is study.noise else max(1 - shared, 0.5) ** -0.5
+        self._stretch = (
+            max(1 - shared, 0.5) ** -0.5
+            if isinstance(noise, StationaryNoise) and noise.is_tail_assumed
+            else 1.0
+        )
 
     def maps(self, *, at_level: bool) -> Iterator[NDArray]:
         for values in self._draws:
@@ -86,12 +89,12 @@ def _level(values: NDArray) -> float:
     return float(np.median(values[:: len(values) // 4000 + 1]))
 
 
-def compare_with_noise(study: Study, options: ClusterOptions) -> NullTests:
-    null = _NullMaps(study, options.random_state)
-    heights = [own.sign * null.turn * null.stat[tuple(own.voxels.T)] for own in study.clusters]
-    if options.regions_img is None:
-        energies = _null_energies(null, study.height.z, options)
-        excesses = (t_to_z(own, null.df) - study.height.z for own in heights)
+def compare_with_noise(problem: Problem) -> NullTests:
+    null, rule = _NullMaps(problem.study, problem.options.random_state), problem.rule
+    heights = [region.sign * null.turn * null.stat[region.sites] for region in problem.regions]
+    if rule.given is None:
+        energies = _null_energies(null, rule.height.z, rule)
+        excesses = (t_to_z(own, null.df) - rule.height.z for own in heights)
         p, n_draws = (
             _upper_tail(energies, np.log([own @ own + 1e-300 for own in excesses])),
             len(energies),
@@ -100,40 +103,40 @@ def compare_with_noise(study: Study, options: ClusterOptions) -> NullTests:
         weights = [np.full(len(own), 1 / len(own)) for own in heights]
         bounds = noise_bounds(null.maps(at_level=False), weights)
         tails = [bound.tail(own.mean()) for bound, own in zip(bounds, heights, strict=True)]
-        p, n_draws = np.minimum((1 + options.two_sided) * np.array(tails), 1), N_FIELDS
+        p, n_draws = np.minimum((1 + rule.two_sided) * np.array(tails), 1), N_FIELDS
     # Where signal is plainly widespread, even a faint cluster is unlikely to lie on none.
     doubt = min(null.bulk_p() / _CLEAR_BULK, 1)
     # Elsewhere, the level of the whole map is as likely noise as a signal of that size.
     return NullTests(p, p * doubt, n_draws, doubt < 1, null.turn * null.level * doubt / 2)
 
 
-def _null_energies(null: _NullMaps, height: float, options: ClusterOptions) -> Floats:
+def _null_energies(null: _NullMaps, height: float, rule: Rule) -> Floats:
     """The log energy (sum of squared excesses in z) of each cluster that noise makes."""
-    mask, df = null.mask, null.df
-    n_maps = int(np.clip(_SIMULATED_VOXELS // mask.sum(), _FEWEST_MAPS, _MOST_MAPS))
-    lowered = min(height, -ndtri(min(_PASSING_VOXELS / (n_maps * mask.sum()), 0.2) / 2))
-    cut, places = float(z_to_t(lowered, df)), np.flatnonzero(mask)
+    n_sites, df = null.space.n_sites, null.df
+    n_maps = int(np.clip(_SIMULATED_VOXELS // n_sites, _FEWEST_MAPS, _MOST_MAPS))
+    lowered = min(height, -ndtri(min(_PASSING_VOXELS / (n_maps * n_sites), 0.2) / 2))
+    cut = float(z_to_t(lowered, df))
     sizes: list[NDArray] = [np.zeros(0)]
     energies = sizes.copy()
     for values in islice(null.maps(at_level=True), n_maps):
         if not (passing := np.flatnonzero(np.abs(values) > cut)).size:
             continue
-        signs = np.zeros(mask.shape, np.int8)
-        signs.ravel()[places[passing]] = np.sign(values[passing])
-        labels = null.lattice.components(signs, options.connectivity).ravel()[places[passing]] - 1
+        signs = np.zeros(n_sites, np.int8)
+        signs[passing] = np.sign(values[passing])
+        labels = null.space.components(signs, rule.connectivity)[passing] - 1
         sizes.append(np.bincount(labels))
         energies.append(np.bincount(labels, (t_to_z(np.abs(values[passing]), df) - lowered) ** 2))
     size, energy = np.concatenate(sizes), np.concatenate(energies)
     if not size.size:
         return energy
     # In a smooth field a cluster's excess goes as 1 / height, and so does each of its sides.
-    ratio, dimension = lowered / height, null.lattice.dimension
+    ratio, dimension = lowered / height, null.space.dimension
     raised = np.maximum(size * ratio**dimension, 1)
     energy *= ratio**2 * raised / size
     reached = np.sort(raised)[-_FEWEST_CLUSTERS:][0]
-    least = min(max(options.cluster_threshold - 0.5, 1), reached)
+    least = min(max(rule.min_size - 0.5, 1), reached)
     # Energy grows as this power of the size in a Gaussian peak, and more slowly in real noise.
-    energy *= max((options.cluster_threshold - 0.5) / least, 1) ** ((dimension + 4) / dimension)
+    energy *= max((rule.min_size - 0.5) / least, 1) ** ((dimension + 4) / dimension)
     return np.log(energy[raised >= least] + 1e-300)
 
 

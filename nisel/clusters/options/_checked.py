@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
+from nisel.clusters.options._height import check_height
 from nisel.clusters.options._methods import METHODS
 from nisel.clusters.options._parameters import OPTIONS, RECORDED_BY_SOURCES, ClusterParameters
-from nisel.clusters.selection._height import check_height, height_cautions
 from nisel.core._options import check_options
 from nisel.core._seeds import as_seed
 
 # The height is recorded as it was used, and the seed under the name that all modules share.
 _PLAIN = {
-    name: own.kind
-    for name, own in OPTIONS.items()
-    if own.kind in (str, int, float, bool)
-    and not own.many
+    name: stated.kind
+    for name, stated in OPTIONS.items()
+    if stated.kind in (str, int, float, bool)
+    and not stated.many
     and name not in ("threshold", "alpha", "random_state", "verbose")
 }
 
@@ -45,7 +45,9 @@ class ClusterOptions(ClusterParameters):
 
     def _check_regions(self) -> None:
         if not METHODS[self.method].takes_regions:
-            able = " or ".join(repr(name) for name, own in METHODS.items() if own.takes_regions)
+            able = " or ".join(
+                repr(name) for name, method in METHODS.items() if method.takes_regions
+            )
             raise ValueError(
                 f"The method {self.method!r} must know the height that formed each cluster, so it "
                 f"cannot serve given regions. Use the method {able}."
@@ -80,7 +82,7 @@ class ClusterOptions(ClusterParameters):
 
     def cautions(self) -> list[str]:
         """List the options that are allowed, but probably not what was meant."""
-        cautions = height_cautions(self)
+        cautions = []
         if self.level < 0.5:
             cautions.append(
                 f"level={self.level:g} gives {self.level:.0%} intervals; "

@@ -1,32 +1,9 @@
-"""The one table of cluster methods, and what each must provide. Quick to load."""
+"""The one table of cluster methods. Quick to load."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, cast
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from nisel.clusters.inputs._study import Study
-    from nisel.clusters.methods._inference import Inference
-    from nisel.clusters.options._checked import ClusterOptions
-    from nisel.io._table_writer import Column
-
-
-class MethodCode(Protocol):
-    """The module ``nisel/clusters/NAME/_method.py``."""
-
-    COLUMNS: Mapping[str, Column]  # its own, which follow the shared ones
-    REFERENCES: tuple[str, ...]
-
-    def infer(self, study: Study, options: ClusterOptions) -> Inference:
-        """Correct a study's clusters, of which there is at least one."""
-
-    def describe(self, table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
-        """Say for a paper's methods section what was done."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +32,6 @@ METHODS = {
     "extent": Method("is nisel's own: its intervals hold given that a cluster appeared there"),
 }
 METHOD_IMAGES = {key: text for method in METHODS.values() for key, text in method.images.items()}
-
-
-def load_method(name: str) -> MethodCode:
-    return cast(MethodCode, import_module(f"nisel.clusters.methods.{name}._method"))
 
 
 def default_method(source: object = None, regions_img: object = None) -> str:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from nisel.clusters.options._methods import METHODS, load_method
+from nisel.clusters.methods._protocol import load_method
+from nisel.clusters.options._methods import METHODS
 from nisel.io._table_writer import Column, inference_columns
 
 # Stands for the units of the estimates, which depend on the input.
@@ -58,9 +59,10 @@ _FURTHER_COLUMNS = {
 }
 
 
-def shared_columns(*, on_surface: bool) -> dict[str, Column]:
+def shared_columns(of_place: Iterable[str]) -> dict[str, Column]:
+    """The columns of every method, with those further ones that the data's geometry gives."""
     first = {name: COLUMNS[name] for name in ("cluster_id", "n_voxels")}
-    return first | (_OF_SURFACES if on_surface else {}) | COLUMNS
+    return first | {name: _OF_SURFACES[name] for name in of_place} | COLUMNS
 
 
 def describe_columns(names: Iterable[str], units: str) -> dict[str, Column]:

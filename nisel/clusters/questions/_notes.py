@@ -15,10 +15,12 @@ def gather_notes(
     """Give each row the remarks that set it apart, and once those that hold for every row."""
     parts: list[list[str]] = [note.split("; ") if note else [] for note in table["note"].fillna("")]
     is_comparable = len(parts) > 1 and table["estimate"].notna().all()
-    common = [own for own in parts[0] if is_comparable and all(own in row for row in parts)]
+    common = [
+        remark for remark in parts[0] if is_comparable and all(remark in row for row in parts)
+    ]
     for flag in flags:
         counts = np.bincount(rows[flag.voxels])[1:]
         for row in np.flatnonzero(counts):
             parts[row].append(f"{count_voxels(counts[row])} {flag.label}")
-    notes = ["; ".join(own for own in row if own not in common) for row in parts]
-    return notes, [f"For every cluster: {own}." for own in common]
+    notes = ["; ".join(remark for remark in row if remark not in common) for row in parts]
+    return notes, [f"For every cluster: {remark}." for remark in common]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, ndtr, stdtr, stdtrit
 
-from nisel.clusters.inputs._study import Study
+from nisel.clusters.methods._inference import Problem
 from nisel.core._floats import Floats
 from nisel.core.posterior._map import RegionPosterior
 
@@ -17,28 +17,31 @@ UNKNOWN_SUBJECTS = (
 )
 
 
-def replication_sizes(study: Study, table: pd.DataFrame, power: float) -> list[float]:
+def replication_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     """Subjects in all, in this design's proportions; NaN where no size would do."""
-    if study.model is None or not study.clusters:
-        return [np.nan] * len(table)
-    n_subjects, n_columns = len(study.model.matrix), study.model.rank
+    study, power = problem.study, problem.options.power
+    if power is None:
+        return table[[]]
+    if study.subjects is None:
+        return table[[]].assign(n_replicate=np.nan)
+    n_subjects, n_columns = len(study.subjects.model.matrix), study.subjects.model.rank
     sizes = np.unique(np.rint(np.geomspace(n_columns + 2, _MOST_SUBJECTS, 600)))
     surest = table.get("posterior_prob", np.ones(len(table)))
     found = []
-    for fitted, sure in zip(study.posteriors, surest, strict=True):
+    for fitted, sure in zip(problem.fitted.of_regions, surest, strict=True):
         powers = _mean_power(fitted, study.df, sizes / n_subjects, sizes - n_columns)
         # The method may know of a further chance that the region is pure noise.
         powers *= min(sure / stdtr(fitted.noise.df, fitted.centres / fitted.scales).mean(), 1)
         found.append(sizes[np.argmax(powers >= power)] if powers.max() >= power else np.nan)
-    return found
+    return pd.DataFrame({"n_replicate": found}, dtype=np.float64)
 
 
-def _mean_power(fitted: RegionPosterior, own_df: float, growth: Floats, df: Floats) -> Floats:
+def _mean_power(fitted: RegionPosterior, study_df: float, growth: Floats, df: Floats) -> Floats:
     """The chance of a significant mean of the same sign, averaged over the effect and its SD."""
     effects = fitted.centres[:, None] + fitted.scales[:, None] * stdtrit(fitted.noise.df, _SHARES)
     # Selection also favours voxels whose errors happened to cancel. On real studies that left the
     # SD of a region's mean short by about 1 / df.
-    sds = fitted.noise.sd * (1 + 1 / own_df) * np.sqrt(own_df / chdtri(own_df, _SHARES[2::5]))
+    sds = fitted.noise.sd * (1 + 1 / study_df) * np.sqrt(study_df / chdtri(study_df, _SHARES[2::5]))
     shifts = np.outer(np.outer(effects, 1 / sds), np.sqrt(growth))
     critical = stdtrit(df, 1 - _ALPHA / 2)
     spread = np.sqrt(1 + critical**2 / (2 * df))  # the normal approximation of a noncentral t

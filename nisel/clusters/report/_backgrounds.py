@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 from nilearn.datasets import MNI152_FILE_PATH
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.io.images._grid import Grid
 
 TEMPLATE = "the MNI152 template"
@@ -25,7 +25,7 @@ class Background(NamedTuple):
     is_mni: bool
 
 
-def choose_background(result: ClusterResult) -> Background:
+def choose_background(result: ClusterAnswers) -> Background:
     stat = result.labels_img if result._stat_img is None else result._stat_img
     is_mni = _is_in_mni(stat)
     if result._background_img is not None:

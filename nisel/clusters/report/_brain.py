@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from nilearn import image, plotting
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._backgrounds import TEMPLATE, Background, choose_background, in_mm
 from nisel.clusters.report._colours import PALETTE, add_scale, colour_values, quietly
 from nisel.clusters.report._cortex import plot_cortex
@@ -18,7 +18,7 @@ MOST_SLICED = 4
 _RANDOM_NAME = r"(?<=-)[0-9a-f]{32}\b"
 
 
-def plot_clusters(result: ClusterResult) -> Figure:
+def plot_clusters(result: ClusterAnswers) -> Figure:
     """Draw the clusters, coloured by their corrected effect.
 
     A glass brain comes first if the map is in MNI space, then slices through the peaks of the
@@ -34,7 +34,7 @@ def plot_clusters(result: ClusterResult) -> Figure:
     figure : matplotlib.figure.Figure
         Not registered with pyplot. Save it with its ``savefig``.
     """
-    if not isinstance(result, ClusterResult):
+    if not isinstance(result, ClusterAnswers):
         raise ValueError(f"'result' must be one ClusterResult; got {type(result).__name__}.")
     return plot_cortex(result) if result._surface else Brain(result).figure()
 
@@ -42,7 +42,7 @@ def plot_clusters(result: ClusterResult) -> Figure:
 class Brain:
     """A result's estimates and their background, upright."""
 
-    def __init__(self, result: ClusterResult) -> None:
+    def __init__(self, result: ClusterAnswers) -> None:
         self._result, table = result, result.table
         self._largest = table.nlargest(MOST_SLICED, "n_voxels")
         values, self._reach = colour_values(result, np.asarray(result.labels_img.dataobj))

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._terminal import UNITS
 
 PALETTE = "RdBu_r"
@@ -19,7 +19,7 @@ _HEADROOM = 1.15  # the palette's two ends are too dark to tell apart
 _FAINTEST = 0.12  # of the scale, so that a cluster estimated at 0 still shows
 
 
-def colour_values(result: ClusterResult, labels: NDArray) -> tuple[NDArray[np.float32], float]:
+def colour_values(result: ClusterAnswers, labels: NDArray) -> tuple[NDArray[np.float32], float]:
     """The value to show at each of the `labels`, and how far the scale reaches."""
     table = result.table
     reach = _HEADROOM * (np.nan_to_num(table["estimate"].abs().max()) or 1.0)
@@ -32,7 +32,7 @@ def colour_values(result: ClusterResult, labels: NDArray) -> tuple[NDArray[np.fl
     return np.append(0, shown).astype(np.float32)[rows], float(reach)
 
 
-def add_scale(figure: Figure, result: ClusterResult, reach: float) -> None:
+def add_scale(figure: Figure, result: ClusterAnswers, reach: float) -> None:
     figure.colorbar(
         ScalarMappable(Normalize(-reach, reach), colormaps[PALETTE]),
         cax=figure.add_axes((0.925, 0.15, 0.012, 0.7)),

@@ -6,7 +6,7 @@ from nilearn import plotting
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._colours import PALETTE, add_scale, colour_values, quietly
 from nisel.io.surfaces._meshes import Mesh
 
@@ -14,7 +14,7 @@ _VIEWS = ("lateral", "medial")
 _STEPS_PER_VERTEX = 0.006  # of smoothing, which opens the sulci of a human brain
 
 
-def plot_cortex(result: ClusterResult) -> Figure:
+def plot_cortex(result: ClusterAnswers) -> Figure:
     """Each hemisphere from both sides, and under them any subcortical clusters."""
     assert result._surface is not None
     grid = result._surface.grid

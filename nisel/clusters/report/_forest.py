@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 from matplotlib.figure import Figure
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._terminal import UNITS, site
 from nisel.page._forest import draw_forest
 from nisel.page._formats import count
@@ -16,7 +16,7 @@ _MAY_DIFFER = {"method", "sampler", "seed", "n_jobs"}
 
 
 def plot_forest(
-    results: ClusterResult | Sequence[ClusterResult], *, max_clusters: int = MOST_IN_FOREST
+    results: ClusterAnswers | Sequence[ClusterAnswers], *, max_clusters: int = MOST_IN_FOREST
 ) -> Figure:
     """Draw each cluster's naive mean against its corrected estimates and intervals.
 
@@ -48,10 +48,10 @@ def plot_forest(
     )
 
 
-def check_results(results: ClusterResult | Sequence[ClusterResult]) -> list[ClusterResult]:
+def check_results(results: ClusterAnswers | Sequence[ClusterAnswers]) -> list[ClusterAnswers]:
     """Return the results as a list, if one description is true of them all."""
     results = list(results) if isinstance(results, Sequence) else [results]
-    if not results or not all(isinstance(result, ClusterResult) for result in results):
+    if not results or not all(isinstance(result, ClusterAnswers) for result in results):
         raise ValueError("'results' must be a ClusterResult, or a list of at least one.")
     methods = [result.settings["method"] for result in results]
     if len(set(methods)) < len(methods):

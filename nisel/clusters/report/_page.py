@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from nisel.clusters._result import ClusterResult, all_warnings
+from nisel.clusters.questions._answers import ClusterAnswers, all_warnings
 from nisel.clusters.report._brain import Brain
 from nisel.clusters.report._cortex import plot_cortex
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
@@ -23,7 +23,7 @@ _MOST_ROWS = 500
 
 
 def make_cluster_report(
-    results: ClusterResult | Sequence[ClusterResult], *, title: str | None = None
+    results: ClusterAnswers | Sequence[ClusterAnswers], *, title: str | None = None
 ) -> HTMLReport:
     """Make one report of the figures, tables, warnings and methods of an analysis.
 
@@ -67,7 +67,7 @@ def make_cluster_report(
 
 
 def save_with_report(
-    results: Sequence[ClusterResult],
+    results: Sequence[ClusterAnswers],
     folder: str | os.PathLike[str],
     *,
     prefix: str = "",
@@ -78,11 +78,11 @@ def save_with_report(
     return save_results(results, folder, prefix=prefix, overwrite=overwrite, report=report)
 
 
-def _nothing_found(result: ClusterResult) -> Section:
+def _nothing_found(result: ClusterAnswers) -> Section:
     return Section("Clusters", [Text(nothing_found(result.settings)), *_pictures(result)])
 
 
-def _pictures(result: ClusterResult) -> list[Picture | Viewer]:
+def _pictures(result: ClusterAnswers) -> list[Picture | Viewer]:
     table = result.table
     clusters = count(len(table), "cluster")
     coloured = f"coloured by the {result.settings['method']} method's estimate, significant or not."
@@ -105,7 +105,7 @@ def _pictures(result: ClusterResult) -> list[Picture | Viewer]:
     return [picture, Viewer(brain.viewer(), "Click or drag to move through the brain.")]
 
 
-def _findings(results: Sequence[ClusterResult]) -> list[Section]:
+def _findings(results: Sequence[ClusterAnswers]) -> list[Section]:
     first = results[0]
     clusters = count(len(first.table), "cluster")
     if len(first.table) > MOST_IN_FOREST:
@@ -125,7 +125,7 @@ def _findings(results: Sequence[ClusterResult]) -> list[Section]:
     ]
 
 
-def _table_section(result: ClusterResult) -> Section:
+def _table_section(result: ClusterAnswers) -> Section:
     table, alpha = result.table, 1 - result.settings["level"]
     n_significant = int((table["p_adjusted"] <= alpha).sum())
     summary = (

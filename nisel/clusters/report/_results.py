@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._terminal import UNITS, nothing_found, site
 from nisel.clusters.report._wording import describe_rule
 from nisel.page._formats import coordinate_format, count, effect_format, format_p
@@ -12,7 +12,7 @@ from nisel.page._formats import coordinate_format, count, effect_format, format_
 _MOST_DESCRIBED = 5
 
 
-def results_paragraph(result: ClusterResult) -> str:
+def results_paragraph(result: ClusterAnswers) -> str:
     table, settings = result.table, result.settings
     if table.empty:
         return nothing_found(settings)

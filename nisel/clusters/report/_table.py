@@ -1,6 +1,6 @@
 """A cluster result as a table to read."""
 
-from nisel.clusters._result import ClusterResult
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._columns import describe_columns
 from nisel.clusters.report._terminal import UNITS, site
 from nisel.page._formats import coordinate_format, count, effect_format, plural
@@ -8,7 +8,7 @@ from nisel.page._frame import Table
 from nisel.page._table import format_table
 
 
-def cluster_table(result: ClusterResult, *, most_rows: int) -> Table:
+def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
     """Format the largest clusters, in the table's order. Columns with no value are left out."""
     settings = result.settings
     table = result.table.nlargest(most_rows, "n_voxels").sort_index()

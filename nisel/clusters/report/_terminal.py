@@ -82,7 +82,7 @@ def describe_joining(settings: dict[str, Any], of_voxels: str) -> str:
 def describe_widths(settings: dict[str, Any], times: str) -> str:
     widths = [f"{width:.1f}" for width in settings["fwhm_mm"]]
     if parts := settings.get("surface"):
-        return ", ".join(f"{own} mm {part}" for own, part in zip(widths, parts, strict=True))
+        return ", ".join(f"{width} mm {part}" for width, part in zip(widths, parts, strict=True))
     return f" {times} ".join(widths) + " mm"
 
 

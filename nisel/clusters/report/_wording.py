@@ -5,8 +5,8 @@ from pathlib import PurePath
 from typing import Any
 
 from nisel._version import __version__
-from nisel.clusters._result import ClusterResult
-from nisel.clusters.options._methods import load_method
+from nisel.clusters.methods._protocol import load_method
+from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._terminal import UNITS, describe_joining, describe_widths, site
 from nisel.page._formats import CORRECTIONS, count, design_facts, estimand_sentence, plural
 
@@ -25,7 +25,7 @@ _NOISE_SOURCES = {
 }
 
 
-def key_facts(result: ClusterResult) -> dict[str, str]:
+def key_facts(result: ClusterAnswers) -> dict[str, str]:
     """List what was analysed and what was found, for the head of the report."""
     settings = result.settings
     positive = int((result.table["peak_stat"] > 0).sum())
@@ -49,7 +49,7 @@ def key_facts(result: ClusterResult) -> dict[str, str]:
     return {name: str(value) for name, value in facts.items() if value}
 
 
-def methods_paragraph(results: Sequence[ClusterResult]) -> str:
+def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
     """Describe the analysis for a paper's methods section."""
     settings, n_clusters = results[0].settings, len(results[0].table)
     sentences = []
@@ -108,7 +108,7 @@ def _family_wise(settings: dict[str, Any]) -> str:
     )
 
 
-def references(results: Sequence[ClusterResult]) -> list[str]:
+def references(results: Sequence[ClusterAnswers]) -> list[str]:
     """List what the methods paragraph cites."""
     methods = [load_method(result.settings["method"]) for result in results if len(result.table)]
     return [*dict.fromkeys(text for method in methods for text in method.REFERENCES), _SOFTWARE]
@@ -129,7 +129,7 @@ def _model(settings: dict[str, Any]) -> str:
 
 
 def _meshes(settings: dict[str, Any]) -> str:
-    return ", ".join(dict.fromkeys(PurePath(own).name for own in settings.get("mesh", ())))
+    return ", ".join(dict.fromkeys(PurePath(path).name for path in settings.get("mesh", ())))
 
 
 def _statistic(settings: dict[str, Any]) -> str:

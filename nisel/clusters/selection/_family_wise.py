@@ -1,6 +1,7 @@
-"""Keep the clusters whose size is significant over the whole map."""
+"""Test a cluster's size against the largest cluster of each null map."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -9,64 +10,61 @@ from numpy.typing import NDArray
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.selection._permutations import largest_by_permutation, largest_cluster
+from nisel.clusters.selection._rule import Rule
 from nisel.core._floats import Floats
-from nisel.core.space._correlation import Correlation
+from nisel.core.noise._residuals import ResidualNoise
 
 _PERMUTATIONS, _SIMULATIONS = 5000, 1000
 
 
-def of_subjects(study: Study, options: ClusterOptions, values: Floats) -> Study:
-    """`values` are the mask's voxels by subjects."""
-    assert study.model is not None
-    weights, count = study.model.weights, _count(options, _PERMUTATIONS)
-    # Subjects are exchangeable only where a constant cancels and they share one variance.
-    flip = abs(weights.sum()) > 1e-6 * np.abs(weights).sum() or len(study.model.residual_dfs) > 1
-    neighbours = study.lattice.neighbours(study.mask, options.connectivity)
-    largest = largest_by_permutation(
-        values, study.model, neighbours, study.height.own,
-        two_sided=options.two_sided, flip=bool(flip), n_perm=count if study.clusters else 1,
-        seed=options.random_state, n_jobs=options.n_jobs,
-    )  # fmt: skip
-    return _cut(study, options, largest, count, "sign flips" if flip else "permutations")
+@dataclass(frozen=True, eq=False)
+class SizeTest:
+    kind: str  # of null map, in words
+    n_draws: int
+    largest: NDArray[np.int64]  # (n_draws,) sizes, or none if no cluster needed them
+
+    def p_values(self, sizes: Sequence[int] | NDArray) -> Floats:
+        """The observed map counts as one of the null maps."""
+        n_as_large = self.n_draws - np.searchsorted(np.sort(self.largest), sizes)
+        return (n_as_large + 1) / (self.n_draws + 1)
+
+    def least_significant_size(self, alpha: float) -> int:
+        return int(np.argmax(self.p_values(np.arange(self.largest.max() + 2)) <= alpha))
 
 
-def of_map(study: Study, options: ClusterOptions) -> Study:
-    count, largest = _count(options, _SIMULATIONS), []
-    if study.clusters and (noise := study.noise):
-        noise = noise.with_long_range() if isinstance(noise, Correlation) else noise
-        mask, rng = (
-            study.lattice.cropped(study.mask),
-            np.random.default_rng([options.random_state, 1]),
-        )
-        places, steps, n_places = study.lattice.neighbours(mask, options.connectivity)
-        field, stack = np.zeros(n_places, np.int8), np.empty(len(places), np.intp)
-        for z in islice(noise.errors(mask, rng), count):
-            signs = (z > study.height.z).astype(np.int8)
-            signs -= options.two_sided & (z < -study.height.z)
-            largest.append(largest_cluster(signs, places, steps, field, stack))
-    kind = "simulated maps" if isinstance(study.noise, Correlation | None) else "flips of residuals"
-    return _cut(study, options, np.array(largest), count, kind)
-
-
-def _count(options: ClusterOptions, usual: int) -> int:
+def size_test(study: Study, rule: Rule, options: ClusterOptions, *, needed: bool) -> SizeTest:
+    """Unless it is `needed`, the test is only named, and no null map is drawn."""
     assert options.cluster_alpha is not None
-    return options.n_perm or max(usual, int(10 / options.cluster_alpha))
+    usual = _SIMULATIONS if study.subjects is None else _PERMUTATIONS
+    n_draws = options.n_perm or max(usual, int(10 / options.cluster_alpha))
+    largest = np.zeros(0, np.int64)
+    if study.subjects is None:
+        kind = "flips of residuals" if isinstance(study.noise, ResidualNoise) else "simulated maps"
+        if needed:
+            largest = _largest_in_null_maps(study, rule, n_draws, options.random_state)
+        return SizeTest(kind, n_draws, largest)
+
+    model, values = study.subjects.model, study.subjects.values
+    assert values is not None
+    # Subjects are exchangeable only where a constant cancels and they share one variance.
+    cancels_constant = abs(model.weights.sum()) <= 1e-6 * np.abs(model.weights).sum()
+    flip = not cancels_constant or len(model.residual_dfs) > 1
+    if needed:
+        largest = largest_by_permutation(
+            values, model, study.space.neighbours(rule.connectivity), rule.height.stat,
+            two_sided=rule.two_sided, flip=flip, n_perm=n_draws, seed=options.random_state,
+            n_jobs=options.n_jobs,
+        )  # fmt: skip
+    return SizeTest("sign flips" if flip else "permutations", n_draws, largest)
 
 
-def _cut(study: Study, options: ClusterOptions, largest: NDArray, count: int, kind: str) -> Study:
-    """The least significant size becomes the size cut, which the methods allow for."""
-    study = replace(study, settings=study.settings | {"fwe_null": kind, "fwe_draws": count})
-    if not study.clusters:
-        return study
-    as_large = np.append(np.cumsum(np.bincount(largest)[::-1])[::-1], 0)
-    p_of_size = (as_large + 1) / (count + 1)
-    least = max(int(np.argmax(p_of_size <= options.cluster_alpha)), options.cluster_threshold)
-    kept = [own for own in study.clusters if len(own.voxels) >= least]
-    return replace(
-        study,
-        clusters=kept,
-        cluster_ids=range(1, len(kept) + 1),
-        p_fwe=p_of_size.take(np.array([len(own.voxels) for own in kept], np.intp), mode="clip"),
-        settings=study.settings | {"n_clusters_before_fwe": len(study.clusters)},
-        recorded_options=study.recorded_options | {"cluster_threshold": least},
-    )
+def _largest_in_null_maps(study: Study, rule: Rule, n_maps: int, seed: int) -> NDArray[np.int64]:
+    assert study.noise is not None
+    places, steps, n_places = study.space.neighbours(rule.connectivity)
+    field, stack = np.zeros(n_places, np.int8), np.empty(len(places), np.intp)
+    largest = []
+    for z in islice(study.noise.null_maps(np.random.default_rng([seed, 1])), n_maps):
+        signs = (z > rule.height.z).astype(np.int8)
+        signs -= rule.two_sided & (z < -rule.height.z)
+        largest.append(largest_cluster(signs, places, steps, field, stack))
+    return np.array(largest)

@@ -9,7 +9,7 @@ from nisel.core._floats import Floats
 from nisel.core._jit import kernel
 from nisel.core._linear_model import LinearModel
 from nisel.core._parallel import one_thread
-from nisel.core.space._grid import Neighbours
+from nisel.core.space._protocol import Neighbours
 
 _VALUES_A_BATCH = 2**22
 _MOST_IN_BATCH = 64

@@ -1,69 +1,109 @@
 """The regions to report: clusters at a height, or those of a given image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.selection._labelling import Cluster, find_clusters
-from nisel.core.space._grid import Lattice, members_by_label
-from nisel.io.images._grid import Grid
-from nisel.io.images._regions import read_regions
+from nisel.clusters.selection._family_wise import size_test
+from nisel.clusters.selection._labelling import Region, find_clusters
+from nisel.clusters.selection._rule import Rule
+from nisel.core._floats import Floats
+from nisel.core.space._protocol import Sites, Space, sites_by_label
+
+_ALL_BEYOND = (
+    "Every voxel in the mask is beyond the threshold. If the mask was made from this map, that "
+    "selection is not corrected for."
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Selection:
-    """`ids` are the clusters' numbers in the table. `settings` replace those of the height."""
+    """The regions, their numbers in the table, and the whole rule that they passed."""
 
-    clusters: list[Cluster]
+    regions: list[Region]
     ids: list[int]
-    settings: dict[str, object]
-    cautions: list[str]
+    rule: Rule
+    cautions: list[str] = field(default_factory=list)
+    p_fwe: Floats | None = None
+    settings: dict[str, object] = field(default_factory=dict)
+
+    def rows(self, study: Study) -> NDArray[np.int32]:
+        """Each site's row of the table, counted from 1, or 0 if it is in no region."""
+        rows = np.zeros(study.space.n_sites, np.int32)
+        for row, region in enumerate(self.regions, start=1):
+            rows[region.sites] = row
+        return rows
+
+    def peaks(self, study: Study) -> Sites:
+        peaks = [
+            study.space.peak(region.sites, region.sign * study.stat[region.sites])
+            for region in self.regions
+        ]
+        return np.array(peaks, np.intp)
 
 
-def select(
-    stat: NDArray[np.float64],
-    mask: NDArray[np.bool_],
-    height: float,
-    grid: Grid,
-    lattice: Lattice,
-    options: ClusterOptions,
-) -> Selection:
-    def clusters_of(values: NDArray, cut: float) -> list[Cluster]:
-        sides, size = options.two_sided, options.cluster_threshold
-        return find_clusters(
-            values,
-            mask,
-            cut,
-            two_sided=sides,
-            connectivity=options.connectivity,
-            min_size=size,
-            lattice=lattice,
-        )
+def select(study: Study, rule: Rule, mask: NDArray[np.bool_]) -> Selection:
+    """`mask` marks the sites in an image of given regions."""
+    if rule.given is None:
+        clusters = _clusters(study.stat, rule.height.stat, study.space, rule)
+        is_all_beyond = len(study.z) > 1 and bool(np.all(np.abs(study.z) > rule.height.z))
+        return Selection(clusters, _from_one(clusters), rule, [_ALL_BEYOND] * is_all_beyond)
 
-    if options.regions_img is None:
-        clusters = clusters_of(stat, height)
-        return Selection(clusters, list(range(1, len(clusters) + 1)), {}, [])
-
-    values, are_labels, name = read_regions(options.regions_img, mask, grid)
-    cautions = []
+    values, cautions = rule.given.values, []
     if n_outside := np.count_nonzero(values[~mask]):
         cautions.append(
             f"{n_outside:,} of the regions' {np.count_nonzero(values):,} voxels are outside the "
             "mask or have no data, and were left out."
         )
-    if are_labels:
-        members = members_by_label(values * mask)
+    if rule.given.are_labels:
+        members = sites_by_label(values[mask])
         if lost := sorted(set(np.unique(values).tolist()) - {0, *members}):
             listed = ", ".join(map(str, lost[:10])) + " and more" * (len(lost) > 10)
             cautions[-1] += f" These labels have no voxel left, and so no row: {listed}."
-        members = {k: own for k, own in members.items() if len(own) >= options.cluster_threshold}
+        members = {label: sites for label, sites in members.items() if len(sites) >= rule.min_size}
     else:
-        members = {k: own.voxels for k, own in enumerate(clusters_of(values, 0.5), start=1)}
-    signs = [
-        -1 if options.two_sided and stat[tuple(v.T)].mean() < 0 else 1 for v in members.values()
+        clusters = _clusters(values[mask], 0.5, study.space, rule)
+        members = {label: cluster.sites for label, cluster in enumerate(clusters, start=1)}
+    scores = study.z if study.subjects is None else study.stat
+    regions = [
+        Region(-1 if rule.two_sided and scores[sites].mean() < 0 else 1, sites)
+        for sites in members.values()
     ]
-    clusters = [Cluster(sign, v, v[:0]) for sign, v in zip(signs, members.values(), strict=True)]
-    settings = dict.fromkeys(("threshold", "threshold_z", "alpha")) | {"regions_img": name}
-    return Selection(clusters, list(members), settings, cautions)
+    return Selection(regions, list(members), rule, cautions)
+
+
+def keep_significant_sizes(study: Study, found: Selection, options: ClusterOptions) -> Selection:
+    """Cluster-level FWE. The least significant size joins the rule, which the methods allow for."""
+    test = size_test(study, found.rule, options, needed=bool(found.regions))
+    settings: dict[str, object] = {"fwe_null": test.kind, "fwe_draws": test.n_draws}
+    if not found.regions:
+        return replace(found, p_fwe=np.zeros(0), settings=settings)
+    assert options.cluster_alpha is not None
+    min_size = max(test.least_significant_size(options.cluster_alpha), found.rule.min_size)
+    kept = [region for region in found.regions if len(region.sites) >= min_size]
+    return Selection(
+        kept,
+        _from_one(kept),
+        replace(found.rule, min_size=min_size),
+        found.cautions,
+        test.p_values([len(region.sites) for region in kept]),
+        settings | {"n_clusters_before_fwe": len(found.regions)},
+    )
+
+
+def _clusters(values: NDArray, threshold: float, space: Space, rule: Rule) -> list[Region]:
+    return find_clusters(
+        values,
+        space,
+        threshold,
+        two_sided=rule.two_sided,
+        connectivity=rule.connectivity,
+        min_size=rule.min_size,
+    )
+
+
+def _from_one(regions: list[Region]) -> list[int]:
+    return list(range(1, len(regions) + 1))

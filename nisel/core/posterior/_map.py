@@ -7,14 +7,13 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.clusters.methods._thresholded import Spread
-from nisel.clusters.selection._labelling import Cluster
 from nisel.core._floats import Floats
 from nisel.core._linear_model import LinearModel
+from nisel.core.noise._protocol import Noise
 from nisel.core.noise._residuals import ResidualNoise, variance_inflation
+from nisel.core.noise._spread import Spread
 from nisel.core.posterior._prior import fit_error, fit_prior
-from nisel.core.space._correlation import Correlation
-from nisel.core.space._grid import Lattice
+from nisel.core.space._protocol import Sites, Space
 
 # Chosen on samples of two real studies; the values near them did as well within 0.05.
 _SMOOTHING_SDS = (0.45, 1.1)  # in the noise's FWHMs
@@ -60,20 +59,17 @@ class ShrunkenMap:
         stat: Floats,
         se: Floats | None,
         df: float,
-        mask: NDArray[np.bool_],
-        lattice: Lattice,
-        noise: Correlation | ResidualNoise,
+        space: Space,
+        noise: Noise,
         model: LinearModel | None = None,
     ) -> None:
-        self._mask, self._lattice, self._df = mask, lattice, df
-        self._noise = noise.with_long_range() if isinstance(noise, Correlation) else noise
-        self._rows = np.cumsum(mask, dtype=np.int32).reshape(mask.shape) - 1
+        self._noise, self._df = noise, df
         fwhm = np.maximum(noise.fwhm, 1)
-        self._smoothers = [lattice.smoother(mask, sd * fwhm) for sd in _SMOOTHING_SDS]
-        n_independent = lattice.count_independent(mask, fwhm)
+        self._smoothers = [space.smoother(sd * fwhm) for sd in _SMOOTHING_SDS]
+        n_independent = space.count_independent(fwhm)
 
-        own = np.ones(mask.sum()) if se is None else se[mask]
-        self._effect, self._se = stat[mask] * own, self._moderated(own) * noise.gain
+        own = np.ones(len(stat)) if se is None else se
+        self._effect, self._se = stat * own, self._moderated(own) * noise.gain
         scores, change = np.clip(self._effect / self._se, -_HIGHEST, _HIGHEST), None
         weights, self._reach = None, np.ones(len(scores))
         if model is not None and isinstance(noise, ResidualNoise):
@@ -121,9 +117,9 @@ class ShrunkenMap:
     ) -> Iterator[tuple[NDArray, NDArray | None]]:
         """Noise for the scores and for their change. It is the same for any seed."""
         rng = np.random.default_rng(0)
-        if isinstance(self._noise, Correlation):
+        if not isinstance(self._noise, ResidualNoise):
             n_draws = int(np.clip(_SIMULATED_VOXELS // len(self._se), 12, 100))
-            for draw in islice(self._noise.errors(self._lattice.cropped(self._mask), rng), n_draws):
+            for draw in islice(self._noise.null_maps(rng), n_draws):
                 yield draw, None
             return
         images = self._noise.directions
@@ -133,13 +129,12 @@ class ShrunkenMap:
         yield from zip(draws[0], draws[1] if weights else [None] * len(sums), strict=True)
 
     def region(
-        self, cluster: Cluster, *, shared_noise: float = 0.0, alone: bool = False
+        self, rows: Sites, sign: int, *, shared_noise: float = 0.0, alone: bool = False
     ) -> RegionPosterior:
         """With `alone`, no other signal is known, so only the region can have taught the prior.
 
         The prior takes noise that all voxels share for signal, so it must be told `shared_noise`.
         """
-        rows = self._rows[tuple(cluster.voxels.T)]
         se = self._se[rows].mean()
         weights = self._se[rows] / (se * len(rows))
         shift, within, between, of_fit, support = self._errors(rows) @ weights
@@ -147,8 +142,8 @@ class ShrunkenMap:
             own = np.minimum(len(rows) / len(self._se) * self._prior.n_independent, support)
             of_fit, support = of_fit * np.sqrt(fit_error(own) / fit_error(support)), own
         shift += shared_noise / self._noise.gain
-        shift, naive = cluster.sign * shift, cluster.sign * self._effect[rows].mean()
-        sd = self._noise.sd_of_sum(cluster.voxels, weights)
+        shift, naive = sign * shift, sign * self._effect[rows].mean()
+        sd = self._noise.sd_of_sum(rows, weights)
         scales = np.sqrt(self._variance(sd**2, within, between, of_fit))
         # The larger a region's error, the more its SD was underestimated.
         of_mean, of_voxel = (
@@ -172,12 +167,9 @@ class ShrunkenMap:
     def images(self, shared_noise: float = 0.0) -> tuple[Floats, Floats]:
         """Each voxel's posterior mean and SD, and 0 outside the mask."""
         shift, within, between, of_fit, _ = self._errors(np.arange(len(self._se)))
-        mean, sd = np.zeros((2, *self._mask.shape))
-        mean[self._mask] = self._effect - self._se * (
-            shift.mean(axis=0) + shared_noise / self._noise.gain
-        )
+        mean = self._effect - self._se * (shift.mean(axis=0) + shared_noise / self._noise.gain)
         variance = self._variance(1.0, within, between, of_fit).mean(axis=0) + shift.var(axis=0)
-        sd[self._mask] = self._se * np.sqrt(variance)
+        sd = self._se * np.sqrt(variance)
         return mean, sd
 
     def _errors(self, rows: NDArray) -> Floats:

@@ -9,13 +9,13 @@ from scipy import sparse
 from nisel.core._floats import Floats
 from nisel.core._jit import kernel
 
-_REACH, _SPACING = 3.0, 1.2  # of a bump, and the least between two, in its SDs
+_RADIUS, _SPACING = 3.0, 1.2  # of a bump, and the least between two, in its SDs
 
 
 def bumps(lengths: sparse.csr_array, sd: Floats) -> sparse.csr_array:
     """Sites by bumps, for a graph with these `lengths` of links, and an `sd` at each site."""
     order = np.random.default_rng(0).permutation(len(sd))  # so that no numbering shows
-    starts, ends = (own.astype(np.int64) for own in (lengths.indptr, lengths.indices))
+    starts, ends = (indices.astype(np.int64) for indices in (lengths.indptr, lengths.indices))
     sites, heights, firsts = _grow(starts, ends, lengths.data, np.maximum(sd, 1e-3), order)
     return sparse.csr_array((heights, sites, firsts), (len(firsts) - 1, len(sd))).T.tocsr()
 
@@ -38,10 +38,12 @@ def _grow(
             is_near[site] |= far < _SPACING * width
             sites.append(np.int32(site))
             # Falling to 0 at the rim, since a step there would make the field rough.
-            heights.append(np.float32(np.exp(-((far / width) ** 2) / 2) - np.exp(-(_REACH**2) / 2)))
+            heights.append(
+                np.float32(np.exp(-((far / width) ** 2) / 2) - np.exp(-(_RADIUS**2) / 2))
+            )
             for link in range(starts[site], starts[site + 1]):
                 further = far + lengths[link]
-                if further < min(distance[ends[link]], _REACH * width):
+                if further < min(distance[ends[link]], _RADIUS * width):
                     distance[ends[link]] = further
                     heappush(queue, (further, ends[link]))
         for k in range(firsts[-1], len(sites)):

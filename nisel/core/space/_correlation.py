@@ -1,4 +1,4 @@
-"""Stationary noise, as a mixture of axis-aligned Gaussian correlations.
+"""A stationary correlation, as a mixture of Gaussians, and its fields and covariance on a 3D grid.
 
 Each component factorises over the axes, so drawing a field or multiplying by the covariance is
 three small matrix products, and no matrix over all voxels is ever formed.
@@ -73,7 +73,6 @@ class Correlation:
     weights: NDArray
     fwhms: NDArray
     df: ClassVar[float] = np.inf  # the variance is known
-    gain: ClassVar[float] = 1.0
 
     @classmethod
     def from_fwhm(cls, fwhm: ArrayLike) -> Correlation:
@@ -195,7 +194,10 @@ class Covariance:
     @cached_property
     def _single(self) -> tuple[NDArray, list[list[NDArray]]]:
         factors, components = self._double
-        rounded = [[np.where(own > 1e-8, own, 0).astype("f4") for own in k] for k in components]
+        rounded = [
+            [np.where(matrix > 1e-8, matrix, 0).astype("f4") for matrix in by_axis]
+            for by_axis in components
+        ]
         return factors.astype(np.float32), rounded
 
     def subset(self, rows: NDArray | slice, shrink: float = 1.0) -> Covariance:
@@ -224,7 +226,9 @@ class Covariance:
         field = np.zeros(self._box, factors.dtype)
         for column in range(vectors.shape[1]):
             field.ravel()[self._flat] = vectors[:, column]
-            product[:, column] += sum(along_axes(own, field).take(self._flat) for own in components)
+            product[:, column] += sum(
+                along_axes(by_axis, field).take(self._flat) for by_axis in components
+            )
         return product
 
     def rough_enough(self, values: NDArray) -> Covariance:

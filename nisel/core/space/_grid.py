@@ -1,20 +1,20 @@
-"""All that the cluster analysis knows of a voxel grid: neighbours, smoothing and places."""
+"""The voxels of a mask as a space. Its directions are the grid's three axes."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.measure import label
 
+from nisel.core._floats import Floats
 from nisel.core.space._correlation import Correlation, along_axes
-from nisel.io.images._grid import Grid
+from nisel.core.space._protocol import Field, Neighbours, Sites, Smoothing, middle_of_plateau
 
 # Along how many axes at once a step to a neighbour may move: faces, edges, corners.
 _AXES_MOVED = {6: 1, 18: 2, 26: 3}
-
-Smoothing = Callable[[NDArray[np.floating]], NDArray[np.float32]]
 
 
 def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
@@ -24,35 +24,104 @@ def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
     return steps[(axes_moved > 0) & (axes_moved <= _AXES_MOVED[connectivity])]
 
 
-class Neighbours(NamedTuple):
-    """Each site's place in a flat field, and the steps to neighbours: a row a place, or one row."""
-
-    places: NDArray[np.intp]
-    steps: NDArray[np.intp]
-    n_places: int
-
-
-def components(selected: NDArray[np.bool_ | np.int8], connectivity: int) -> NDArray[np.integer]:
-    """Number the connected sets of voxels with the same non-zero value from 1."""
-    return label(selected, connectivity=_AXES_MOVED[connectivity])
-
-
-def members_by_label(labels: NDArray[np.integer]) -> dict[int, NDArray[np.intp]]:
-    """List the voxels of each label but 0, by rising label."""
-    found = ndimage.value_indices(labels, ignore_value=0)
-    return {int(k): np.column_stack(found[k]) for k in sorted(found)}
-
-
-def cropped(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _cropped(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The mask in its bounding box. Its voxels keep their order."""
     return mask[ndimage.find_objects(mask.astype(np.uint8))[0]]
+
+
+class GridSpace:
+    """The sites are the voxels of a 3D `mask`, in C order."""
+
+    dimension = 3
+
+    def __init__(self, mask: NDArray[np.bool_]) -> None:
+        self.mask, self._box = mask, _cropped(mask)
+        self._places_in_box = np.flatnonzero(self._box)
+        self.n_sites = len(self._places_in_box)
+
+    @cached_property
+    def voxels(self) -> NDArray[np.intp]:
+        """Each site's indices in the grid, (n_sites, 3)."""
+        return np.argwhere(self.mask)
+
+    @cached_property
+    def _site_of_voxel(self) -> NDArray[np.int32]:
+        sites = np.full(self.mask.shape, -1, np.int32)
+        sites[self.mask] = np.arange(self.n_sites)
+        return sites
+
+    def sites_at(self, voxels: NDArray[np.intp]) -> Sites:
+        """The site at each row of indices, or -1 where there is none, also off the grid."""
+        on_grid = ((voxels >= 0) & (voxels < self.mask.shape)).all(axis=1)
+        sites = np.full(len(voxels), -1)
+        sites[on_grid] = self._site_of_voxel[tuple(voxels[on_grid].T)]
+        return sites
+
+    def to_volume(self, values: NDArray) -> NDArray:
+        """Put (n_sites,) values on the grid, with 0 outside the mask."""
+        volume = np.zeros(self.mask.shape, values.dtype)
+        volume[self.mask] = values
+        return volume
+
+    def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
+        box = np.zeros(self._box.shape, np.int8)
+        box.ravel()[self._places_in_box] = signs
+        return label(box, connectivity=_AXES_MOVED[connectivity]).ravel()[self._places_in_box]
+
+    def neighbours(self, connectivity: int) -> Neighbours:
+        padded = np.pad(self._box, 1)  # a rim lets a step be a sum of flat indices
+        steps = neighbour_offsets(connectivity) @ (padded[0].size, padded.shape[2], 1)
+        return Neighbours(np.flatnonzero(padded), steps[None], padded.size)
+
+    def adjacent_pairs(self, about: int | None = None) -> list[Sites]:
+        if about is not None:
+            sample = np.arange(0, self.n_sites, self.n_sites // about + 1)
+            return [self.pairs_at_lag(sample, axis, 1) for axis in range(3)]
+        pairs: list[NDArray] = []
+        for axis in range(3):
+            sites = np.moveaxis(self._site_of_voxel, axis, 0)
+            are_sites = (sites[:-1] >= 0) & (sites[1:] >= 0)
+            pairs.append(np.column_stack([sites[:-1][are_sites], sites[1:][are_sites]]))
+        return pairs
+
+    def pairs_at_lag(self, sites: Sites, axis: int, lag: int) -> Sites:
+        """Pair these sites with those `lag` voxels away on either side, (n_pairs, 2)."""
+        step, voxels = lag * np.eye(3, dtype=int)[axis], self.voxels[sites]
+        partners = self.sites_at(np.vstack([voxels + step, voxels - step]))
+        return np.column_stack([np.tile(sites, 2), partners])[partners >= 0]
+
+    def peak(self, sites: Sites, heights: Floats) -> int:
+        return middle_of_plateau(sites, heights, self.voxels[sites])
+
+    def smoother(self, sd: Floats) -> Smoothing:
+        return Smoother(self._box, sd)
+
+    def count_independent(self, fwhm: Floats) -> float:
+        sides = np.clip(fwhm, 1, self._box.shape)
+        return max(float(self.n_sites / sides.prod()), 1.0)
+
+    def field(self, correlation: Correlation) -> Field:
+        return _GridField(correlation, self._box, self)
+
+
+@dataclass(frozen=True, eq=False)
+class _GridField:
+    correlation: Correlation
+    box: NDArray[np.bool_]
+    space: GridSpace
+
+    def draws(self, rng: np.random.Generator) -> Iterator[NDArray]:
+        return self.correlation.errors(self.box, rng)
+
+    def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
+        return self.correlation.sd_of_sum(self.space.voxels[sites], weights)
 
 
 class Smoother:
     """A Gaussian mean within a mask, of values given at its voxels. `sd` is by axis, in voxels."""
 
-    def __init__(self, mask: NDArray[np.bool_], sd: NDArray[np.float64]) -> None:
-        box = cropped(mask)
+    def __init__(self, mask: NDArray[np.bool_], sd: Floats) -> None:
+        box = _cropped(mask)
         self._shape, self._places = box.shape, np.flatnonzero(box)
         self._kernels = []
         for length, width in zip(box.shape, sd, strict=True):
@@ -69,45 +138,3 @@ class Smoother:
 
     def __call__(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
         return self._sum(values) / self._total
-
-
-def peak_of(voxels: NDArray[np.intp], heights: NDArray[np.float64]) -> NDArray[np.intp]:
-    """Return the highest voxel; of a plateau, the voxel in it that is nearest its centre."""
-    highest = voxels[heights == heights.max()]
-    return highest[np.square(highest - highest.mean(axis=0)).sum(axis=1).argmin()]
-
-
-class Lattice:
-    """What an analysis asks of the sites' arrangement. These are voxels; a mesh overrides it."""
-
-    dimension = 3
-    components = staticmethod(components)
-    cropped = staticmethod(cropped)
-
-    def neighbours(self, mask: NDArray[np.bool_], connectivity: int) -> Neighbours:
-        padded = np.pad(mask, 1)  # a rim lets a step be a sum of flat indices
-        steps = neighbour_offsets(connectivity) @ (padded[0].size, padded.shape[2], 1)
-        return Neighbours(np.flatnonzero(padded), steps[None], padded.size)
-
-    def smoother(self, mask: NDArray[np.bool_], sd: NDArray[np.float64]) -> Smoothing:
-        return Smoother(mask, sd)
-
-    def count_independent(self, mask: NDArray[np.bool_], fwhm: NDArray[np.float64]) -> float:
-        """About how many independent values noise of this smoothness has in the mask."""
-        sides = np.clip(fwhm, 1, cropped(mask).shape)
-        return max(float(mask.sum() / sides.prod()), 1.0)
-
-    def stationary(self, noise: Correlation) -> Correlation:
-        """Noise with these shares and widths, on this lattice."""
-        return noise
-
-    def describe(
-        self, members: Sequence[NDArray[np.intp]], peaks: NDArray[np.intp], grid: Grid
-    ) -> dict[str, NDArray]:
-        """The columns that give sets of sites their size and place."""
-        sizes = np.array([len(voxels) for voxels in members])
-        columns = {"n_voxels": sizes, "volume_mm3": sizes * grid.voxel_volume}
-        return columns | dict(zip("xyz", grid.to_mm(peaks).T, strict=True))
-
-
-VOXELS = Lattice()

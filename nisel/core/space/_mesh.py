@@ -1,11 +1,11 @@
-"""The lattice of a surface, with any subcortical voxels.
+"""The vertices of one or two meshes, with any subcortical voxels, as a space.
 
 Distances count edges, not mm. On real thickness maps, doubling an edge's length made its ends
 differ by 5% more, not twice as much: resampling and smoothing follow the mesh.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,136 +16,138 @@ from scipy.sparse.csgraph import connected_components
 from nisel.core._floats import Floats
 from nisel.core.space._bumps import bumps
 from nisel.core.space._correlation import Correlation
-from nisel.core.space._grid import VOXELS, Lattice, Neighbours, Smoothing, neighbour_offsets
-from nisel.io.images._grid import Grid
-from nisel.io.surfaces._grid import PARTS, SurfaceGrid
+from nisel.core.space._grid import neighbour_offsets
+from nisel.core.space._protocol import Field, Neighbours, Sites, Smoothing, middle_of_plateau
 
 _VERTEX_AREA = 3**0.5 / 2  # among equal triangles, in squared edges
 _NARROWEST = 0.4  # a narrower bump would reach no neighbour
 _FWHM_PER_SD = (8 * np.log(2)) ** 0.5
 
 
-def lattice_of(grid: Grid) -> Lattice:
-    return MeshLattice(grid) if isinstance(grid, SurfaceGrid) else VOXELS
+class MeshSpace:
+    """The sites are the nodes that `mask` marks. Each part is one direction, with one smoothness.
 
-
-class MeshLattice(Lattice):
-    """A width has three values, for the left, the right and the subcortex."""
+    Parameters
+    ----------
+    mask : (n_nodes,) bool
+        A node is a vertex or a voxel. Those that are no site still carry distances.
+    parts : (n_nodes,) int
+        0 and 1 for the two meshes, and 2 for voxels.
+    edges : (n_edges, 2) int
+        The meshes' edges, each once.
+    voxel_pairs : sequence of (n_pairs, 2) int
+        For each of ``neighbour_offsets(26)``, the voxels that it joins.
+    """
 
     dimension = 2
 
-    def __init__(self, grid: SurfaceGrid) -> None:
-        self._grid, self._n_sites = grid, grid.shape[0]
-        self._parts = np.repeat(grid.axes, [own.stop - own.start for own in grid.spans.values()])
+    def __init__(
+        self,
+        mask: NDArray[np.bool_],
+        parts: NDArray[np.intp],
+        edges: NDArray[np.intp],
+        voxel_pairs: Sequence[NDArray[np.intp]],
+    ) -> None:
+        self._mask, self._nodes, self._parts, self._edges = mask, np.flatnonzero(mask), parts, edges
+        self._voxel_pairs = dict(zip(map(tuple, neighbour_offsets(26)), voxel_pairs, strict=True))
+        self.n_sites = len(self._nodes)
         self._graphs: dict[int, sparse.csr_array] = {}
         self._bumps: dict[tuple[float, ...], sparse.csr_array] = {}
 
     def _links(self, pairs: NDArray[np.intp], length: float = 1.0) -> sparse.csr_array:
-        return sparse.csr_array((np.full(len(pairs), length), pairs.T), (self._n_sites,) * 2)
+        return sparse.csr_array((np.full(len(pairs), length), pairs.T), (len(self._mask),) * 2)
+
+    def _voxels_joined_by(self, steps: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.vstack([self._voxel_pairs[tuple(step)] for step in steps])
 
     @cached_property
-    def _of_meshes(self) -> sparse.csr_array:
-        one_way = self._links(np.vstack(self._grid.edges[:2]))
+    def _mesh_graph(self) -> sparse.csr_array:
+        one_way = self._links(self._edges)
         return one_way + one_way.T
 
     def _graph(self, connectivity: int) -> sparse.csr_array:
+        """Which nodes touch, (n_nodes, n_nodes)."""
         if connectivity not in self._graphs:
-            pairs = np.vstack(self._grid.voxel_pairs(neighbour_offsets(connectivity)))
-            self._graphs[connectivity] = (self._of_meshes + self._links(pairs)).tocsr()
+            pairs = self._voxels_joined_by(neighbour_offsets(connectivity))
+            self._graphs[connectivity] = (self._mesh_graph + self._links(pairs)).tocsr()
         return self._graphs[connectivity]
 
     @cached_property
     def _lengths(self) -> sparse.csr_array:
         """With the short cuts across two triangles, paths are at most 4% too long."""
-        near, steps = self._of_meshes, neighbour_offsets(26)
+        near = self._mesh_graph
         across = np.transpose(((near @ near > 1) > near).nonzero())
         lengths = near + self._links(across[across[:, 0] != across[:, 1]], 3**0.5)
-        for step, pairs in zip(steps, self._grid.voxel_pairs(steps), strict=True):
+        for step, pairs in self._voxel_pairs.items():
             lengths += self._links(pairs, float(np.linalg.norm(step)))
         return lengths.tocsr()
 
-    def bumps(self, sd: Floats) -> sparse.csr_array:
+    def _bump_heights(self, sd: Floats) -> sparse.csr_array:
+        """(n_sites, n_bumps), for bumps with this SD in each part."""
         if (key := tuple(sd)) not in self._bumps:
-            self._bumps[key] = bumps(self._lengths, sd[self._parts])
+            self._bumps[key] = bumps(self._lengths, sd[self._parts])[self._nodes]
         return self._bumps[key]
 
-    def components(self, selected: NDArray, connectivity: int) -> NDArray:  # type: ignore[override]
-        labels, n_found = np.zeros(self._n_sites, np.int64), 0
-        for value in np.unique(selected[selected != 0]):
-            sites = np.flatnonzero(selected == value)
-            count, own = connected_components(self._graph(connectivity)[sites][:, sites], False)
-            labels[sites], n_found = own + n_found + 1, n_found + count
-        return labels.reshape(selected.shape)
+    def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
+        labels, n_found = np.zeros(self.n_sites, np.int64), 0
+        for sign in np.unique(signs[signs != 0]):
+            nodes = self._nodes[signs == sign]
+            count, found = connected_components(self._graph(connectivity)[nodes][:, nodes], False)
+            labels[signs == sign] = found + n_found + 1
+            n_found += count
+        return labels
 
-    def cropped(self, mask: NDArray[np.bool_]) -> NDArray[np.bool_]:  # type: ignore[override]
-        return mask
-
-    def neighbours(self, mask: NDArray[np.bool_], connectivity: int) -> Neighbours:
-        graph = self._graph(connectivity)
+    def neighbours(self, connectivity: int) -> Neighbours:
+        graph, n_nodes = self._graph(connectivity), len(self._mask)
         counts = np.diff(graph.indptr)
-        # A step of 0 fills the rows of sites with fewer neighbours.
-        steps = np.zeros((self._n_sites, counts.max()), np.intp)
-        own = np.repeat(np.arange(self._n_sites), counts)
-        steps[np.arange(counts.max()) < counts[:, None]] = graph.indices - own
-        return Neighbours(np.flatnonzero(mask), steps, self._n_sites)
+        # A step of 0 fills the rows of nodes with fewer neighbours.
+        steps = np.zeros((n_nodes, counts.max()), np.intp)
+        origins = np.repeat(np.arange(n_nodes), counts)
+        steps[np.arange(counts.max()) < counts[:, None]] = graph.indices - origins
+        return Neighbours(self._nodes, steps, n_nodes)
 
-    def smoother(self, mask: NDArray[np.bool_], sd: Floats) -> Smoothing:
+    def adjacent_pairs(self, about: int | None = None) -> list[Sites]:
+        links = np.vstack([self._edges, self._voxels_joined_by(np.eye(3, dtype=np.intp))])
+        links = links[self._mask[links].all(axis=1)]
+        site_of_node = np.cumsum(self._mask) - 1
+        by_part = [site_of_node[links[self._parts[links[:, 0]] == part]] for part in range(3)]
+        return [pairs[:: len(pairs) // about + 1 if about else 1] for pairs in by_part]
+
+    def peak(self, sites: Sites, heights: Floats) -> int:
+        return middle_of_plateau(sites, heights, self._nodes[sites, None])
+
+    def smoother(self, sd: Floats) -> Smoothing:
         """The mean under each bump, and then of the bumps over each site."""
-        heights = self.bumps(np.maximum(sd / 2**0.5, _NARROWEST))[np.flatnonzero(mask)]
-        of_bumps, of_sites = np.maximum(heights.sum(axis=0), 1e-20), heights.sum(axis=1)
-        return lambda values: heights @ (heights.T @ values.astype("f4") / of_bumps) / of_sites
+        heights = self._bump_heights(np.maximum(sd / 2**0.5, _NARROWEST))
+        bump_totals, site_totals = np.maximum(heights.sum(axis=0), 1e-20), heights.sum(axis=1)
 
-    def count_independent(self, mask: NDArray[np.bool_], fwhm: Floats) -> float:
-        each = np.maximum(fwhm ** np.array([2, 2, 3]) / [_VERTEX_AREA, _VERTEX_AREA, 1], 1)
-        return max(float(np.sum(1 / each[self._parts[mask.ravel()]])), 1.0)
+        def smooth(values: NDArray[np.floating]) -> NDArray[np.float32]:
+            under_bumps = heights.T @ values.astype(np.float32) / bump_totals
+            return heights @ under_bumps / site_totals
 
-    def stationary(self, noise: Correlation) -> Correlation:
-        return MeshNoise(noise.weights, noise.fwhms, self)
+        return smooth
 
-    def describe(
-        self, members: Sequence[NDArray[np.intp]], peaks: NDArray[np.intp], grid: Grid
-    ) -> dict[str, NDArray]:
-        columns, sites, spans = (
-            super().describe(members, peaks, grid),
-            peaks[:, 0],
-            self._grid.spans,
-        )
-        on_mesh = self._parts[sites] < 2
-        areas = [mesh.areas for mesh in self._grid.meshes.values()]
-        areas_by_site = np.concatenate([*areas, np.full(len(self._grid.voxels), np.nan)])
-        starts = [spans[PARTS[part]].start for part in self._parts[sites]]
-        names, of_sites = self._grid.structures
-        return columns | {
-            "volume_mm3": np.where(on_mesh, np.nan, columns["volume_mm3"]),
-            "area_mm2": np.array([areas_by_site[own[:, 0]].sum() for own in members]),
-            "structure": names[of_sites[sites]],
-            "peak_vertex": np.where(on_mesh, sites - starts, np.nan),
-        }
+    def count_independent(self, fwhm: Floats) -> float:
+        sites_each = np.maximum(fwhm ** np.array([2, 2, 3]) / [_VERTEX_AREA, _VERTEX_AREA, 1], 1)
+        return max(float(np.sum(1 / sites_each[self._parts[self._nodes]])), 1.0)
+
+    def field(self, correlation: Correlation) -> Field:
+        """A sum of bumps with random heights, scaled to a variance of exactly 1 at every site."""
+        blocks = []
+        for share, fwhm in zip(correlation.weights, correlation.fwhms, strict=True):
+            heights = self._bump_heights(fwhm / _FWHM_PER_SD)
+            scale = np.sqrt(share / heights.power(2).sum(axis=1)).astype(np.float32)
+            blocks.append(heights * scale[:, None])
+        return _BumpField(sparse.hstack(blocks, format="csr"))
 
 
 @dataclass(frozen=True, eq=False)
-class MeshNoise(Correlation):
-    """A sum of bumps with random heights, scaled to a variance of exactly 1 at every site."""
+class _BumpField:
+    root: sparse.csr_array  # (n_sites, n_bumps); times its transpose, the covariance
 
-    lattice: MeshLattice
-
-    @cached_property
-    def _root(self) -> sparse.csr_array:
-        blocks = []
-        for share, fwhm in zip(self.weights, self.fwhms, strict=True):
-            heights = self.lattice.bumps(fwhm / _FWHM_PER_SD)
-            scale = np.sqrt(share / heights.power(2).sum(axis=1)).astype(np.float32)
-            blocks.append(heights * scale[:, None])
-        return sparse.hstack(blocks, format="csr")
-
-    def with_long_range(self) -> Correlation:
-        fuller = super().with_long_range()
-        return self if fuller is self else replace(self, weights=fuller.weights, fwhms=fuller.fwhms)
-
-    def sd_of_sum(self, voxels: NDArray, weights: NDArray) -> float:
-        return float(np.linalg.norm(self._root[voxels[:, 0]].T @ weights))
-
-    def errors(self, mask: NDArray, rng: np.random.Generator) -> Iterator[NDArray]:
-        root = self._root[np.flatnonzero(mask)]
+    def draws(self, rng: np.random.Generator) -> Iterator[NDArray]:
         while True:
-            yield root @ rng.standard_normal(root.shape[1], np.float32)
+            yield self.root @ rng.standard_normal(self.root.shape[1], np.float32)
+
+    def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
+        return float(np.linalg.norm(self.root[sites].T @ weights))

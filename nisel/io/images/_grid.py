@@ -1,14 +1,18 @@
 """Where an image's voxels lie, and the way between stored and canonical order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import nibabel as nib
 import numpy as np
 from nibabel import affines, eulerangles, orientations
 from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from nisel.core.space._protocol import Space
 
 _MM_PER_UNIT = {"mm": 1.0, "meter": 1000.0, "micron": 0.001}
 _RAS = orientations.axcodes2ornt("RAS")
@@ -32,11 +36,19 @@ class Grid:
     affine: NDArray[np.float64]
     space_code: int = 2
     unit: str = "mm"
+    PLACE_COLUMNS: ClassVar[tuple[str, ...]] = ()  # of `describe`, beyond size and coordinates
 
-    @property
-    def edges(self) -> list[NDArray[np.intp]] | None:
-        """Pairs of neighbours for each axis, unless the arrays' own axes tell them."""
-        return None
+    def space(self, mask: NDArray[np.bool_]) -> "Space":
+        """The voxels of `mask`, as the statistics see them."""
+        from nisel.core.space._grid import GridSpace  # scikit-image is slow to load
+
+        return GridSpace(mask)
+
+    def describe(self, members: Sequence[NDArray], peaks: NDArray) -> dict[str, NDArray]:
+        """The columns that give sets of voxels their size and place. Indices come one a row."""
+        sizes = np.array([len(voxels) for voxels in members])
+        columns = {"n_voxels": sizes, "volume_mm3": sizes * self.voxel_volume}
+        return columns | dict(zip("xyz", self.to_mm(peaks).T, strict=True))
 
     @property
     def axes(self) -> list[int]:

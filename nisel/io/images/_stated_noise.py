@@ -31,12 +31,12 @@ def check_recorded_fwhm(
     if recorded is None or mask.sum() < _VOXELS_TO_JUDGE_RECORD:
         return recorded, []
     try:
-        own = grid.to_stored_axes(estimate_fwhm(z, mask, grid.edges))
+        in_map = grid.to_stored_axes(estimate_fwhm(z[mask], grid.space(mask)))
     except ValueError:
         return recorded, []
     # Below a voxel, all widths look alike.
     stated, seen = (
-        np.mean(np.maximum(one, grid.voxel_sizes)) for one in (recorded, own * grid.voxel_sizes)
+        np.mean(np.maximum(one, grid.voxel_sizes)) for one in (recorded, in_map * grid.voxel_sizes)
     )
     gap = (
         f"The recorded smoothness is {np.mean(recorded):.3g} mm, "
@@ -72,11 +72,11 @@ def smoothness_cautions(
     if mask.sum() < _VOXELS_TO_JUDGE_FWHM:
         return []
     try:
-        own = estimate_fwhm(z, mask, grid.edges)
+        in_map = estimate_fwhm(z[mask], grid.space(mask))
     except ValueError:
         return []
     sizes = grid.to_canonical_axes(grid.voxel_sizes)
-    given, seen = np.mean(sizes * in_voxels), np.mean(sizes * own)
+    given, seen = np.mean(sizes * in_voxels), np.mean(sizes * in_map)
     if seen <= _MOST_SMOOTHER * given:
         return []
     return [f"The given smoothness is {given:.3g} mm, but the map suggests {seen:.3g} mm. {hint}"]

@@ -1,8 +1,9 @@
 """Where the values of surface data lie."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from nibabel import affines, cifti2
@@ -11,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from nisel.io.images._grid import Grid
 from nisel.io.surfaces._hemispheres import SIDES
 from nisel.io.surfaces._meshes import Mesh
+
+if TYPE_CHECKING:
+    from nisel.core.space._protocol import Space
 
 PARTS = (*SIDES, "subcortex")
 _PREFIX = "CIFTI_STRUCTURE_"
@@ -32,6 +36,7 @@ class SurfaceGrid(Grid):
     ending: str
     models: cifti2.BrainModelAxis | None = None
     affine: NDArray[np.float64] = field(default_factory=lambda: np.eye(4))
+    PLACE_COLUMNS = ("structure", "peak_vertex", "area_mm2")
 
     @cached_property
     def spans(self) -> dict[str, slice]:
@@ -73,8 +78,8 @@ class SurfaceGrid(Grid):
         names = [cortex_of(side) for side in self.meshes]
         of_sites = np.repeat(range(len(names)), [len(m.coordinates) for m in self.meshes.values()])
         if self.models is not None:
-            more, own = np.unique(self.models.name[self.models.volume_mask], return_inverse=True)
-            names, of_sites = [*names, *more], np.append(of_sites, len(names) + own)
+            more, which = np.unique(self.models.name[self.models.volume_mask], return_inverse=True)
+            names, of_sites = [*names, *more], np.append(of_sites, len(names) + which)
         return np.array([name.removeprefix(_PREFIX).lower() for name in names]), of_sites
 
     def voxel_pairs(self, steps: NDArray[np.intp]) -> list[NDArray[np.intp]]:
@@ -88,14 +93,33 @@ class SurfaceGrid(Grid):
         return pairs
 
     @cached_property
-    def edges(self) -> list[NDArray[np.intp]]:  # type: ignore[override]
-        edges = [
-            self.meshes[side].edges + self.spans[side].start
-            if side in self.meshes
-            else np.zeros((0, 2), np.intp)
-            for side in SIDES
-        ]
-        return [*edges, np.vstack(self.voxel_pairs(np.eye(3, dtype=np.intp)))]
+    def _parts(self) -> NDArray[np.intp]:
+        """Each site's index in `PARTS`."""
+        return np.repeat(self.axes, [span.stop - span.start for span in self.spans.values()])
+
+    def space(self, mask: NDArray[np.bool_]) -> "Space":
+        from nisel.core.space._grid import neighbour_offsets  # these are slow to load
+        from nisel.core.space._mesh import MeshSpace
+
+        edges = [mesh.edges + self.spans[side].start for side, mesh in self.meshes.items()]
+        voxel_pairs = self.voxel_pairs(neighbour_offsets(26))
+        all_edges = np.vstack([np.zeros((0, 2), np.intp), *edges])
+        return MeshSpace(mask.ravel(), self._parts, all_edges, voxel_pairs)
+
+    def describe(self, members: Sequence[NDArray], peaks: NDArray) -> dict[str, NDArray]:
+        sizes, at_peaks = np.array([len(sites) for sites in members]), peaks[:, 0]
+        on_mesh = self._parts[at_peaks] < 2
+        mesh_areas = [mesh.areas for mesh in self.meshes.values()]
+        areas = np.concatenate([*mesh_areas, np.full(len(self.voxels), np.nan)])
+        starts = [self.spans[PARTS[part]].start for part in self._parts[at_peaks]]
+        names, structure_of_site = self.structures
+        return dict(zip("xyz", self.to_mm(peaks).T, strict=True)) | {
+            "n_voxels": sizes,
+            "volume_mm3": np.where(on_mesh, np.nan, sizes * self.voxel_volume),
+            "area_mm2": np.array([areas[sites[:, 0]].sum() for sites in members]),
+            "structure": names[structure_of_site[at_peaks]],
+            "peak_vertex": np.where(on_mesh, at_peaks - starts, np.nan),
+        }
 
     @property
     def axes(self) -> list[int]:
@@ -140,7 +164,7 @@ class SurfaceGrid(Grid):
         from nilearn.surface import InMemoryMesh, SurfaceImage
 
         meshes = {
-            side: InMemoryMesh(own.coordinates, own.faces) for side, own in self.meshes.items()
+            side: InMemoryMesh(mesh.coordinates, mesh.faces) for side, mesh in self.meshes.items()
         }
         return SurfaceImage(meshes, {side: canonical.ravel()[self.spans[side]] for side in meshes})
 

@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from nisel.clusters.methods._evidence import Curve, Findings
-from nisel.clusters.methods._thresholded import Measurement, Spread
+from nisel.clusters.methods._thresholded import Cluster, Measurement
 from nisel.clusters.methods.extent._limits import ExtentEvidence
 from nisel.clusters.methods.extent._simulation import (
     BROAD,
@@ -19,7 +19,7 @@ from nisel.clusters.methods.extent._simulation import (
     SimulationInputs,
     Simulator,
 )
-from nisel.clusters.selection._labelling import Cluster
+from nisel.core.noise._spread import Spread
 
 # These trade time for Monte Carlo error, and were set by hand on the benchmarks' scenes.
 _N_BATCHES = 6  # of draws, whose spread gives the Monte Carlo error

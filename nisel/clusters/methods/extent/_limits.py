@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nisel.clusters.methods._evidence import Curve, Limits
-from nisel.clusters.methods._thresholded import Spread
 from nisel.core._inversion import invert
+from nisel.core.noise._spread import Spread
 
 # Chosen on the benchmarks' scenes, for coverage.
 _LEAST_SCALE = 0.7  # the most that the inner curve is drawn towards 0

@@ -6,14 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from nisel.clusters.inputs._study import Study
-from nisel.clusters.methods._inference import Inference, run_tasks, tabulate
+from nisel.clusters.methods._effect_units import with_effect_figures
+from nisel.clusters.methods._inference import Inference, Problem, run_tasks, tabulate
 from nisel.clusters.methods._noise_test import compare_with_noise
-from nisel.clusters.methods._thresholded import Spread
+from nisel.clusters.methods._thresholded import threshold_volume
 from nisel.clusters.methods.extent._cluster import extent_cluster
 from nisel.clusters.methods.extent._simulation import SimulationInputs
-from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.questions._effect_sizes import with_effect_figures
+from nisel.core.noise._spread import Spread
 from nisel.io._table_writer import Column
 from nisel.page._formats import count
 
@@ -21,20 +20,25 @@ COLUMNS: dict[str, Column] = {}
 REFERENCES = ()
 
 
-def infer(study: Study, options: ClusterOptions) -> Inference:
-    thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
+def infer(problem: Problem) -> Inference:
+    seed = problem.options.random_state
+    thresholded, clusters = threshold_volume(problem.study, problem.regions, problem.rule)
     measurements = [thresholded.measure(cluster) for cluster in clusters]
     shared = SimulationInputs(thresholded, seed)
-    tests, tasks = compare_with_noise(study, options), []
-    for cluster, measured, own in zip(clusters, measurements, tests.noise_odds, strict=True):
-        fitted = study.shrunken.region(cluster, shared_noise=tests.shared_noise)
-        estimate = min(fitted.mean_of_cluster(own) / measured.unit, measured.naive)
+    tests, tasks = compare_with_noise(problem), []
+    for region, cluster, measured, odds in zip(
+        problem.regions, clusters, measurements, tests.noise_odds, strict=True
+    ):
+        fitted = problem.fitted.main.region(
+            region.sites, region.sign, shared_noise=tests.shared_noise
+        )
+        estimate = min(fitted.mean_of_cluster(odds) / measured.unit, measured.naive)
         # Unlike the simulated noise, the prior's has the long range of real images.
         sd = max(fitted.noise.sd / measured.unit, measured.spread.sd)
         spread = Spread(sd, measured.spread.df)
         tasks.append(partial(extent_cluster, shared, cluster, measured, estimate, spread, seed))
-    table = tabulate(clusters, measurements, run_tasks(tasks, clusters, options), options)
-    return Inference(with_effect_figures(table, study, options.level, tests.noise_odds))
+    table = tabulate(problem, measurements, run_tasks(tasks, problem))
+    return Inference(with_effect_figures(table, problem, tests.noise_odds))
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:

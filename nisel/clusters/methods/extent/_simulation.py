@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from nisel.clusters.methods._thresholded import Measurement, ThresholdedMap
+from nisel.clusters.methods._thresholded import Cluster, Measurement, ThresholdedMap
+from nisel.clusters.methods._voxel_residuals import VoxelResiduals
 from nisel.clusters.methods.extent._growth import (
     ENERGY,
     OVERLAP,
@@ -19,8 +20,7 @@ from nisel.clusters.methods.extent._growth import (
     grow_clusters,
     in_bricks,
 )
-from nisel.clusters.selection._labelling import Cluster
-from nisel.core.noise._residuals import ResidualNoise, variance_inflation
+from nisel.core.noise._residuals import variance_inflation
 from nisel.core.space._grid import Smoother, neighbour_offsets
 
 NARROW, BROAD = range(2)
@@ -64,7 +64,7 @@ class SimulationInputs:
         self.precision = np.zeros(self.rows.size, np.float32)
         self.precision[self.places] = self.unit / self.se
 
-        if isinstance(noise, ResidualNoise):
+        if isinstance(noise, VoxelResiduals):
             self.directions = noise.directions
             field = self.correlation = np.zeros((4, 4, 4), np.float32)
         else:

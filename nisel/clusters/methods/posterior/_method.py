@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtr
 
-from nisel.clusters.inputs._study import Study
+from nisel.clusters.methods._effect_units import EFFECT_FIGURES
 from nisel.clusters.methods._evidence import Findings, Limits
-from nisel.clusters.methods._inference import Inference, tabulate
+from nisel.clusters.methods._inference import Inference, Problem, tabulate
 from nisel.clusters.methods._noise_test import compare_with_noise
-from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.questions._effect_sizes import EFFECT_FIGURES
 from nisel.core._inversion import invert
 from nisel.core.posterior._map import RegionPosterior, ShrunkenMap
 from nisel.io._table_writer import Column
@@ -80,17 +78,18 @@ class PosteriorEvidence:
         return max(self.one_sided_p, self.cdf(mean) if mean else 0.0)
 
 
-def infer(study: Study, options: ClusterOptions) -> Inference:
-    tests, shrunken = compare_with_noise(study, options), study.shrunken
-    one_sided = tests.p_value / (1 + options.two_sided)
+def infer(problem: Problem) -> Inference:
+    tests, shrunken = compare_with_noise(problem), problem.fitted.main
+    options = problem.options
+    one_sided = tests.p_value / (1 + problem.rule.two_sided)
 
     stand_out = tests.p_value < _LIKE_NOISE
     alone = stand_out & (not tests.is_widespread and stand_out.sum() <= _FEW_BLOBS)
 
     def evidence(fitted: ShrunkenMap) -> list[PosteriorEvidence]:
         regions = (
-            fitted.region(own, shared_noise=tests.shared_noise, alone=k)
-            for own, k in zip(study.clusters, alone, strict=True)
+            fitted.region(own.sites, own.sign, shared_noise=tests.shared_noise, alone=k)
+            for own, k in zip(problem.regions, alone, strict=True)
         )
         return [
             PosteriorEvidence(*own)
@@ -99,10 +98,12 @@ def infer(study: Study, options: ClusterOptions) -> Inference:
 
     found = evidence(shrunken)
     findings = [Findings(own, "prior", tests.n_draws, _notes(own)) for own in found]
-    table = tabulate(study.clusters, found, findings, options)
+    table = tabulate(problem, found, findings)
     table["posterior_prob"] = [1 - own.cdf(0.0) for own in found]
-    for k, own in enumerate(evidence(study.shrunken_effect) if study.shrunken_effect else []):
-        limits, sign = own.limits(options.level), study.clusters[k].sign
+    for k, own in enumerate(
+        evidence(problem.fitted.of_effect_map) if problem.fitted.of_effect_map else []
+    ):
+        limits, sign = own.limits(options.level), problem.regions[k].sign
         ends = sorted([sign * limits.inner, sign * limits.outer])
         table.loc[k, list(EFFECT_FIGURES)] = [sign * own.estimate, *ends]
     cautions = [_TOO_LITTLE] * all(own.notes for own in findings)

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from nisel.clusters.methods._evidence import Curve, Findings
-from nisel.clusters.methods._thresholded import Measurement, ThresholdedMap
+from nisel.clusters.methods._thresholded import Cluster, Measurement, ThresholdedMap
 from nisel.clusters.methods.profile._likelihood import Fit, OutlineLikelihood
 from nisel.clusters.methods.profile._limits import LoneVoxelEvidence, ProfileEvidence, WithEstimate
 from nisel.clusters.methods.profile._stochastic import SampledLikelihood
-from nisel.clusters.selection._labelling import Cluster
 from nisel.core._parallel import Share, in_turn, side_by_side
 from nisel.core.noise._bound import NoiseBound
 

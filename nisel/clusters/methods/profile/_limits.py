@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters.methods._evidence import Curve, Limits
-from nisel.clusters.methods._thresholded import Spread
 from nisel.core._closed_form import conditional_mle, log_tails
 from nisel.core._inversion import invert
 from nisel.core.noise._bound import NoiseBound
+from nisel.core.noise._spread import Spread
 
 GUARD_SHARE = 0.2  # of the inner limit's error budget; the likelihood has the rest
 _GRID_POINTS = 1000

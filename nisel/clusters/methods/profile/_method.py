@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nisel.clusters.inputs._study import Study
-from nisel.clusters.methods._inference import Inference, run_tasks, tabulate
+from nisel.clusters.methods._effect_units import with_effect_figures
+from nisel.clusters.methods._inference import Inference, Problem, run_tasks, tabulate
+from nisel.clusters.methods._thresholded import threshold_volume
 from nisel.clusters.methods.profile._cluster import profile_cluster
-from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.questions._effect_sizes import with_effect_figures
 from nisel.core._parallel import local_workers, on_threads, side_by_side
 from nisel.core.noise._bound import noise_bounds
 from nisel.io._table_writer import Column
@@ -30,40 +29,41 @@ _COMPUTATIONS = {
 }
 
 
-def infer(study: Study, options: ClusterOptions) -> Inference:
-    thresholded, clusters, seed = study.thresholded(options), study.clusters, options.random_state
+def infer(problem: Problem) -> Inference:
+    options, seed = problem.options, problem.options.random_state
+    thresholded, clusters = threshold_volume(problem.study, problem.regions, problem.rule)
     measurements = [thresholded.measure(cluster) for cluster in clusters]
-    errors = thresholded.noise.errors(study.mask, np.random.default_rng(seed))
+    errors = thresholded.noise.errors(thresholded.mask, np.random.default_rng(seed))
     # A cluster that is more than one worker's share would leave the others waiting.
-    n_threads, sizes = local_workers(options.n_jobs), [len(own.voxels) for own in clusters]
+    n_threads, sizes = local_workers(options.n_jobs), [len(cluster.voxels) for cluster in clusters]
     least = max(sum(sizes) / n_threads, _FEWEST_SHARED)
     large = [k for k, size in enumerate(sizes) if size > least]
     with on_threads(n_threads) as share:
         bounds, posteriors = side_by_side(
             share,
             partial(noise_bounds, errors, [measured.weights for measured in measurements]),
-            lambda: study.posteriors,
+            lambda: problem.fitted.of_regions,
         )
         estimates = [
-            own.mean_of_cluster() / measured.unit
-            for own, measured in zip(posteriors, measurements, strict=True)
+            posterior.mean_of_cluster() / measured.unit
+            for posterior, measured in zip(posteriors, measurements, strict=True)
         ]
         tasks = [
-            partial(profile_cluster, thresholded, *own, options.sampler, seed)
-            for own in zip(clusters, measurements, bounds, estimates, strict=True)
+            partial(profile_cluster, thresholded, *of_cluster, options.sampler, seed)
+            for of_cluster in zip(clusters, measurements, bounds, estimates, strict=True)
         ]
         for k in large:
             tasks[k] = partial(tasks[k], share=share)
-        findings = run_tasks(tasks, clusters, options, here=large)
-    table, mle = tabulate(clusters, measurements, findings, options), np.zeros(study.mask.shape)
-    for k, (cluster, measured, found) in enumerate(
-        zip(clusters, measurements, findings, strict=True)
+        findings = run_tasks(tasks, problem, here=large)
+    table, mle = tabulate(problem, measurements, findings), np.zeros(len(problem.study.z))
+    for k, (region, measured, found) in enumerate(
+        zip(problem.regions, measurements, findings, strict=True)
     ):
         if not isinstance(found, str) and found.mle is not None:
-            scale = cluster.sign * measured.unit
-            mle[tuple(cluster.voxels.T)] = scale * found.mle * measured.weights * len(found.mle)
+            scale = region.sign * measured.unit
+            mle[region.sites] = scale * found.mle * measured.weights * len(found.mle)
             table.loc[k, "mle"] = scale * (measured.weights @ found.mle)
-    return Inference(with_effect_figures(table, study, options.level), {"mle": mle})
+    return Inference(with_effect_figures(table, problem), {"mle": mle})
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:

@@ -1,0 +1,33 @@
+"""What an analysis found, as reports read it. `ClusterResult` adds the ways to show and save it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import nibabel as nib
+import pandas as pd
+
+from nisel.io._results import Result
+from nisel.io.surfaces._writer import SurfaceMaps
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ClusterAnswers(Result):
+    table: pd.DataFrame
+    labels_img: nib.Nifti1Image
+    estimate_img: nib.Nifti1Image
+    lower_img: nib.Nifti1Image
+    upper_img: nib.Nifti1Image
+    mle_img: nib.Nifti1Image | None
+    settings: dict[str, Any]
+    warnings: list[str]
+    # The figures' background: the map, NaN outside the mask. Without it they show the whole grid.
+    _stat_img: nib.Nifti1Image | None = None
+    _background_img: nib.Nifti1Image | None = None
+    _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
+    _surface: SurfaceMaps | None = None
+
+
+def all_warnings(results: Iterable[ClusterAnswers]) -> list[str]:
+    """List the warnings of several methods' results, each once."""
+    return list(dict.fromkeys(text for result in results for text in result.warnings))

@@ -1,0 +1,37 @@
+"""Noise of which only a smoothness is known."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.core._floats import Floats
+from nisel.core.space._correlation import Correlation
+from nisel.core.space._protocol import Field, Sites, Space
+
+
+class StationaryNoise:
+    """Gaussian noise with the `stated` correlation, and the long tail that real images have."""
+
+    df = np.inf  # the variance is known
+    gain = 1.0
+
+    def __init__(self, stated: Correlation, space: Space) -> None:
+        self.stated, self._space = stated, space
+        self._correlation = stated.with_long_range()
+        self.is_tail_assumed = self._correlation is not stated
+
+    @property
+    def fwhm(self) -> Floats:
+        return self.stated.fwhm
+
+    @cached_property
+    def _field(self) -> Field:
+        return self._space.field(self._correlation)
+
+    def null_maps(self, rng: np.random.Generator) -> Iterator[NDArray]:
+        return self._field.draws(rng)
+
+    def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
+        return self._field.sd_of_sum(sites, weights)

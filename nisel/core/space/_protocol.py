@@ -1,0 +1,81 @@
+"""What the statistics ask of a space. Every array of values is flat, with one entry a site."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.core._floats import Floats
+from nisel.core.space._correlation import Correlation
+
+Sites: TypeAlias = NDArray[np.intp]  # indices into a flat vector of sites
+Smoothing: TypeAlias = Callable[[NDArray[np.floating]], NDArray[np.float32]]
+
+
+class Neighbours(NamedTuple):
+    """The sites' neighbours, in the form that compiled searches take.
+
+    Site i lies at ``places[i]`` in a flat array of `n_places`, and its neighbours at that place
+    plus each of `steps`. `steps` has a row for each place, or one row that serves them all. A step
+    may lead to a place that holds no site.
+    """
+
+    places: NDArray[np.intp]
+    steps: NDArray[np.intp]
+    n_places: int
+
+
+class Field(Protocol):
+    """Gaussian noise over a space's sites, with a variance of 1."""
+
+    def draws(self, rng: np.random.Generator) -> Iterator[NDArray]:
+        """Independent draws, each (n_sites,), without end."""
+
+    def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
+        """The SD of ``weights @ draw[sites]``."""
+
+
+class Space(Protocol):
+    """Sites and their neighbours.
+
+    Lengths count steps between neighbours. A length has one value for each *direction*: a kind of
+    step along which the noise may have its own smoothness, such as a grid's axis.
+    """
+
+    n_sites: int
+    dimension: int
+
+    def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
+        """Number from 1 the connected sets of sites that share a non-zero sign; the rest get 0."""
+
+    def neighbours(self, connectivity: int) -> Neighbours: ...
+
+    def adjacent_pairs(self, about: int | None = None) -> list[Sites]:
+        """For each direction, (n_pairs, 2) sites one step apart: all, or `about` so many."""
+
+    def peak(self, sites: Sites, heights: Floats) -> int:
+        """The highest of these sites; of a plateau, the one in its middle."""
+
+    def smoother(self, sd: Floats) -> Smoothing:
+        """A Gaussian mean over the sites, with this SD in each direction."""
+
+    def count_independent(self, fwhm: Floats) -> float:
+        """About how many independent values noise of this smoothness has over all the sites."""
+
+    def field(self, correlation: Correlation) -> Field: ...
+
+
+def middle_of_plateau(sites: Sites, heights: Floats, positions: NDArray) -> int:
+    """Of the highest sites, the one nearest their centre. `positions` has a row for each site."""
+    is_highest = heights == heights.max()
+    offsets = positions[is_highest] - positions[is_highest].mean(axis=0)
+    return int(sites[is_highest][np.square(offsets).sum(axis=1).argmin()])
+
+
+def sites_by_label(labels: NDArray[np.integer]) -> dict[int, Sites]:
+    """List the sites of each label but 0, by rising label."""
+    sites = np.flatnonzero(labels)
+    sites = sites[np.argsort(labels[sites], kind="stable")]
+    present, starts = np.unique(labels[sites], return_index=True)
+    return dict(zip(present.tolist(), np.split(sites, starts)[1:], strict=True))
