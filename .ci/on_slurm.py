@@ -43,7 +43,9 @@ def main() -> None:
 
     manual = (PROJECT / "docs" / "how-to" / "distributed.md").read_text(encoding="utf-8")
     (example,) = (
-        own for own in re.findall(r"```python\n(.*?)```", manual, re.S) if "SLURMCluster" in own
+        example
+        for example in re.findall(r"```python\n(.*?)```", manual, re.S)
+        if "SLURMCluster" in example
     )
     settings = {"DASK_JOBQUEUE__SLURM__INTERFACE": "lo"}
     subprocess.run([sys.executable, "-c", example], check=True, env=os.environ | settings)

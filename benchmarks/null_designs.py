@@ -37,11 +37,11 @@ def run_once(design: str, method: str, rng: np.random.Generator) -> pd.DataFrame
     contrast, visits, most_runs, lost = DESIGNS[design]
     rows, scans = [], []
     for subject in range(1, 21):
-        own = 3 * noise(rng)
+        subject_effect = 3 * noise(rng)
         for visit in visits[: len(visits) - (rng.random() < lost)]:
             for _ in range(rng.integers(1, most_runs + 1)):
                 rows.append((subject, "patient" if subject <= 8 else "control", visit))
-                scans.append(own + noise(rng))
+                scans.append(subject_effect + noise(rng))
     order = rng.permutation(len(rows))
     table = pd.DataFrame(rows, columns=["subject", "group", "visit"]).iloc[order]
     image = nib.Nifti1Image(np.stack(scans, -1)[..., order], np.diag([3.0, 3, 3, 1]))

@@ -97,8 +97,9 @@ def fixed(_):
         (1, 2.5, 64),
         (3, 4, 10_000),
     ]
-    return {"{} at {} among {}".format(*own): partial(few, *own) for own in effects} | {
-        f"50 subjects, correlation {own}": partial(subjects, own) for own in (0, 0.9)
+    return {"{} at {} among {}".format(*effect): partial(few, *effect) for effect in effects} | {
+        f"50 subjects, correlation {correlation}": partial(subjects, correlation)
+        for correlation in (0, 0.9)
     }
 
 
@@ -200,7 +201,7 @@ def main(section, n_simulations=200):
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(0)
     sections = {"1.5": section_1_5, "3.1": section_3_1, "3.2": section_3_2}
-    make = (sections | {own.__name__: own for own in (fixed, images, real)})[section]
+    make = (sections | {maker.__name__: maker for maker in (fixed, images, real)})[section]
     for setting, simulate in make(rng).items():
         rows = [
             (method, 100 * covers.iloc[0], 100 * covers.mean(), np.mean(widths))

@@ -30,10 +30,12 @@ def thickness(folder: Path) -> tuple[pd.DataFrame, np.ndarray]:
     """Subjects by vertices. One id has two rows that disagree, and is left out."""
     design = pd.read_csv(folder / "thickness.csv").drop_duplicates("ID2", keep=False)
     files = [
-        [folder / "thickness" / f"{own}_{side}2fsaverage5_20.mgh" for side in ("lh", "rh")]
-        for own in design["ID2"]
+        [folder / "thickness" / f"{subject}_{side}2fsaverage5_20.mgh" for side in ("lh", "rh")]
+        for subject in design["ID2"]
     ]
-    values = [np.concatenate([nib.load(file).get_fdata().ravel() for file in own]) for own in files]
+    values = [
+        np.concatenate([nib.load(file).get_fdata().ravel() for file in pair]) for pair in files
+    ]
     return design.reset_index(drop=True), np.array(values)
 
 
@@ -88,14 +90,14 @@ def real(data: Path, given: str, repeats: int, seed: int) -> None:
     print(f"{'':14}       n  missed   naive   error   ratio   width")
     for name, part in [("both", c), *c.groupby("effect"), *c.groupby(["effect", "size"])]:
         naive, error = (
-            np.sqrt(((part[own] - part.truth) ** 2 - part.noise**2).mean())
-            for own in ("naive", "estimate")
+            np.sqrt(((part[column] - part.truth) ** 2 - part.noise**2).mean())
+            for column in ("naive", "estimate")
         )
         figures = naive, error, error / naive, (part.upper - part.lower).median()
         missed = np.logical_or(*misses(part)).mean()
         print(
             f"{' '.join(np.atleast_1d(name)):14}{len(part):8}{missed:8.1%}"
-            + "".join(f"{own:8.2f}" for own in figures)
+            + "".join(f"{figure:8.2f}" for figure in figures)
         )
 
 
@@ -113,8 +115,8 @@ def speed(data: Path) -> None:
             values[rows] += near[part.vertex][:, part.vertex] @ values[rows]
         values[rows] /= values[rows].std(axis=1, keepdims=True)
     with tempfile.TemporaryDirectory() as folder:
-        for k, own in enumerate(values.T[1:] + 0.15 * values[:, 0]):
-            image = nib.Cifti2Image(own[None], template.header, template.nifti_header)
+        for k, subject_values in enumerate(values.T[1:] + 0.15 * values[:, 0]):
+            image = nib.Cifti2Image(subject_values[None], template.header, template.nifti_header)
             image.to_filename(f"{folder}/sub-{k:03}.dscalar.nii")
         command = ["-m", "nisel", "group", f"{folder}/sub-*.nii", "-q", "--overwrite"]
         used = run_python(*command, "-o", f"{folder}/out", "--mesh", *map(str, meshes))

@@ -80,7 +80,7 @@ def real_halves(folder, method, rng, *, null):
             continue
         means = pd.DataFrame(values).groupby(ids).mean().to_numpy()[1:]
         a, b = means[:, one[n:]], means[:, other[n:]]
-        noise = np.sqrt(sum(own.var(axis=1, ddof=1) / own.shape[1] for own in (a, b)))
+        noise = np.sqrt(sum(group.var(axis=1, ddof=1) / group.shape[1] for group in (a, b)))
         yield table.assign(truth=b.mean(axis=1) - a.mean(axis=1), slack=2.2 * noise)
 
 

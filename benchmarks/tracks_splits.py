@@ -22,9 +22,9 @@ print(*result.warnings, sep="\n")
 
 rng = np.random.default_rng(0)
 for sex in "FM":
-    own = values.to_numpy()[:, (sheet["gender"] == sex) & ~sheet["id"].duplicated()]
-    halves = [rng.permutation(own.shape[1]) % 2 for _ in range(arguments.splits)]
-    tables = [estimate_regions(own, sites, {"half": half}, "half").table for half in halves]
+    samples = values.to_numpy()[:, (sheet["gender"] == sex) & ~sheet["id"].duplicated()]
+    halves = [rng.permutation(samples.shape[1]) % 2 for _ in range(arguments.splits)]
+    tables = [estimate_regions(samples, sites, {"half": half}, "half").table for half in halves]
     p = pd.concat(tables)["p_value"]
     found = sum((table["p_adjusted"] <= 0.05).any() for table in tables)
     print(f"{sex}: {(p <= 0.05).mean():.3f} of {len(p)} regions have p <= 0.05;", end=" ")

@@ -82,17 +82,19 @@ def _paths_in(value: Any) -> list[str]:
 def inputs_for(options: Mapping[str, Option], *, saves: bool = True) -> Any:
     """Make the base of an input specification, with a trait for each of a package's options."""
     inputs = {}
-    for name, own in options.items():
-        metadata: dict[str, Any] = {"desc": own.help, "nohash": name == "n_jobs" or None}
-        if own.kind is Path:
+    for name, option in options.items():
+        metadata: dict[str, Any] = {"desc": option.help, "nohash": name == "n_jobs" or None}
+        if option.kind is Path:
             metadata["argument"] = name
             name = (
-                name.removesuffix("_img").removesuffix("_matrix") + "_file" + "s" * bool(own.many)
+                name.removesuffix("_img").removesuffix("_matrix")
+                + "_file"
+                + "s" * bool(option.many)
             )
         if name in _EITHER and options.keys() >= {*_EITHER, "height_control"}:
             metadata["xor"] = [other for other in _EITHER if other != name]
         if name != "verbose":
-            inputs[name] = _trait(own, metadata)
+            inputs[name] = _trait(option, metadata)
     if saves:
         inputs["prefix"] = traits.Str(
             "", usedefault=True, local=True, desc="start of every file name"
@@ -100,18 +102,18 @@ def inputs_for(options: Mapping[str, Option], *, saves: bool = True) -> Any:
     return new_class("OptionsSpec", (InputSpec,), exec_body=lambda body: body.update(inputs))
 
 
-def _trait(own: Option, metadata: dict[str, Any]) -> Any:
-    if isinstance(own.kind, tuple):
-        return traits.Either(*(_KINDS[kind]() for kind in own.kind), **metadata)
-    one = partial(traits.Enum, *own.choices) if own.choices else _KINDS[own.kind]
-    if own.many is None:
+def _trait(option: Option, metadata: dict[str, Any]) -> Any:
+    if isinstance(option.kind, tuple):
+        return traits.Either(*(_KINDS[kind]() for kind in option.kind), **metadata)
+    one = partial(traits.Enum, *option.choices) if option.choices else _KINDS[option.kind]
+    if option.many is None:
         return one(**metadata)
-    if isinstance(own.many, int):
-        return traits.List(one(), minlen=own.many, maxlen=own.many, **metadata)
-    if own.kind is float:
+    if isinstance(option.many, int):
+        return traits.List(one(), minlen=option.many, maxlen=option.many, **metadata)
+    if option.kind is float:
         return traits.Either(one(), traits.List(one()), **metadata)
     # InputMultiObject would take an empty list for an input that is not set.
-    return (traits.List if own.many == "*" else InputMultiObject)(one(), **metadata)
+    return (traits.List if option.many == "*" else InputMultiObject)(one(), **metadata)
 
 
 class FunctionInterface(SimpleInterface):

@@ -23,8 +23,8 @@ SHEETS = sheet("left"), sheet("right")
 def write_gifti(path, *arrays, side=None, intents=None):
     intents = intents or ["none"] * len(arrays)
     darrays = [
-        nib.gifti.GiftiDataArray(own.astype("f4" if own.dtype.kind == "f" else "i4"), intent)
-        for own, intent in zip(arrays, intents, strict=True)
+        nib.gifti.GiftiDataArray(array.astype("f4" if array.dtype.kind == "f" else "i4"), intent)
+        for array, intent in zip(arrays, intents, strict=True)
     ]
     meta = {"AnatomicalStructurePrimary": f"Cortex{side.title()}"} if side else {}
     nib.GiftiImage(darrays=darrays, meta=nib.gifti.GiftiMetaData(meta)).to_filename(path)
@@ -42,11 +42,11 @@ def write_meshes(folder, sheets=SHEETS):
     return [
         write_gifti(
             folder / f"{side[0].upper()}.surf.gii",
-            *own,
+            *mesh,
             side=side,
             intents=["pointset", "triangle"],
         )
-        for side, own in zip(("left", "right"), sheets, strict=True)
+        for side, mesh in zip(("left", "right"), sheets, strict=True)
     ]
 
 

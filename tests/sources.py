@@ -117,25 +117,25 @@ def write_pair(stem, space, steps):
         "BRICK_LABS": "faces#0_Coef~faces#0_Tstat",
         "BRICK_STATSYM": f"none;Ttest({DF})",
     }
-    blocks = [("string", key, len(own) + 1, f"'{own}~") for key, own in words.items()] + [
+    blocks = [("string", key, len(text) + 1, f"'{text}~") for key, text in words.items()] + [
         (
-            "float" if isinstance(own, np.ndarray) else "integer",
+            "float" if isinstance(values, np.ndarray) else "integer",
             key,
-            len(own),
-            " ".join(map(str, own)),
+            len(values),
+            " ".join(map(str, values)),
         )
-        for key, own in numbers.items()
+        for key, values in numbers.items()
     ]
     head, block = (
         stem.with_name(f"{stem.name}.HEAD"),
         "\ntype = {}-attribute\nname = {}\ncount = {}\n{}\n",
     )
-    head.write_text("".join(block.format(*own) for own in blocks))
+    head.write_text("".join(block.format(*fields) for fields in blocks))
     bricks = [
-        np.rint(own / step).astype("<i2") if step else own.astype("<f4")
-        for own, step in zip((3 * T, T), steps, strict=True)
+        np.rint(values / step).astype("<i2") if step else values.astype("<f4")
+        for values, step in zip((3 * T, T), steps, strict=True)
     ]
-    head.with_suffix(".BRIK").write_bytes(b"".join(own.tobytes("F") for own in bricks))
+    head.with_suffix(".BRIK").write_bytes(b"".join(brick.tobytes("F") for brick in bricks))
     return head
 
 

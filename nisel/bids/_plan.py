@@ -81,7 +81,7 @@ class Plan:
             for name in _SHARED_FILES
             if (file := getattr(self.runs[0], name)) is not None
         }
-        meshes = [own for file in self.runs[0].mesh or () for own in files_read(file)]
+        meshes = [path for file in self.runs[0].mesh or () for path in files_read(file)]
         return files | ({"mesh": meshes} if meshes else {})
 
     def request(self) -> Record:
@@ -129,7 +129,7 @@ def make_plan(
         read_meshes(options["mesh"])
     asked = default_method(None, options.get("regions_img")) if method is None else method
     methods: list[Any] = list(asked) if isinstance(asked, list | tuple) and asked else [asked]
-    runs = {own: ClusterOptions(**options | {"method": own}) for own in methods}
+    runs = {method: ClusterOptions(**options | {"method": method}) for method in methods}
     widths = check_fwhm(fwhm)
     return Plan(
         runs=tuple(runs.values()),

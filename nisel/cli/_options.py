@@ -21,16 +21,16 @@ def add_options(
     parser: argparse.ArgumentParser, options: Mapping[str, Option], *, repeated: str = ""
 ) -> None:
     """Add a flag for each option, then those of the output. `repeated` may be given often."""
-    flags = {name: own.flag or f"--{name.replace('_', '-')}" for name, own in options.items()}
+    flags = {name: option.flag or f"--{name.replace('_', '-')}" for name, option in options.items()}
     group = parser.add_argument_group("analysis options")
-    for name, own in options.items():
-        if own.kind is bool and own.flag:
-            group.add_argument(own.flag, dest=name, action="store_true", help=own.help)
-        elif own.kind is bool:  # every other such option asks for both signs
-            text = f"Positive values only. Without it, {own.help[0].lower()}{own.help[1:]}"
+    for name, option in options.items():
+        if option.kind is bool and option.flag:
+            group.add_argument(option.flag, dest=name, action="store_true", help=option.help)
+        elif option.kind is bool:  # every other such option asks for both signs
+            text = f"Positive values only. Without it, {option.help[0].lower()}{option.help[1:]}"
             group.add_argument("--one-sided", dest=name, action="store_false", help=text)
         elif name != "verbose":
-            details = _flag_details(own, flags)
+            details = _flag_details(option, flags)
             if name == repeated:
                 details |= {"action": "append", "help": f"{details['help']} May be repeated."}
             group.add_argument(flags[name], dest=name, **details)
@@ -42,19 +42,19 @@ def add_options(
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
-def _flag_details(own: Option, flags: Mapping[str, str]) -> dict[str, Any]:
-    kind = own.kind[0] if isinstance(own.kind, tuple) else own.kind
-    words = {_WORDS.get(choice, str(choice)): choice for choice in own.choices}
-    text = re.sub(r"`(\w+)`", lambda name: flags.get(name[1], name[1]), own.help)
-    if own.default is not None:
-        text += f" Default: {' '.join(own.default) if own.many else own.default}."
-    convert = number if kind is int and own.check else kind
+def _flag_details(option: Option, flags: Mapping[str, str]) -> dict[str, Any]:
+    kind = option.kind[0] if isinstance(option.kind, tuple) else option.kind
+    words = {_WORDS.get(choice, str(choice)): choice for choice in option.choices}
+    text = re.sub(r"`(\w+)`", lambda name: flags.get(name[1], name[1]), option.help)
+    if option.default is not None:
+        text += f" Default: {' '.join(option.default) if option.many else option.default}."
+    convert = number if kind is int and option.check else kind
     return {
         # The function checks the choices, and its message is the better one.
         "type": convert if kind in (int, float) else lambda word: words.get(word, word),
-        "nargs": own.many,
-        "action": "extend" if own.many and kind is str else "store",
-        "metavar": f"{{{','.join(words)}}}" if words else own.metavar or _METAVARS[kind],
+        "nargs": option.many,
+        "action": "extend" if option.many and kind is str else "store",
+        "metavar": f"{{{','.join(words)}}}" if words else option.metavar or _METAVARS[kind],
         "help": text.replace("%", "%%"),
     }
 

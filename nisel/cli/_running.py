@@ -45,9 +45,9 @@ def run_methods(
     paths = nisel.report.save_with_report(results, args.out, **saving)
     parts = [
         results[0].summary(),
-        *(own.summary(facts=False) for own in results[1:] if len(own.table)),
+        *(result.summary(facts=False) for result in results[1:] if len(result.table)),
     ]
-    parts.append("\n".join(f"Wrote {own['table']}, its sidecar and images." for own in paths))
+    parts.append("\n".join(f"Wrote {files['table']}, its sidecar and images." for files in paths))
     cautions = dict.fromkeys(text for result in results for text in result.warnings)
     show(args, "\n\n".join(parts), paths[0]["report"], cautions)
 

@@ -163,4 +163,4 @@ def save_results(
         written = [result._write(staging, prefix) | shared for result in results]
         if shared:
             (staging / shared["report"]).write_text(str(report), encoding="utf-8")
-    return [{key: folder / name for key, name in own.items()} for own in written]
+    return [{key: folder / name for key, name in files.items()} for files in written]

@@ -74,5 +74,5 @@ def coordinate_format(table: pd.DataFrame) -> str:
             for axis in "xyz"
             if axis in table
         ]
-        step = max((own.min() for own in gaps if len(own) > 1), default=1.0)
+        step = max((axis_gaps.min() for axis_gaps in gaps if len(axis_gaps) > 1), default=1.0)
     return f"z.{min(max(math.ceil(-math.log10(step * 1.25)), 0), 6)}f"

@@ -104,7 +104,7 @@ def build_page(
         references=references,
         settings={name: _as_text(value) for name, value in settings.items() if value is not None},
         version=__version__,
-        has_viewer=any(isinstance(own, Viewer) for part in sections for own in part.blocks),
+        has_viewer=any(isinstance(block, Viewer) for part in sections for block in part.blocks),
     )
     # A file name may hold bytes that are not UTF-8.
     return html.encode(errors="backslashreplace").decode()

@@ -35,7 +35,7 @@ def format_table(
     marks, remarks = number_notes(table["note"])
     if remarks:
         headings["Notes"] = meanings["note"].description
-        columns.append([", ".join(map(str, own)) for own in marks])
+        columns.append([", ".join(map(str, numbers)) for numbers in marks])
     significant = [False] * len(table) if level is None else list(table["p_adjusted"] <= 1 - level)
     return Table(caption, headings, list(zip(*columns, strict=True)), significant, remarks)
 

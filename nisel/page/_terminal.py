@@ -59,7 +59,9 @@ def format_rows(
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
     marks, notes = number_notes(table["note"])
     if notes:
-        columns.append(["notes", *(f"[{','.join(map(str, own))}]" if own else "" for own in marks)])
+        columns.append(
+            ["notes", *(f"[{','.join(map(str, numbers))}]" if numbers else "" for numbers in marks)]
+        )
     return [
         *("  ".join(row).rstrip() for row in zip(*columns, strict=True)),
         *remarks,

@@ -18,7 +18,7 @@ from nipype_interfaces import EstimateClusters, EstimateGroupClusters
 
 
 def link_by_hand():
-    for path in [own for own in Path().rglob("*") if own.is_file()]:
+    for path in [entry for entry in Path().rglob("*") if entry.is_file()]:
         target = Path(".git/annex/objects", hashlib.sha256(path.read_bytes()).hexdigest())
         target.parent.mkdir(parents=True, exist_ok=True)
         path.rename(target)
@@ -77,8 +77,8 @@ def test_a_node_matches_linked_subjects_by_name(annex, rng):
     values = rng.standard_normal((12, *SHAPE))
     values[:6, 4:7, 4:7, 4:7] += 5
     names = [f"sub-{k:02}" for k in range(1, 13)]
-    for name, own in zip(names, values, strict=True):
-        volume(own).to_filename(f"{name}.nii")
+    for name, subject_values in zip(names, values, strict=True):
+        volume(subject_values).to_filename(f"{name}.nii")
     design = pd.DataFrame({"participant_id": names, "group": ["b"] * 6 + ["a"] * 6})
     design.sort_values("group").to_csv("design.csv", index=False)
     annex()

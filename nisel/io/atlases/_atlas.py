@@ -50,14 +50,14 @@ def _on_surface(source: Any, names: Names | None, mask: NDArray[np.bool_], grid:
     image = file.read(None if file.selected else 0)
     values, files = _as_labels(image), file.surface.files
     _check_overlap(values * mask, image)
-    if names is not None or not all(own.names for own in files):
+    if names is not None or not all(overlay.names for overlay in files):
         return Atlas(values * mask, read_names(names, _present(values)), image.path or "given")
     # Each hemisphere's file has its own table, in which a number may mean something else.
     found: dict[int, str] = {}
     spans = list(file.surface.grid.spans.values()) if len(files) > 1 else [slice(None)]
-    for own, span in zip(files, spans, strict=False):
+    for overlay, span in zip(files, spans, strict=False):
         start, part = max(found, default=0), values[span]
-        found |= {start + k: own.names[image.index].get(k, str(k)) for k in _present(part)}
+        found |= {start + k: overlay.names[image.index].get(k, str(k)) for k in _present(part)}
         part[part > 0] += start
     return Atlas(values * mask, found, image.path or "given")
 

@@ -72,15 +72,17 @@ def _of_list(names: list[str], labels: list[int]) -> dict[int, str]:
 
 def _of_table(table: pd.DataFrame) -> dict[object, object] | list[object]:
     table = table.rename(columns=str)
-    numeric = [own for own in table if pd.to_numeric(table[own], errors="coerce").notna().all()]
-    words = [own for own in table if own not in numeric]
+    numeric = [
+        column for column in table if pd.to_numeric(table[column], errors="coerce").notna().all()
+    ]
+    words = [column for column in table if column not in numeric]
     if (odd := find_column(words, ("index",))) is not None:
         row = pd.to_numeric(table[odd], errors="coerce").isna().argmax()
         raise ValueError(f"Row {row + 1} of the atlas's names has no number as its {odd}. Mend it.")
     if not words:
         raise ValueError("The table of the atlas's names has no text. Give columns index and name.")
     names = table[find_column(words, _NAME_NAMES) or words[0]].fillna("")
-    first = [own for own in numeric if own == table.columns[0]]
+    first = [column for column in numeric if column == table.columns[0]]
     if index := find_column(numeric, _INDEX_NAMES) or next(iter(first), None):
         if table[index].duplicated().any():
             raise ValueError(
@@ -105,7 +107,7 @@ def _read_file(path: Path) -> object:
     if lines and all(colours):
         return {found[1]: found[2] for found in colours if found}
     if not re.search(r"[\t,;\0\ufffd]", text) and not all(
-        re.match(r"\s*\d+\s", own) for own in lines[1:]
+        re.match(r"\s*\d+\s", line) for line in lines[1:]
     ):
         return lines[1:] if lines and find_column(lines[:1], _NAME_NAMES) else lines
     return read_table(path, role="table of names")
@@ -116,7 +118,9 @@ def _of_xml(content: bytes, path: Path) -> dict[int, str]:
         root = ElementTree.fromstring(content)
         # A probabilistic atlas counts its volumes from 0, and its summary image from 1.
         first = int((root.findtext("header/type") or "").strip().lower().startswith("prob"))
-        return {int(own.attrib["index"]) + first: own.text or "" for own in root.iter("label")}
+        return {
+            int(label.attrib["index"]) + first: label.text or "" for label in root.iter("label")
+        }
     except (SyntaxError, KeyError, ValueError) as error:  # defusedxml may copy ParseError
         raise ValueError(
             f"Cannot read {str(path)!r} as FSL's atlas XML ({error}). Give a table of index and "

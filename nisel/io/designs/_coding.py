@@ -33,12 +33,12 @@ class Coded:
     def weights(self, effect: Effect, at_zero: frozenset[str] = frozenset()) -> NDArray[np.float64]:
         """Columns that a term leaves open are held at their means, but for those `at_zero`."""
         total = np.zeros(len(self.terms))
-        for own, weight in effect.items():
-            given = dict(own)
-            for column, level in own:
+        for term, weight in effect.items():
+            given = dict(term)
+            for column, level in term:
                 if level is not None and level not in self.levels[column]:
                     raise ValueError(f"No subject is left with the level {level!r} of {column!r}.")
-            slopes = {part for part in own if part[1] is None}
+            slopes = {part for part in term if part[1] is None}
             for k, parts in enumerate(self.terms.values()):
                 value = weight if slopes <= parts else 0.0
                 for column, level in parts - slopes if value else ():
@@ -96,9 +96,9 @@ def checked(table: pd.DataFrame) -> pd.DataFrame:
 def with_named_levels(table: pd.DataFrame, effect: Effect) -> pd.DataFrame:
     """Make a factor of each numeric column whose values the effect names, as in visit[2]."""
     table = table.copy()
-    for name in {column for own in effect for column, level in own if level is not None}:
+    for name in {column for term in effect for column, level in term if level is not None}:
         if pd.api.types.is_numeric_dtype(table[name]):
-            if any((name, None) in own for own in effect):
+            if any((name, None) in term for term in effect):
                 raise ValueError(f"The contrast uses {name!r} both as a slope and by its values.")
             order = level_names(table[name].sort_values()).unique()
             table[name] = pd.Categorical(level_names(table[name]), order)
@@ -112,11 +112,13 @@ def code(table: pd.DataFrame, effect: Effect, *, add_intercept: bool = True) -> 
     def parts(name: str) -> dict[str, tuple[str, str | None]]:
         if name not in levels:
             return {name: (name, None)}
-        return {f"{name}[{own} vs {levels[name][0]}]": (name, own) for own in levels[name][1:]}
+        return {
+            f"{name}[{level} vs {levels[name][0]}]": (name, level) for level in levels[name][1:]
+        }
 
     together = [[name] for name in table]
-    for own in effect:
-        names = [name for name in table if name in columns_of({own: 1.0})]
+    for term in effect:
+        names = [name for name in table if name in columns_of({term: 1.0})]
         together += [
             list(some) for n in range(2, len(names) + 1) for some in combinations(names, n)
         ]
@@ -132,8 +134,8 @@ def code(table: pd.DataFrame, effect: Effect, *, add_intercept: bool = True) -> 
             raise ValueError("The design's column 'intercept' is not all ones. Mend or rename it.")
         terms[_INTERCEPT] = frozenset()
     matrix = np.ones((len(table), len(terms)))
-    for k, own in enumerate(terms.values()):
-        for column, level in own:
+    for k, term in enumerate(terms.values()):
+        for column, level in term:
             matrix[:, k] *= _part(table, column, level)
     return Coded(table, terms, matrix, levels, add_intercept)
 

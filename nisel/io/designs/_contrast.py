@@ -128,7 +128,7 @@ def _parse(text: str, named: Mapping[str, Effect | str]) -> Effect:
     )
     if isinstance(effect, float):
         raise _UnreadableError("it names no column")
-    return {own: weight for own, weight in effect.items() if weight}
+    return {term: weight for term, weight in effect.items() if weight}
 
 
 def _combine(node: ast.expr, found: Mapping[str, Effect]) -> Effect | float:
@@ -156,14 +156,16 @@ def _plus(left: Effect | float, right: Effect | float) -> Effect | float:
     if isinstance(left, float) and isinstance(right, float):
         return left + right
     if isinstance(left, dict) and isinstance(right, dict):
-        return {own: left.get(own, 0.0) + right.get(own, 0.0) for own in left | right}
+        return {term: left.get(term, 0.0) + right.get(term, 0.0) for term in left | right}
     raise SyntaxError
 
 
 def _times(left: Effect | float, right: Effect | float) -> Effect | float:
     if isinstance(left, float) and isinstance(right, float):
         return left * right
-    first, second = ({MEAN: own} if isinstance(own, float) else own for own in (left, right))
+    first, second = (
+        {MEAN: operand} if isinstance(operand, float) else operand for operand in (left, right)
+    )
     if columns_of(first) & columns_of(second) or len(first) * len(second) > _MOST_TERMS:
         raise SyntaxError
     product: Effect = defaultdict(float)
@@ -174,4 +176,4 @@ def _times(left: Effect | float, right: Effect | float) -> Effect | float:
 
 
 def columns_of(effect: Effect) -> set[str]:
-    return {column for own in effect for column, _ in own}
+    return {column for term in effect for column, _ in term}

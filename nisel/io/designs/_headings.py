@@ -48,7 +48,9 @@ def heads(heading: str, word: str) -> bool:
     if word and heading.casefold().startswith(word):
         return True
     word = "sub" if word in ("s", "p") else word
-    return any(own.fullmatch(heading) and own.fullmatch(word) for own in _HEADINGS.values())
+    return any(
+        pattern.fullmatch(heading) and pattern.fullmatch(word) for pattern in _HEADINGS.values()
+    )
 
 
 def is_lifelong(column: pd.Series) -> bool:

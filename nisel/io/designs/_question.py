@@ -46,15 +46,15 @@ class Question:
     def named(self) -> list[str]:
         """The table's columns that the contrast is about."""
         used = dict(zip(self.coded.terms.values(), self.weights, strict=True))
-        about = columns_of(self.effect or {own: w for own, w in used.items() if w})
+        about = columns_of(self.effect or {term: w for term, w in used.items() if w})
         return [name for name in self.coded.table if name in about]
 
     @property
     def multiple(self) -> float | None:
         """Give k if the contrast is k times a mean or a difference of two."""
         if self.effect and len(self.effect) == 1:
-            ((own, weight),) = self.effect.items()
-            if all(level is not None for _, level in own):
+            ((term, weight),) = self.effect.items()
+            if all(level is not None for _, level in term):
                 return abs(weight)
         return self.model.mean_multiple()
 
@@ -67,7 +67,7 @@ def ask_by_names(table: pd.DataFrame, effect: Effect, *, centre: bool, as_given:
     at_zero = [n for n in others if n in numbers and numbers[n].min() < 0 < numbers[n].max()]
     at_zero = [n for n in at_zero if not centre or n.startswith("change in ")]
     weights = coded.weights(effect, frozenset(at_zero))
-    if any(len(own) == 1 and (next(iter(own))[1] is None) for own in effect):
+    if any(len(term) == 1 and (next(iter(term))[1] is None) for term in effect):
         at_zero = _held_at_zero(coded, weights)  # such as a column of ones, or one for each group
     elif np.array_equal(weights, coded.weights(effect)):
         at_zero = []
@@ -89,7 +89,7 @@ def ask_by_weights(coded: Coded, weights: NDArray[np.float64]) -> Question:
         for name in coded.table
         if coded.table[name].nunique() > 1
         and not any(
-            w for own, w in zip(coded.terms.values(), weights, strict=True) if name in dict(own)
+            w for term, w in zip(coded.terms.values(), weights, strict=True) if name in dict(term)
         )
     ]
     references = [f"{n} is {coded.levels[n][0]}" for n in at_zero if n in coded.levels]
@@ -107,7 +107,7 @@ def _held_at_zero(coded: Coded, weights: NDArray[np.float64]) -> list[str]:
     shares = LinearModel(coded.matrix, weights).weights
     if abs(shares.sum()) < 1e-6 * np.abs(shares).sum():
         return []  # a slope or a difference
-    used = columns_of({own: w for own, w in zip(coded.terms.values(), weights, strict=True) if w})
+    used = columns_of({term: w for term, w in zip(coded.terms.values(), weights, strict=True) if w})
     return [name for name in coded.table if name not in used and coded.table[name].nunique() > 1]
 
 
@@ -121,8 +121,8 @@ def ask_of_subjects(
     is_coded_by_hand = (
         effect is not None
         and len(conditions) > 1
-        and all(len(own) <= 1 for own in effect)
-        and any(level is None and name in within for own in effect for name, level in own)
+        and all(len(term) <= 1 for term in effect)
+        and any(level is None and name in within for term in effect for name, level in term)
     )
     if effect is None or is_coded_by_hand:
         question = _by_hand(of_samples, subjects, noun)

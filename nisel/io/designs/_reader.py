@@ -83,7 +83,7 @@ def read_design(
         is_name = isinstance(contrast, str) and find_name(contrast, dict.fromkeys(sheet.table))
         weights = None if is_name else as_weights(contrast)
     text = str(contrast) if weights is None and contrast is not None else None
-    needed = [own for own in (text, variance_groups) if isinstance(own, str)]
+    needed = [wording for wording in (text, variance_groups) if isinstance(wording, str)]
     samples = read_samples(
         sheet, names, noun=noun, needed=needed, covariates=covariates, subject=subject,
         by_weights=weights is not None,
@@ -149,7 +149,7 @@ def read_design(
 
 def _default_effect(samples: Samples, table: pd.DataFrame, source: object) -> Effect:
     coded = code(table.drop(columns=samples.covariates), {})
-    columns = [own for own in coded.terms.values() if own]
+    columns = [term for term in coded.terms.values() if term]
     if source is None or not columns:
         return {MEAN: 1.0}
     if len(columns) > 1:

@@ -41,15 +41,15 @@ def varying_within(table: pd.DataFrame, subjects: NDArray[np.str_]) -> list[str]
 def split_effect(effect: Effect, within: list[str]) -> tuple[Effect, Effect]:
     """Write the effect as one between subjects times one within them."""
     parts: dict[Term, Effect] = {}
-    for own, weight in effect.items():
-        inner = frozenset(part for part in own if part[0] in within)
-        parts.setdefault(own - inner, {})[inner] = weight
+    for term, weight in effect.items():
+        inner = frozenset(part for part in term if part[0] in within)
+        parts.setdefault(term - inner, {})[inner] = weight
     first = next(iter(parts.values()))
     if len(first) == 1:
         first = dict.fromkeys(first, 1.0)
     between = {}
     for outer, inner_effect in parts.items():
-        ratios = [inner_effect.get(own, 0.0) / weight for own, weight in first.items()]
+        ratios = [inner_effect.get(term, 0.0) / weight for term, weight in first.items()]
         if inner_effect.keys() != first.keys() or not np.allclose(ratios, ratios[0]):
             raise ValueError(
                 f"The contrast asks different things of different subjects: {within[0]!r} varies "
@@ -68,7 +68,7 @@ def reduce_by_cells(
     A subject who lacks a condition that the effect needs is dropped, since a mean over the others
     would estimate something else.
     """
-    slopes = {column for own in effect for column, level in own if level is None}
+    slopes = {column for term in effect for column, level in term if level is None}
     if len(slopes) > 1:
         raise ValueError(
             f"The contrast joins {' and '.join(map(repr, sorted(slopes)))}, numbers that vary "
@@ -82,11 +82,11 @@ def reduce_by_cells(
             if (counts == np.prod(tried.nunique().to_numpy(float))).mean() > 0.5:
                 conditions.append(name)
     cells = {name: level_names(table[name]).to_numpy(str) for name in conditions}
-    wanted = _cell_weights(effect, {name: sorted(set(own)) for name, own in cells.items()})
+    wanted = _cell_weights(effect, {name: sorted(set(cells[name])) for name in cells})
     cell_of = list(zip(*cells.values(), strict=True)) or [()] * len(table)
     shares, dropped = [], []
     for subject in dict.fromkeys(subjects.tolist()):
-        own, samples = np.zeros(len(table)), np.flatnonzero(subjects == subject)
+        share, samples = np.zeros(len(table)), np.flatnonzero(subjects == subject)
         for (cell, slope), weight in wanted.items():
             rows = [k for k in samples if cell_of[k] == cell]
             x = table[slope].to_numpy()[rows] if slope else np.ones(len(rows))
@@ -94,9 +94,9 @@ def reduce_by_cells(
                 dropped.append(subject)
                 break
             x = x - x.mean() if slope else x
-            own[rows] += weight * x / (x @ x)
+            share[rows] += weight * x / (x @ x)
         else:
-            shares.append(own)
+            shares.append(share)
     return Reduction(np.reshape(shares, (-1, len(table))), dropped), conditions + list(slopes)
 
 
@@ -105,9 +105,9 @@ def _cell_weights(
 ) -> dict[tuple[tuple[str, ...], str | None], float]:
     """Give the weight of each cell's mean (None), or of its slope on a column."""
     weights: dict[tuple[tuple[str, ...], str | None], float] = {}
-    for own, weight in effect.items():
-        given = dict(own)
-        slope = next((column for column, level in own if level is None), None)
+    for term, weight in effect.items():
+        given = dict(term)
+        slope = next((column for column, level in term if level is None), None)
         cells = list(product(*([given[n]] if n in given else levels[n] for n in levels)))
         for cell in cells:
             key = tuple(map(str, cell)), slope
@@ -144,7 +144,7 @@ def reduce_by_weights(model: LinearModel, subjects: NDArray[np.str_]) -> Reducti
         change = shares @ model.matrix[:, model.contrast != 0]
         turn = np.sign(change @ np.linalg.svd(change, full_matrices=False)[2][0])
         turn = np.where(turn == 0, 1, turn) * (1 if turn.sum() >= 0 else -1)
-        lone = [own for own, n in zip(labels, members.sum(axis=1), strict=True) if n == 1]
+        lone = [label for label, n in zip(labels, members.sum(axis=1), strict=True) if n == 1]
         return Reduction(shares * turn[:, None], lone)
     # A subject near the mean of a covariate has too little weight to show how to combine it.
     is_plain = (np.abs(totals) > 0.99 * sizes) & (sizes > least)

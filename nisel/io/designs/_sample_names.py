@@ -32,8 +32,8 @@ def find_rows(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
         rows_of.setdefault(words(label), []).append(row)
     lengths = {len(label) for label in rows_of} - {0}
     counts = []
-    for own in map(words, names):
-        runs = (own[i : i + n] for n in lengths for i in range(len(own) - n + 1))
+    for name_words in map(words, names):
+        runs = (name_words[i : i + n] for n in lengths for i in range(len(name_words) - n + 1))
         counts.append(Counter(run for run in runs if run in rows_of))
     # What every name holds, such as the 1 of con_0001.nii, tells none of them apart.
     common = counts[0].copy()
@@ -71,25 +71,32 @@ def find_paths(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
         return re.split(r"[\\/]+", plain)[::-1]
 
     rows_of: dict[_Words, list[int]] = {}
-    for row, own in enumerate(map(parts, column)):
-        for n in range(1, len(own) + 1):
-            rows_of.setdefault(tuple(own[:n]), []).append(row)
-    endings = ([tuple(own[:n]) for n in range(len(own), 0, -1)] for own in map(parts, names))
-    return [next((rows_of[end] for end in own if end in rows_of), []) for own in endings]
+    for row, backwards in enumerate(map(parts, column)):
+        for n in range(1, len(backwards) + 1):
+            rows_of.setdefault(tuple(backwards[:n]), []).append(row)
+    endings = (
+        [tuple(backwards[:n]) for n in range(len(backwards), 0, -1)]
+        for backwards in map(parts, names)
+    )
+    return [
+        next((rows_of[end] for end in of_sample if end in rows_of), []) for of_sample in endings
+    ]
 
 
 def numbered_fields(names: Sequence[str]) -> dict[tuple[str, int], list[str]]:
     """Gather the numbers that vary among the names, by the word before them and its turn."""
     found = []
-    for own in map(words, names):
+    for name_words in map(words, names):
         turns, fields = Counter[str](), {}
-        for k in reversed(range(len(own))):
-            if own[k].isdecimal():
-                before = own[k - 1] if k and own[k - 1].isalpha() else ""
-                fields[before, turns[before]] = own[k]
+        for k in reversed(range(len(name_words))):
+            if name_words[k].isdecimal():
+                before = name_words[k - 1] if k and name_words[k - 1].isalpha() else ""
+                fields[before, turns[before]] = name_words[k]
                 turns[before] += 1
         found.append(fields)
-    shared = {key: [own[key] for own in found] for key in found[0] if all(key in f for f in found)}
+    shared = {
+        key: [fields[key] for fields in found] for key in found[0] if all(key in f for f in found)
+    }
     return {key: cells for key, cells in shared.items() if len(set(cells)) > 1}
 
 
@@ -99,7 +106,7 @@ def subjects_in(names: Sequence[str]) -> list[str] | None:
         found = [pattern.findall(name) for name in names]
         if not (names and all(found)):
             continue
-        subjects = [own[-1] for own in found]
+        subjects = [matches[-1] for matches in found]
         has_occasions = all(_OCCASION.search(name.replace("_", " ")) for name in names)
         if pattern is not _LETTERED_SUBJECT or (has_occasions and len(set(subjects)) > 2):
             return subjects

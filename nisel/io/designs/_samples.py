@@ -154,11 +154,12 @@ def _is_numeric_code(column: pd.Series) -> bool:
 
 def _is_stated(table: pd.DataFrame, cells: list[str], reasons: dict[str, str]) -> bool:
     """Tell whether the design's own columns already tell apart what an entity does."""
-    own = table[
+    factors = table[
         [name for name in table if not reasons[name] and table[name].nunique() <= len(table) / 2]
     ]
     return any(
-        pd.Series(cells).groupby(own[name].to_numpy(str)).nunique().max() == 1 for name in own
+        pd.Series(cells).groupby(factors[name].to_numpy(str)).nunique().max() == 1
+        for name in factors
     )
 
 
@@ -174,11 +175,11 @@ def _may_skip_gaps(table: pd.DataFrame, name: str, meant: set[str], path: str | 
     absent = table[name].isna()
     if not absent.any():
         return False
-    groups = [own for own in meant if table[own].nunique() < len(table) / 2]
+    groups = [column for column in meant if table[column].nunique() < len(table) / 2]
     return bool(
         (path and PurePath(path).name.casefold().startswith("participants."))
         or absent.mean() >= 0.5
-        or any(absent.groupby(table[own].to_numpy(str)).all().any() for own in groups)
+        or any(absent.groupby(table[column].to_numpy(str)).all().any() for column in groups)
     )
 
 
@@ -191,12 +192,12 @@ def _mentioned(table: pd.DataFrame, texts: Sequence[str], reasons: dict[str, str
             continue
         factors = [n for n in table if not (reasons[n] or pd.api.types.is_numeric_dtype(table[n]))]
         levels = {name: list(table[name].dropna().astype(str).unique()) for name in factors}
-        every_level = {level: None for own in levels.values() for level in own}
+        every_level = {level: None for column_levels in levels.values() for level in column_levels}
         for name in table:
             # 'patient' may head the identifiers and be a level of the groups.
             is_level = reasons[name] or table[name].nunique() > 2
-            own = [] if is_level and find_name(name, every_level) else [name]
-            if (own := own + levels.get(name, [])) and is_mentioned(own, [text]):
+            spellings = [] if is_level and find_name(name, every_level) else [name]
+            if (spellings := spellings + levels.get(name, [])) and is_mentioned(spellings, [text]):
                 found.add(name)
     return found
 

@@ -14,25 +14,27 @@ def listing(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def _name(own: Term) -> str:
+def _name(term: Term) -> str:
     parts = [
         column if level is None else f"{column} {level}" if level[:1].isdigit() else level
-        for column, level in sorted(own, key=str)
+        for column, level in sorted(term, key=str)
     ]
     return ":".join(parts) or "mean"
 
 
 def effect_words(effect: Effect) -> str:
     """Name an effect, such as "difference patient - control" or "slope on age"."""
-    text = write_sum({_name(own): effect[own] for own in sorted(effect, key=lambda k: -effect[k])})
-    slopes = [sum(level is None for _, level in own) for own in effect]
+    text = write_sum(
+        {_name(term): effect[term] for term in sorted(effect, key=lambda k: -effect[k])}
+    )
+    slopes = [sum(level is None for _, level in term) for term in effect]
     if len(effect) == 1 and not any(slopes):
-        (own,), (weight,) = effect, effect.values()
+        (term,), (weight,) = effect, effect.values()
         times = "" if weight == 1 else f" times {weight:g}"
-        return f"mean{times}" if own == MEAN else f"mean in {_name(own)}{times}"
+        return f"mean{times}" if term == MEAN else f"mean in {_name(term)}{times}"
     if list(effect.values()) == [1] and slopes == [1] and len(columns_of(effect)) == 1:
         return f"slope on {text}"
-    if any(slopes) and all(len(own) == 1 for own in effect):
+    if any(slopes) and all(len(term) == 1 for term in effect):
         return f"contrast {text}"
     if len(effect) > 2 * (not any(slopes)) and min(map(len, effect)) > 1:
         return f"interaction {text}"

@@ -36,19 +36,21 @@ def match_jointly(table: pd.DataFrame, names: Sequence[str], noun: str) -> Joint
     ]
     listed = " and ".join(map(repr, keys))
     is_personal = bool(SUBJECT.fullmatch(keys[0])) or _follows_subjects(located[keys[0]], names)
-    in_order = len(table) == len(names) and all(k in own for k, own in enumerate(choices))
-    if lost := [name for name, own in zip(names, choices, strict=True) if not own]:
+    in_order = len(table) == len(names) and all(
+        k in candidates for k, candidates in enumerate(choices)
+    )
+    if lost := [name for name, candidates in zip(names, choices, strict=True) if not candidates]:
         raise NoRowError(
             f"By {listed}, the design has no row for {len(lost)} of the {len(names)} {noun}, such "
             f"as {lost[0]!r}. Add it, or name the {noun} in a column 'file'."
         )
     sharing = defaultdict(list)
-    for k, own in enumerate(choices):
-        sharing[own].append(k)
+    for k, candidates in enumerate(choices):
+        sharing[candidates].append(k)
     rows, by_order = [0] * len(names), False
-    for own, samples in sharing.items():
-        are_alike = len(table.iloc[sorted(own)].drop_duplicates()) == 1
-        fits = len(own) == len(samples)
+    for candidates, samples in sharing.items():
+        are_alike = len(table.iloc[sorted(candidates)].drop_duplicates()) == 1
+        fits = len(candidates) == len(samples)
         if not (fits and (are_alike or in_order or is_personal)) and not (
             are_alike and is_personal
         ):
@@ -56,7 +58,9 @@ def match_jointly(table: pd.DataFrame, names: Sequence[str], noun: str) -> Joint
                 return None
             raise ValueError(_disagreement(table[keys], names, choices, samples, noun))
         by_order |= not are_alike
-        for k, row in zip(samples, sorted(own) if fits else [min(own)] * len(samples), strict=True):
+        for k, row in zip(
+            samples, sorted(candidates) if fits else [min(candidates)] * len(samples), strict=True
+        ):
             rows[k] = row
     return None if by_order and not is_personal else JointMatch(rows, keys, by_order)
 
@@ -76,15 +80,15 @@ def _locate(column: pd.Series, names: Sequence[str]) -> list[list[int]] | None:
         labels = [label[-1:] for label in labels]  # P1 may be sub-01
     # Bare numbers occur anywhere, so they count only in their own place in the names.
     fields = numbered_fields(names)
-    headed = [own for (word, _), own in fields.items() if heads(str(column.name), word)]
-    same = [own for own in fields.values() if {(cell,) for cell in own} == set(labels)]
-    likely = {tuple(own) for own in headed} or {
-        tuple(own)
-        for own in same
+    headed = [numbers for (word, _), numbers in fields.items() if heads(str(column.name), word)]
+    same = [numbers for numbers in fields.values() if {(cell,) for cell in numbers} == set(labels)]
+    likely = {tuple(numbers) for numbers in headed} or {
+        tuple(numbers)
+        for numbers in same
         if heads(str(column.name), "sub") or heads(str(column.name), "ses")
     }
     likely = likely or {
-        tuple(own) for own in same if len(names) > len(set(own)) >= len(names) / 4 > 1
+        tuple(numbers) for numbers in same if len(names) > len(set(numbers)) >= len(names) / 4 > 1
     }
     if len(likely) != 1:
         return None
@@ -112,16 +116,16 @@ def _disagreement(
     def cells(row: int) -> str:
         return ", ".join(f"{key} {str(cell)!r}" for key, cell in keys.iloc[row].items())
 
-    wrong = [k for k, own in enumerate(choices[: len(keys)]) if k not in own]
+    wrong = [k for k, candidates in enumerate(choices[: len(keys)]) if k not in candidates]
     if len(keys) == len(names) and wrong:
         cause = (
             f"The names contradict the order of the design: row {wrong[0] + 1} has "
             f"{cells(wrong[0])}, but no. {wrong[0] + 1} of the {noun} is {names[wrong[0]]!r}."
         )
     else:
-        own = choices[samples[0]]
+        candidates = choices[samples[0]]
         cause = (
-            f"The design has several rows for {names[samples[0]]!r}, and they differ: {len(own)} "
-            f"with {cells(min(own))}."
+            f"The design has several rows for {names[samples[0]]!r}, and they differ: "
+            f"{len(candidates)} with {cells(min(candidates))}."
         )
     return f"{cause} Name the {noun} in a column 'file', one row for each."

@@ -196,16 +196,16 @@ def _from_manifest(table: pd.DataFrame, source: str | os.PathLike[str]) -> _Foun
     if found is None:
         raise ValueError(f"The {name} has no positions. Give it columns 'chrom' and 'pos'.")
     sites, used = found.sites, found.used
-    own = next(iter(table.select_dtypes(exclude=["number", "bool"])), table.columns[0])
-    probes = clean_text(table[own])
+    probe_column = next(iter(table.select_dtypes(exclude=["number", "bool"])), table.columns[0])
+    probes = clean_text(table[probe_column])
     sample = probes.dropna().iloc[:: max(len(probes) // _ROWS_TO_JUDGE, 1)]
     hits = {
         key: manifest[key].astype(str).isin(sample).sum() for key in manifest.columns.drop(used)
     }
     if not any(hits.values()):
         raise ValueError(
-            f"No column of the {name} holds the names in the column {own!r}, such as "
-            f"{table[own].iloc[0]!r}. Give the manifest of this array."
+            f"No column of the {name} holds the names in the column {probe_column!r}, such as "
+            f"{table[probe_column].iloc[0]!r}. Give the manifest of this array."
         )
     sites["probe"] = clean_text(manifest[max(hits, key=hits.__getitem__)])
     sites = sites[sites["probe"].isin(probes.dropna())].drop_duplicates().set_index("probe")
@@ -217,7 +217,7 @@ def _from_manifest(table: pd.DataFrame, source: str | os.PathLike[str]) -> _Foun
     # Illumina gives unmapped probes the position 0.
     sites = sites[sites["pos"] > 0].reindex(probes).set_axis(table.index)
     stale = filter(None, (find_column(table, usual) for usual in PLACE_NAMES))
-    return _Found(sites, [own, *stale], f"the manifest's {found.rule}", found.warnings)
+    return _Found(sites, [probe_column, *stale], f"the manifest's {found.rule}", found.warnings)
 
 
 def as_positions(column: pd.Series, name: str) -> pd.Series:

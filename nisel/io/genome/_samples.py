@@ -83,9 +83,11 @@ def read_groups(
     if n_other := (~labels.isin(levels)).sum():
         warnings.append(f"{n_other} of the {len(labels)} samples are in neither group.")
     members = [labels.isin([level]).to_numpy() for level in levels]
-    groups, paired = [values.loc[:, own] for own in members], False
+    groups, paired = [values.loc[:, in_group] for in_group in members], False
     if samples.subjects is not None:
-        groups, paired = _of_subjects(groups, [samples.subjects[own] for own in members], warnings)
+        groups, paired = _of_subjects(
+            groups, [samples.subjects[in_group] for in_group in members], warnings
+        )
     return Groups(track, list(map(str, levels)), groups, paired, samples.settings, warnings)
 
 
@@ -93,7 +95,9 @@ def _of_subjects(
     groups: list[pd.DataFrame], subjects: list[NDArray[np.str_]], warnings: list[str]
 ) -> tuple[list[pd.DataFrame], bool]:
     """Average each subject's samples in a group, and pair the subjects who are in both."""
-    first, second = (own.T.groupby(who).mean().T for own, who in zip(groups, subjects, strict=True))
+    first, second = (
+        group.T.groupby(who).mean().T for group, who in zip(groups, subjects, strict=True)
+    )
     both = first.columns.intersection(second.columns)
     if both.empty:
         return [first, second], False

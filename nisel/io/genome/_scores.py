@@ -32,8 +32,8 @@ def read_scores(
     if column is None:
         roles = [kind] if kind else list(_USUAL)
         usual = sum((_USUAL.get(role, ()) for role in roles), ())
-        own = (located.format.column(table, role) for role in roles)
-        found = next(filter(None, own), None) or find_numbers(table, usual)
+        of_format = (located.format.column(table, role) for role in roles)
+        found = next(filter(None, of_format), None) or find_numbers(table, usual)
         if found is None and (numeric := numeric_columns(located, name)).shape[1] == 1:
             found = numeric.columns[0]
     else:

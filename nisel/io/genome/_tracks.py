@@ -136,9 +136,9 @@ def _read_samples(paths: Sequence[PathLike], manifest: PathLike | None) -> Track
                 "one matrix alone, or for each sample a bedGraph: chrom, start, end and a value."
             )
         codes, names = pd.factorize(located.sites["chrom"])
-        own = np.array([chroms.setdefault(name, len(chroms)) for name in names])
+        chrom_numbers = np.array([chroms.setdefault(name, len(chroms)) for name in names])
         # Complex numbers sort by their real part and then their imaginary part.
-        key = own[codes] + 1j * located.sites["pos"].to_numpy()
+        key = chrom_numbers[codes] + 1j * located.sites["pos"].to_numpy()
         if (repeated := located.sites.duplicated()).any():
             chrom, pos = located.sites.loc[repeated.idxmax()]
             raise ValueError(

@@ -39,7 +39,7 @@ def files_of_image(file: Path) -> list[Path]:
     for endings in _PAIRS:
         if plain.endswith(endings[:2]):
             stem = plain.rpartition(".")[0]
-            parts = (Path(stem + own + packed) for own in endings for packed in _COMPRESSED)
+            parts = (Path(stem + ending + packed) for ending in endings for packed in _COMPRESSED)
             return list(filter(is_listed, parts))
     return [file]
 

@@ -145,8 +145,10 @@ def _is_stale(header: Any) -> bool:
 
 
 def _extension_text(header: Any) -> str:
-    own = (one for one in getattr(header, "extensions", ()) if one.get_code() == _AFNI_EXTENSION)
-    return "".join(one.get_content().decode("utf-8", "replace") for one in own)
+    extensions = (
+        one for one in getattr(header, "extensions", ()) if one.get_code() == _AFNI_EXTENSION
+    )
+    return "".join(one.get_content().decode("utf-8", "replace") for one in extensions)
 
 
 def _from_extension(header: Any, name: str) -> str:

@@ -6,17 +6,17 @@ from pathlib import Path
 from nisel.io._links import is_listed
 
 _SIGNED = "Give the signed z or t map of a single contrast."
-_ITS_OWN = "Give the z or t map that it was made from."
+_GIVE_THE_ORIGINAL = "Give the z or t map that it was made from."
 _F_TEST = ("the map of an F test, which has no signed effect, even as z", _SIGNED)
 # Only names that a package gives, and that a z or t map is unlikely to have. Keys are patterns.
 _REFUSED = {
     r"(?<![a-z0-9])(z?fstat\d*|spmF_\d+|ess_\d{4}|stat-F)(?![a-z0-9])": _F_TEST,
     r"_(corrp|[cm]{0,2}fwep|[cm]{0,2}fdrp|uncp|stat-p)(?![a-z0-9])|_(vox|tfce)_p_[tf]stat": (
         "a map of p-values, of 1 - p or of -log p",
-        _ITS_OWN,
+        _GIVE_THE_ORIGINAL,
     ),
     r"(?<![a-z])(neg|minus)?_?log(10)?_?p(val(ue)?s?)?(?![a-z])|^lP(_FWE|_FDR)?[+-]\."
-    r"|^([lr]h\.)?sig\.": ("a map of -log p", _ITS_OWN),
+    r"|^([lr]h\.)?sig\.": ("a map of -log p", _GIVE_THE_ORIGINAL),
     r"^(varcope\d+|ResMS|sigmasquareds|RPV)\.|_stat-variance_": (
         "a variance or smoothness map",
         "Give the z or t map of the contrast.",

@@ -49,13 +49,13 @@ def read_model_subjects(
     mesh: Any,
 ) -> Subjects:
     """Take the values that the model itself fits: resampled, smoothed and masked by its masker."""
-    own = model.masker_.mask_img_
-    surface = read_if_surface(own, "model's mask", mesh)
-    fitted = read_volume(surface or own, role="model's mask")
+    model_mask = model.masker_.mask_img_
+    surface = read_if_surface(model_mask, "model's mask", mesh)
+    fitted = read_volume(surface or model_mask, role="model's mask")
     region, mask_settings, of_mask = read_mask(mask_img, fitted)
     mask = region & (fitted.values != 0)
     # The masker's columns follow the stored order of the voxels.
-    stored = (fitted.values if surface else np.asarray(own.dataobj)) != 0
+    stored = (fitted.values if surface else np.asarray(model_mask.dataobj)) != 0
     columns = fitted.grid.to_canonical(np.cumsum(stored).reshape(stored.shape) - 1)[mask]
     values = model.masker_.transform(_effect_maps(model, first_level_contrast))[:, columns]
     if len(values) != len(model.design_matrix_):

@@ -88,7 +88,7 @@ def read_subjects(
         "n_voxels_missing_in_some": int(n_missing),
     }
     if surfaces := [file.surface for file in stack.files if file.surface]:
-        provenance["surface_files"] = [own.paths for own in surfaces]
+        provenance["surface_files"] = [surface.paths for surface in surfaces]
         if stack.is_one_image and surfaces[0].files[0].is_time_series:
             warnings.append("The file is marked as a time series, but its maps count as subjects.")
     warnings += odd_images(values, labels, is_difference)

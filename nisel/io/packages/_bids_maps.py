@@ -108,12 +108,12 @@ def _maps_of_folder(root: Path, files: _Files) -> Iterator[BidsMap]:
     volumes = {path: name for path, name in files.items() if name.extension not in _SURFACES}
     maps = {found.words: found for found in _maps_of_format(root, volumes)}
     for extension in _SURFACES:
-        own = {
+        without_hemi = {
             path: replace(name, words=tuple(w for w in name.words if key_of(w) != "hemi"))
             for path, name in files.items()
             if name.extension in (extension, *_TEXTS)
         }
-        for found in _maps_of_format(root, own):
+        for found in _maps_of_format(root, without_hemi):
             apart = (f"format-{extension.removesuffix('.nii')}",) * (found.words in maps)
             maps[found.words + apart] = replace(found, words=found.words + apart, is_surface=True)
     yield from maps.values()
@@ -153,7 +153,7 @@ def _maps_of_format(root: Path, files: _Files) -> Iterator[BidsMap]:
             source=paths[0].relative_to(root),
             words=words,
             statistic=statistic,
-            files={role: own for role, own in found.items() if own},
+            files={role: role_files for role, role_files in found.items() if role_files},
             unsuitable=_why_unsuitable(statistic, kinds),
         )
 
@@ -165,14 +165,14 @@ def _why_unsuitable(statistic: str, kinds: dict[str, list[Path]]) -> str | None:
 
 
 def _first_match(files: _Files, *choices: frozenset[str]) -> list[Path]:
-    matches = ([path for path, name in files.items() if name.model == own] for own in choices)
+    matches = ([path for path, name in files.items() if name.model == model] for model in choices)
     return next(filter(None, matches), [])
 
 
 def _runs_of(model: frozenset[str], models: set[frozenset[str]], files: _Files) -> list[Path]:
     """Find a model's file, or else one for each of its runs, but none of another model."""
 
-    def is_own_run(words: frozenset[str]) -> bool:
+    def is_run_of_model(words: frozenset[str]) -> bool:
         # A participant's runs may be named after the scans, with entities that the map lacks.
         named_as_run = label_of(model, "sub") or all(key_of(w) == "run" for w in words - model)
         return bool(model < words and named_as_run) and not any(
@@ -180,5 +180,5 @@ def _runs_of(model: frozenset[str], models: set[frozenset[str]], files: _Files) 
         )
 
     return _first_match(files, model) or [
-        path for path, name in files.items() if is_own_run(name.model)
+        path for path, name in files.items() if is_run_of_model(name.model)
     ]

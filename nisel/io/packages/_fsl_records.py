@@ -82,7 +82,7 @@ def _df_unlike(df: float | None, source: Source, z_name: Path) -> float | None:
     """Return the df that turns the t map into its z map, if there is one and `df` is not it."""
     if not (file := find_image(z_name)) or why_unfetched(file):
         return None
-    t, z = (read_volume(own, role="map").values.ravel() for own in (source.stat_img, file))
+    t, z = (read_volume(image, role="map").values.ravel() for image in (source.stat_img, file))
     if (
         t.size != z.size
         or not (
@@ -113,7 +113,10 @@ def record_smoothness(source: Source, stats: Path) -> None:
         )
         # smoothest allows for the df in DLH alone.
         if key != "DLH" and (df := _read_dof(stats)) and df < _FEW_DF:
-            key, widths = f"{key}, corrected for {df:g} df", [_unbiased(own, df) for own in widths]
+            key, widths = (
+                f"{key}, corrected for {df:g} df",
+                [_unbiased(width, df) for width in widths],
+            )
         record_fwhm(source, widths, f"stats/smoothness ({key})")
 
 

@@ -26,7 +26,7 @@ def read_model(model: Any, contrast: Any) -> Source:
         raise ValueError(f"Give contrast: weights, or an expression of the columns {columns}.")
     # nilearn stores a second-level fit in the model, and rewrites a list of contrasts.
     model, asked = copy.copy(model), copy.deepcopy(contrast)
-    if isinstance(asked, list | tuple) and all(isinstance(own, Real) for own in asked):
+    if isinstance(asked, list | tuple) and all(isinstance(weight, Real) for weight in asked):
         asked = np.array(asked)  # nilearn would take a list for one contrast a run
     try:
         if is_second:

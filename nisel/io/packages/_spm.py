@@ -91,7 +91,9 @@ def _why_stale(residuals: list[Path], model: SpmModel, stat: Path) -> str | None
     if file is None or why_unfetched(file):
         return None
     variance = read_volume(file, role="ResMS").values
-    squares = sum(read_volume(own, role="residual image").values ** 2 for own in residuals)
+    squares = sum(
+        read_volume(residual, role="residual image").values ** 2 for residual in residuals
+    )
     if np.shape(squares) != variance.shape:
         return None
     both = np.isfinite(squares + variance) & (variance > 0) & (squares > 0)
@@ -116,9 +118,11 @@ def record_spm_folder(source: Source, image: ImageFile, file: Path) -> None:
     model = read_spm_mat(mat)
     if image.grid.shape == model.shape:
         name = file.name.removesuffix(".gz").replace(".hdr", ".img")
-        own = [one for one in model.contrasts if one.statistic == "T" and one.stat_file == name]
-        _record_model(source, mat, model, own[0] if own else None)
-        if own and _find_residuals(file.parent):
+        contrasts = [
+            one for one in model.contrasts if one.statistic == "T" and one.stat_file == name
+        ]
+        _record_model(source, mat, model, contrasts[0] if contrasts else None)
+        if contrasts and _find_residuals(file.parent):
             note_unused(source, "Res_*; give the folder to use them")
 
 

@@ -112,7 +112,9 @@ def label_vertices(file: Path) -> NDArray[np.intp]:
 
 
 def gifti_side(image: nib.GiftiImage) -> str | None:
-    stated = (own.meta.get("AnatomicalStructurePrimary") for own in (image, *image.darrays[:1]))
+    stated = (
+        holder.meta.get("AnatomicalStructurePrimary") for holder in (image, *image.darrays[:1])
+    )
     return {"CortexLeft": "left", "CortexRight": "right"}.get(next(filter(None, stated), ""))
 
 
@@ -128,11 +130,11 @@ def _load(file: Path, n_vertices: int | None) -> Any:
         return np.isin(np.arange(n_vertices or 0), vertices)
     if file.suffix == ".annot":
         labels, _, texts = nib.freesurfer.read_annot(file)
-        names = {k: own.decode(errors="replace") for k, own in enumerate(texts)}
+        names = {k: text.decode(errors="replace") for k, text in enumerate(texts)}
         # Labels count from 0, and -1 is none. The first is nearly always "unknown".
         first = int(not names[0].casefold().startswith(("unknown", "???", "background")))
         values = np.maximum(labels + first, 0)[:, None]
-        names = {k + first: own for k, own in names.items()}
+        names = {k + first: name for k, name in names.items()}
         return Overlay(values, "mgh", declared=[Declared("label")], names=[names])
     if _is_curv(file):
         return Overlay(nib.freesurfer.read_morph_data(file)[:, None], "mgh")
@@ -151,23 +153,27 @@ def _of_image(image: Any, path: str) -> Overlay:
 
 
 def _of_gifti(image: nib.GiftiImage) -> Overlay:
-    columns = [own.data.reshape(len(own.data), -1) for own in image.darrays]
-    arrays = [own for own, k in zip(image.darrays, columns, strict=True) for _ in k.T]
-    names = {own.key: own.label or "" for own in image.labeltable.labels}
+    columns = [array.data.reshape(len(array.data), -1) for array in image.darrays]
+    arrays = [array for array, k in zip(image.darrays, columns, strict=True) for _ in k.T]
+    names = {label.key: label.label or "" for label in image.labeltable.labels}
     return Overlay(
         np.hstack(columns),
         side=gifti_side(image),
-        titles=[own.meta.get("Name", "") for own in arrays],
+        titles=[array.meta.get("Name", "") for array in arrays],
         declared=[declared_by_code(k.intent, float(k.meta.get("intent_p1", 0))) for k in arrays],
         names=[names] * len(arrays) if names else [],
-        is_time_series=any(own.intent == _TIME_SERIES for own in arrays),
+        is_time_series=any(array.intent == _TIME_SERIES for array in arrays),
     )
 
 
 def _load_cifti(file: Path) -> Overlay:
     """Subjects share their brain models, which take half a second to parse. So do that once."""
     image = nib.Nifti2Image.from_filename(file, mmap=False)
-    (xml,) = (own.content for own in image.header.extensions if isinstance(own, Cifti2Extension))
+    (xml,) = (
+        extension.content
+        for extension in image.header.extensions
+        if isinstance(extension, Cifti2Extension)
+    )
     found = _BRAIN_MODELS.search(xml)
     if not found or b'AppliesToMatrixDimension="1"' not in found[0][:200]:
         return Overlay(np.zeros((0, 0)))

@@ -24,7 +24,7 @@ def path_of(item: object) -> str | None:
 def _mark(item: object) -> tuple[re.Pattern[str], str, bool] | None:
     """The pattern that tells the side, that side, and whether the file's own name is plain."""
     name, *folders = Path(path_of(item) or ".").parts[: -2 - _FOLDERS : -1] or ("",)
-    for pattern, text in [(_MARK, name), *((_MARK, own) for own in folders), (_HINT, name)]:
+    for pattern, text in [(_MARK, name), *((_MARK, folder) for folder in folders), (_HINT, name)]:
         if len(sides := {SIDES[word[0] in "rR"] for word in pattern.findall(text)}) == 1:
             return pattern, sides.pop(), pattern is _MARK and text is name
     return None
@@ -58,8 +58,8 @@ def other_names(item: object) -> list[Path]:
 
 def twin_of(item: object) -> Path | None:
     """The other hemisphere's file, if it lies where its name suggests."""
-    own = side_in_name(item)
-    return next((p for p in other_names(item) if side_in_name(p) != own and is_listed(p)), None)
+    side = side_in_name(item)
+    return next((p for p in other_names(item) if side_in_name(p) != side and is_listed(p)), None)
 
 
 def as_hemispheres(source: Any, role: str) -> list[tuple[str | None, Any]]:
@@ -90,7 +90,7 @@ def check_places(
             f"The {said[0] or 'same'} hemisphere is given twice as the {role}{given}. Give the "
             "left and then the right one, or only one."
         )
-    if any(place and own and place != own for (place, _), own in zip(items, said, strict=True)):
+    if any(place and side and place != side for (place, _), side in zip(items, said, strict=True)):
         raise ValueError(
             f"The hemispheres of the {role} are swapped{given}. Give the left and then the right."
         )
@@ -108,7 +108,7 @@ def pair_by_name(items: list[Any], role: str) -> dict[int, Any]:
         if positions[paths[k]] != k:
             raise ValueError(f"The hemisphere {path_of(item)!r} is given twice. Give it once.")
         others = (positions.get(path, k) for path in other_names(item))
-        if (twin := next((own for own in others if sides[own] != side), None)) is None:
+        if (twin := next((other for other in others if sides[other] != side), None)) is None:
             raise ValueError(
                 f"The {role} {path_of(item) or k + 1!r} has no file of the other hemisphere among "
                 "those given. Give both for all, named alike but for lh and rh or hemi-L and "

@@ -63,11 +63,11 @@ def read_meshes(source: Any) -> dict[str | None, Mesh]:
     items = [(None, source)] if _is_arrays(source) else as_hemispheres(source, "mesh")
     meshes, in_headers = zip(*(_read_mesh(item) for _, item in items), strict=True)
     said = [
-        side_of(item, own, f"the mesh {mesh.name!r}")
-        for (_, item), own, mesh in zip(items, in_headers, meshes, strict=True)
+        side_of(item, in_header, f"the mesh {mesh.name!r}")
+        for (_, item), in_header, mesh in zip(items, in_headers, meshes, strict=True)
     ]
     check_places(items, said, "mesh")
-    return {place or own: mesh for (place, _), own, mesh in zip(items, said, meshes, strict=True)}
+    return {place or side: mesh for (place, _), side, mesh in zip(items, said, meshes, strict=True)}
 
 
 def fit_meshes(
@@ -107,7 +107,9 @@ def cortex_label_of(mesh: Path) -> Path | None:
     if not re.match(r"[lr]h\.", mesh.name):
         return None
     folder = mesh.expanduser().absolute().parent
-    files = (own / f"{mesh.name[:2]}.cortex.label" for own in (folder.parent / "label", folder))
+    files = (
+        parent / f"{mesh.name[:2]}.cortex.label" for parent in (folder.parent / "label", folder)
+    )
     return next(filter(is_listed, files), None)
 
 
@@ -125,13 +127,13 @@ def _read_mesh(item: Any) -> tuple[Mesh, str | None]:
             item = nib.load(file) if is_gifti_name(path) else nib.freesurfer.read_geometry(file)
         label = cortex_label_of(file)
     if isinstance(item, nib.GiftiImage):
-        arrays = [item.get_arrays_from_intent(own) for own in ("pointset", "triangle")]
+        arrays = [item.get_arrays_from_intent(intent) for intent in ("pointset", "triangle")]
         if not all(arrays):
             raise ValueError(
                 f"The mesh {name!r} has no vertices and triangles. Give a surf.gii, not values."
             )
         side, kind = gifti_side(item), arrays[0][0].meta.get("GeometricType", "") + f" {kind}"
-        item = [own[0].data for own in arrays]
+        item = [of_intent[0].data for of_intent in arrays]
     elif hasattr(item, "faces"):
         item = item.coordinates, item.faces
     coordinates, faces = map(np.asarray, item) if _is_arrays(item) else (np.zeros(0),) * 2

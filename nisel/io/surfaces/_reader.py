@@ -99,7 +99,7 @@ def _read_first(source: Any, role: str, mesh: Any) -> SurfaceData:
         ending=next(iter(parts.files.values())).ending,
         models=parts.models,
     )
-    is_true = all(own.is_anatomical for own in grid.meshes.values())
+    is_true = all(mesh.is_anatomical for mesh in grid.meshes.values())
     return replace(parts.onto(grid), cautions=() if is_true else (_NOT_ANATOMICAL,))
 
 
@@ -116,7 +116,7 @@ def read_companion(source: Any, role: str, grid: SurfaceGrid) -> SurfaceData:
         (pair,) = pair_by_name([parts.paths[0], twin], role).values()
         parts, selected = _Parts(pair, role, grid), parts.selected
         parts.selected = selected
-    counts, wanted = parts.counts(), {s: len(own.coordinates) for s, own in grid.meshes.items()}
+    counts, wanted = parts.counts(), {s: len(mesh.coordinates) for s, mesh in grid.meshes.items()}
     if any(counts.get(side) != count for side, count in wanted.items()):
         raise ValueError(
             f"There are {describe(counts)} in {parts.name}, but {grid} in the data. Give one on "
@@ -136,12 +136,12 @@ def by_subject(source: Any, role: str) -> dict[int, Any]:
     """Give one item a subject or scan, of one hemisphere or both, under its place in `source`."""
     if isinstance(source, Mapping):
         lists = [
-            (side, list(by_subject(own, role).values()))
-            for side, own in as_hemispheres(source, role)
+            (side, list(by_subject(of_side, role).values()))
+            for side, of_side in as_hemispheres(source, role)
         ]
-        if len({len(own) for _, own in lists}) > 1:
+        if len({len(items) for _, items in lists}) > 1:
             raise ValueError(f"Give as many {role}s for the left as for the right hemisphere.")
-        return {k: {side: own[k] for side, own in lists} for k in range(len(lists[0][1]))}
+        return {k: {side: items[k] for side, items in lists} for k in range(len(lists[0][1]))}
     several = isinstance(source, Iterable) and not isinstance(source, str)
     given = list(source) if several else [source]
     return pair_by_name([path for item in given for path in expand_pattern(item)], role)
@@ -155,8 +155,8 @@ def read_group(source: Any, mesh: Any) -> list[SurfaceData] | pd.Series:
     grid = group[0].grid
     for k, item in enumerate(others, start=2):
         parts = _Parts(item, "image" if path_of(item) else f"image no. {k}", grid)
-        own, models = describe(parts.counts()), parts.models
-        if own != str(grid) or not (models is grid.models or models == grid.models):
+        sizes, models = describe(parts.counts()), parts.models
+        if sizes != str(grid) or not (models is grid.models or models == grid.models):
             if models is not None and grid.models is not None:
                 raise ValueError(
                     f"The brain models of {parts.name} ({len(models):,} grayordinates) are not "
@@ -164,7 +164,7 @@ def read_group(source: Any, mesh: Any) -> list[SurfaceData] | pd.Series:
                     "with wb_command -cifti-create-dense-from-template."
                 )
             raise ValueError(
-                f"There are {own} in {parts.name}, but {grid} in {group[0].name}, or only one is "
+                f"There are {sizes} in {parts.name}, but {grid} in {group[0].name}, or only one is "
                 "CIFTI. Give all subjects on one mesh, with the same hemispheres and format."
             )
         group.append(parts.onto(grid))
@@ -214,7 +214,7 @@ class _Parts:
             self.files[None if overlay.models else place or side or only] = overlay
         check_places(items, said, role)
         self.name = f"the {role} {self.paths[0]!r}" if self.paths[0] else f"the {role}"
-        if len({own.values.shape[1] for own in self.files.values()}) > 1:
+        if len({overlay.values.shape[1] for overlay in self.files.values()}) > 1:
             raise ValueError(
                 f"The hemispheres of {self.name} hold different numbers of maps. Give two files "
                 "of the same analysis."
@@ -226,7 +226,7 @@ class _Parts:
 
     def counts(self) -> dict[str, int]:
         if (models := self.models) is None:
-            return {side or "surface": len(own.values) for side, own in self.files.items()}
+            return {side or "surface": len(overlay.values) for side, overlay in self.files.items()}
         counts = {side: models.nvertices.get(cortex_of(side), 0) for side in SIDES}
         counts[PARTS[2]] = int(np.count_nonzero(models.voxel[:, 0] >= 0))
         return {part: count for part, count in counts.items() if count}
@@ -234,7 +234,7 @@ class _Parts:
     def onto(self, grid: SurfaceGrid) -> SurfaceData:
         if self.models is None:
             files = [self.files[side] for side in grid.meshes]
-            rows = [own.values for own in files]
+            rows = [overlay.values for overlay in files]
             values = np.vstack([*rows, np.zeros((len(grid.voxels), rows[0].shape[1]), np.int8)])
         else:
             files = list(self.files.values())
@@ -242,5 +242,5 @@ class _Parts:
             values = np.zeros((grid.shape[0], files[0].values.shape[1]), files[0].values.dtype)
             values[sites[sites >= 0]] = files[0].values[sites >= 0]
         # Without their values, which would be held twice.
-        files = [replace(own, values=own.values[:0].copy()) for own in files]
+        files = [replace(overlay, values=overlay.values[:0].copy()) for overlay in files]
         return SurfaceData(values, grid, self.name, self.paths, files, self.selected)

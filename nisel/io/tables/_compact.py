@@ -17,10 +17,10 @@ class CompactColumns:
 
     def take_from(self, chunk: pd.DataFrame) -> pd.DataFrame | None:
         """Return the chunk's other columns, or None if these cannot be held so."""
-        own = chunk[self._names]
-        if len(own.select_dtypes("number").columns) < len(self._names):
+        columns = chunk[self._names]
+        if len(columns.select_dtypes("number").columns) < len(self._names):
             return None
-        values = own.to_numpy(np.float64)
+        values = columns.to_numpy(np.float64)
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
         if sizes.size and not _SAFE_RANGE[0] < sizes.min() <= sizes.max() < _SAFE_RANGE[1]:
             return None

@@ -87,7 +87,7 @@ def read_estimates(
     if "pos" in rows:
         places, cautions = _places(rows["pos"].rename(found["pos"]), name)
         rows = rows.assign(
-            **{key: own for key, own in places.items() if key == "pos" or key not in rows}
+            **{key: column for key, column in places.items() if key == "pos" or key not in rows}
         )
         warnings += cautions
     settings = {"source": os.fspath(source), "columns": found}

@@ -99,7 +99,7 @@ FORMATS = (
 def recognise(table: pd.DataFrame, name: str) -> tuple[pd.DataFrame, Format]:
     """Tell the format of the table called `name`, and give each of its fields a column."""
     table = _split_spaced_tail(table)
-    known = next((own for own in FORMATS if _has_marks(table, own)), OTHER)
+    known = next((candidate for candidate in FORMATS if _has_marks(table, candidate)), OTHER)
     if known.packed:
         table = _unpack(table, str(find_column(table, [known.packed])), name)
     if known.no_place:

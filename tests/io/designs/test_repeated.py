@@ -29,7 +29,7 @@ def draw(rng, *, runs=True, gaps=True):
     lacking = rng.choice(n, rng.integers(0, 3) * gaps, replace=False) + 1
     most_runs = rng.choice([1, 3]) if runs else 1
     for k in range(1, n + 1):
-        group, own, age = (
+        group, baseline, age = (
             "patient" if k <= n_patients else "control",
             rng.normal(0, 3),
             rng.random(),
@@ -37,7 +37,7 @@ def draw(rng, *, runs=True, gaps=True):
         for visit in ["pre", "post"][: 2 - (k in lacking)]:
             for run in range(1, rng.integers(1, most_runs + 1) + 1):
                 name = f"sub-{k:02}/ses-{visit}/run-{run}_con.nii"
-                rows.append((k, group, visit, run, 20 + 40 * age, name, own + rng.normal()))
+                rows.append((k, group, visit, run, 20 + 40 * age, name, baseline + rng.normal()))
     return pd.DataFrame(rows, columns=["k", "group", "visit", "run", "age", "name", "y"])
 
 
@@ -50,7 +50,7 @@ def test_drawn_designs_give_the_textbook_t(seed):
     if seed % 3 == 0:
         table["file"] = "C:\\study\\" + scans["name"].str.replace("/", "\\")
     if seed % 4:
-        table, scans = (own.sample(frac=1, random_state=rng) for own in (table, scans))
+        table, scans = (frame.sample(frac=1, random_state=rng) for frame in (table, scans))
     names = list(scans["name"]) if seed % 4 else [""] * len(scans)
     cells = scans.pivot_table("y", ["group", "k"], "visit").dropna()
     change, mean = cells["post"] - cells["pre"], cells.mean(axis=1)
@@ -164,12 +164,16 @@ def test_cells_coded_by_hand(rng):
     scans = draw(rng, runs=False, gaps=False)
     table = pd.get_dummies(scans["group"] + "_" + scans["visit"])
     cells, names = scans.pivot_table("y", ["group", "k"], "visit"), list(scans["name"])
-    for contrast, own in {
+    for contrast, by_subject in {
         "patient_post - patient_pre - control_post + control_pre": cells["post"] - cells["pre"],
         "patient_post + patient_pre - control_post - control_pre": cells.sum(axis=1),
     }.items():
-        test = stats.ttest_ind(own["patient"], own["control"])
-        expected = own["patient"].mean() - own["control"].mean(), test.statistic, test.df
+        test = stats.ttest_ind(by_subject["patient"], by_subject["control"])
+        expected = (
+            by_subject["patient"].mean() - by_subject["control"].mean(),
+            test.statistic,
+            test.df,
+        )
         assert fit(table, contrast, names, scans["y"])[:3] == pytest.approx(expected)
 
 

@@ -34,7 +34,7 @@ def test_every_statistic_gives_the_clusters_of_3dclusterize(shared):
             _, label, df, *by_neighbours, _ = (cell.strip() for cell in row.split("|"))
             for connectivity, listed in zip((6, 18, 26), by_neighbours, strict=True):
                 found = study(folder / name, label, connectivity)
-                assert sizes(found) == [int(own) for own in re.findall(r"\d+", listed)], name
+                assert sizes(found) == [int(size) for size in re.findall(r"\d+", listed)], name
                 assert found.settings["df"] == (None if df == "z" else float(df))
                 assert not found.warnings, name
             n_checked += 1
@@ -106,7 +106,7 @@ def test_a_bucket_without_t_says_how_to_get_one(tmp_path):
 
 def test_a_lone_coefficient_is_called_an_effect(tmp_path):
     found = study(write_labelled(tmp_path / "b.nii", [("faces#0_Coef", "none", T)]))
-    assert any("effect" in own for own in found.warnings)
+    assert any("effect" in warning for warning in found.warnings)
 
 
 def test_a_volume_cut_from_a_bucket_is_not_its_first(tmp_path):

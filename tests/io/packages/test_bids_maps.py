@@ -19,15 +19,15 @@ def companions(found):
 
 
 def test_models_in_one_folder_keep_their_own_files(tmp_path):
-    own = {
+    expected = {
         "": {"mask.nii.gz"},
         "old_": {"old_mask.nii.gz", f"old_run-1_{RESIDUALS}", f"old_run-2_{RESIDUALS}"},
         "sub-1_": set(),
         "sub-1_run-1_": {f"sub-1_run-1_{RESIDUALS}"},
         "sub-1_ses-2_task-x_": {"sub-1_task-x_mask.nii", f"sub-1_ses-2_task-x_echo-1_{RESIDUALS}"},
     }
-    maps = maps_of(tmp_path, *(start + Z for start in own), *set().union(*own.values()))
-    assert {start: companions(maps[start + Z]) for start in own} == own
+    maps = maps_of(tmp_path, *(start + Z for start in expected), *set().union(*expected.values()))
+    assert {start: companions(maps[start + Z]) for start in expected} == expected
 
 
 @pytest.mark.parametrize(

@@ -49,19 +49,19 @@ def test_smoothness_from_two_df_is_unbiased(tmp_path, rng):
 @pytest.mark.parametrize("is_stale", [False, True])
 def test_residuals_must_add_up_to_the_models_variance(tmp_path, rng, is_stale):
     folder = write_spm(tmp_path / "spm")
-    own, other = rng.standard_normal((2, 22, *SHAPE))
-    volume((own**2).sum(axis=0) / DF).to_filename(folder / "ResMS.nii")
-    for k, residual in enumerate(other if is_stale else own, start=1):
+    fitted, other = rng.standard_normal((2, 22, *SHAPE))
+    volume((fitted**2).sum(axis=0) / DF).to_filename(folder / "ResMS.nii")
+    for k, residual in enumerate(other if is_stale else fitted, start=1):
         volume(residual).to_filename(folder / f"Res_{k:04}.nii")
     source = read_source(folder)
     assert (source.residuals_img is None) == is_stale
-    assert any("not this model's" in own for own in source.warnings) == is_stale
+    assert any("not this model's" in warning for warning in source.warnings) == is_stale
 
 
 def test_a_display_mask_is_named(tmp_path):
     graph = GRAPH + ':shown a n:NIDM_0000020; p:atLocation "D.nii" . :inference p:used :shown .'
     source = read_source(write_pack(tmp_path / "x.zip", {"nidm.ttl": graph}))
-    assert any("display" in own for own in source.warnings)
+    assert any("display" in warning for warning in source.warnings)
 
 
 def test_the_file_that_a_map_came_from_is_no_contrast(tmp_path):
@@ -74,8 +74,8 @@ def test_first_level_weights_may_be_a_list(tmp_path):
     model = FirstLevelModel(mask_img=False)
     model.fit(tmp_path / "bold.nii.gz", design_matrices=pd.read_csv(tmp_path / "design.csv"))
     by_list, by_name = (
-        nisel.estimate_clusters(model, contrast=own, method="posterior").table
-        for own in ([1, 0], "task")
+        nisel.estimate_clusters(model, contrast=contrast, method="posterior").table
+        for contrast in ([1, 0], "task")
     )
     assert len(by_list)
     pd.testing.assert_frame_equal(by_list, by_name)
@@ -92,7 +92,8 @@ def run_bids(root, files):
     options = ["--threshold", "3.1", "--method", "posterior", "-q"]
     main(["bids", str(root / "glm"), str(root / "out"), "participant", *options])
     return [
-        pd.read_csv(root / f"out/desc-summary_{own}.tsv", sep="\t") for own in ("maps", "clusters")
+        pd.read_csv(root / f"out/desc-summary_{kind}.tsv", sep="\t")
+        for kind in ("maps", "clusters")
     ]
 
 

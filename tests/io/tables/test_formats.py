@@ -42,7 +42,7 @@ def associations(path, name, *more):
 @pytest.mark.parametrize("name", ASSOCIATIONS)
 def test_names_places_and_effects_are_kept(tmp_path, name):
     rows, k = read_estimates(associations(tmp_path / "x.gz", name), {})[0], np.arange(1, 10)
-    assert rows["id"].tolist() == [f"v{own}" for own in k]
+    assert rows["id"].tolist() == [f"v{number}" for number in k]
     assert set(rows["chrom"]) == {"2"}
     assert rows["pos"].tolist() == list(100 * k)
     assert rows["estimate"].to_numpy() == pytest.approx(k / 10)
@@ -59,7 +59,9 @@ def test_an_unusable_row_is_left_out_and_counted(tmp_path, cells):
 
 def test_interaction_terms_are_not_ranked_with_the_variants(tmp_path):
     terms = {"ADD-CONDTL": 0.1, "ADD-INT_sex": 0.4, "ADD-INT_SNP": 0.2, "ADD-INT_SNPxsex": 0.3}
-    lines = [f"1 {k} v{k} 9 {own} {size} 0.1 1" for k in range(1, 6) for own, size in terms.items()]
+    lines = [
+        f"1 {k} v{k} 9 {term} {size} 0.1 1" for k in range(1, 6) for term, size in terms.items()
+    ]
     rows, _, (warning,) = read_estimates(
         write(tmp_path / "x", ASSOCIATIONS["regenie"][0], *lines), {}
     )
