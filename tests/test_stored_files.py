@@ -6,8 +6,12 @@ Each folder in stored/ was written by the release of its name, and is never rewr
 import gzip
 import pickle
 import shutil
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,11 +19,13 @@ from fields import image
 from sklearn.base import clone
 
 import nisel
+from nisel._moved import MOVED
 from nisel.bids import run_bids
 from nisel.io.genome._spans import read_spans
 
 STORED = Path(__file__).with_name("stored")
 RELEASES = sorted(path.parent for path in STORED.glob("*/regions.tsv"))
+needs_pandas_3 = pytest.mark.skipif(pd.__version__ < "3", reason="it wrote the pickles' tables")
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -45,10 +51,14 @@ def test_a_derivative_keeps_its_results_when_more_are_added(stored, monkeypatch)
     pd.testing.assert_frame_equal(kept, earlier, check_dtype=False)
 
 
-@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 3 wrote the pickle's tables")
+def unpickled(name):
+    return pickle.loads(gzip.decompress((STORED / name).read_bytes()))
+
+
+@needs_pandas_3
 @pytest.mark.filterwarnings("ignore")
 def test_pickles_open_and_still_work(tmp_path):
-    old = pickle.loads(gzip.decompress((STORED / "0.2.0" / "objects.pickle.gz").read_bytes()))
+    old = unpickled("0.2.0/objects.pickle.gz")
     estimator = old["estimator"]
     assert estimator.table_["n_voxels"].tolist() == [8]
     for name, result in {"clusters": estimator.result_, **old}.items():
@@ -67,3 +77,52 @@ def test_pickles_open_and_still_work(tmp_path):
     assert estimator.get_params()["connectivity"] == 18
     assert clone(estimator).fit(source).result_.settings["connectivity"] == 6
     assert clone(old["unfitted"]).fit(source).result_.settings["connectivity"] == 18
+
+
+@needs_pandas_3
+@pytest.mark.parametrize(
+    ("name", "size", "estimate", "file_key", "ending"),
+    [
+        ("posterior", 8, 8.1215, "estimate", ".nii.gz"),
+        ("profile", 8, 8.0715, "estimate", ".nii.gz"),
+        ("surface", 32, 5.7192, "estimate_left", ".func.gii"),
+        ("cifti", 32, 5.7060, "estimate", ".dscalar.nii"),
+    ],
+)
+def test_pickled_results_are_summarised_saved_and_reported(
+    tmp_path, name, size, estimate, file_key, ending
+):
+    result = unpickled("0.3.0/results.pickle.gz")[name]
+    assert f"{estimate:.2f}" in result.summary()
+    paths = result.save(tmp_path, report=True)
+    table = pd.read_csv(paths["table"], sep="\t")
+    assert table["n_voxels"].tolist() == [size]
+    assert table["estimate"].tolist() == pytest.approx([estimate], abs=1e-4)
+    assert f"{estimate:.2f}" in paths["report"].read_text(encoding="utf-8")
+
+    assert paths[file_key].name.endswith(ending)
+    saved = nib.load(paths[file_key])
+    values = saved.agg_data() if isinstance(saved, nib.GiftiImage) else saved.get_fdata()
+    assert values[values != 0].tolist() == pytest.approx([estimate] * size, abs=1e-4)
+
+
+@needs_pandas_3
+def test_a_pickled_estimator_reports_and_fits_again():
+    estimator = unpickled("0.3.0/results.pickle.gz")["estimator"]
+    assert estimator.table_["n_voxels"].tolist() == [8]
+    assert "8.07" in str(estimator.generate_report())
+    z = np.random.default_rng(0).normal(size=(6,) * 3)
+    z[2:4, 2:4, 2] += 8
+    refitted = clone(estimator).fit(image(z))
+    assert (refitted.threshold_, refitted.table_["n_voxels"].tolist()) == (4, [4])
+
+
+@pytest.mark.parametrize("old_module", MOVED)
+def test_moved_names_lead_to_where_they_are_defined(old_module):
+    for name, home in MOVED[old_module].items():
+        assert getattr(import_module(old_module), name).__module__ == home
+
+
+def test_a_moved_class_is_found_before_nisel_is_imported():
+    code = "import pickle; print(pickle.loads(b'cnisel.io._grid\\nGrid\\n.').__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "Grid"
