@@ -11,6 +11,8 @@ from nisel.cli._scheduler import add_scheduler_option
 
 _WORDS = {True: "yes", False: "no"}
 _METAVARS = {int: "N", float: "X", str: "NAME", Path: "FILE"}
+# The options that ask for both signs, which every command turns off with the same flag.
+_BOTH_SIGNS = ("two_sided", "use_abs")
 
 
 def add_out_option(parser: argparse.ArgumentParser) -> None:
@@ -21,14 +23,11 @@ def add_options(
     parser: argparse.ArgumentParser, options: Mapping[str, Option], *, repeated: str = ""
 ) -> None:
     """Add a flag for each option, then those of the output. `repeated` may be given often."""
-    flags = {name: option.flag or f"--{name.replace('_', '-')}" for name, option in options.items()}
+    flags = {name: _flag(name, option) for name, option in options.items()}
     group = parser.add_argument_group("analysis options")
     for name, option in options.items():
-        if option.kind is bool and option.flag:
-            group.add_argument(option.flag, dest=name, action="store_true", help=option.help)
-        elif option.kind is bool:  # every other such option asks for both signs
-            text = f"Positive values only. Without it, {option.help[0].lower()}{option.help[1:]}"
-            group.add_argument("--one-sided", dest=name, action="store_false", help=text)
+        if option.kind is bool:
+            group.add_argument(flags[name], dest=name, **_switch_details(name, option))
         elif name != "verbose":
             details = _flag_details(option, flags)
             if name == repeated:
@@ -40,6 +39,24 @@ def add_options(
     add("--prefix", default="", help="start of every file name, such as sub-01_task-motor")
     add("--overwrite", action="store_true", help="replace earlier results in the folder")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _flag(name: str, option: Option) -> str:
+    if option.flag:
+        return option.flag
+    if name in _BOTH_SIGNS:
+        return "--one-sided"
+    turns_off = option.kind is bool and option.default
+    return ("--no-" if turns_off else "--") + name.replace("_", "-")
+
+
+def _switch_details(name: str, option: Option) -> dict[str, Any]:
+    """A boolean option's flag takes no value, and reverses the default."""
+    text = option.help.replace("%", "%%")
+    if not option.default:
+        return {"action": "store_true", "default": option.default, "help": text}
+    effect = "Positive values only." if name in _BOTH_SIGNS else "Turn this off."
+    return {"action": "store_false", "help": f"{effect} Without it, {text[0].lower()}{text[1:]}"}
 
 
 def _flag_details(option: Option, flags: Mapping[str, str]) -> dict[str, Any]:
