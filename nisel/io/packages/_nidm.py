@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 
 from nisel.io.packages._nidm_graph import NidmGraph, term
 from nisel.io.packages._pack import Pack
+from nisel.io.packages._reported import record_excursion_set
 from nisel.io.packages._source import (
     Choice,
     PathLike,
@@ -75,20 +76,14 @@ def read_nidm(path: PathLike, *, contrast: int | str | None = None) -> Source:
             record(source, name, pack.read_image(member), PurePosixPath(member).name)
         elif location:
             source.warnings.append(f"{source.path!r} lacks {location!r}, so it was not used.")
-    reported = sorted(
-        [
-            member
-            for one in inferences
-            for node in graph.nodes("ExcursionSetMap", wasGeneratedBy=one)
-            if (member := pack.locate(graph.value(node, "atLocation")))
-        ],
-        reverse=True,
-    )
-    # FSL's exporter can tie an F test's inference, with the same voxels, to a t contrast's map.
-    if len({pack.read_image(member).get_fdata().tobytes() for member in reported}) == 1:
-        record(
-            source, "reported_img", pack.read_image(reported[0]), PurePosixPath(reported[0]).name
-        )
+    excursion_sets = [
+        member
+        for one in inferences
+        for node in graph.nodes("ExcursionSetMap", wasGeneratedBy=one)
+        if (member := pack.locate(graph.value(node, "atLocation")))
+    ]
+    if excursion_sets:
+        record_excursion_set(source, pack, excursion_sets)
     shown = [node for one in inferences for node in graph.used(one, "DisplayMaskMap")]
     if any(_hides_data(source, pack, graph.value(node, "atLocation")) for node in shown):
         source.warnings.append(

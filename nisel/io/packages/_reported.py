@@ -1,7 +1,8 @@
 """Find the voxels that a package itself reported."""
 
 import re
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 import nibabel as nib
@@ -11,7 +12,8 @@ from scipy.special import ndtri
 from nisel.io._links import why_unfetched
 from nisel.io.images._reader import Volume, open_image, read_volume
 from nisel.io.packages._fsl_records import read_text
-from nisel.io.packages._source import Source, find_image
+from nisel.io.packages._pack import Pack
+from nisel.io.packages._source import Source, Unread, find_image, record
 
 
 class Reported(NamedTuple):
@@ -26,9 +28,8 @@ class Reported(NamedTuple):
 def find_reported(source: Source) -> Reported:
     if source.reported_img is not None:
         image = read_volume(source.reported_img, role="excursion set")
-        return Reported(
-            image, source.found["reported_img"], source.threshold, source.cluster_threshold
-        )
+        name = source.found.get("reported_img", "reported_img")
+        return Reported(image, name, source.threshold, source.cluster_threshold)
     stat = Path(source.stat_img) if isinstance(source.stat_img, str | Path) else None
     if source.path and stat and source.package in ("FSL", "SPM"):
         find = _of_feat if source.package == "FSL" else _of_spm
@@ -37,6 +38,21 @@ def find_reported(source: Source) -> Reported:
         "This source does not record which clusters it reported, as a FEAT or SPM folder or a NIDM "
         "pack with one inference does. Give its threshold, or its thresholded map as regions_img."
     )
+
+
+def record_excursion_set(source: Source, pack: Pack, members: list[str]) -> None:
+    """Note where a NIDM pack holds the voxels that it reported. Few analyses need them read."""
+    members = sorted(set(members), reverse=True)
+    unread = Unread(partial(_read_excursion_set, pack, members))
+    record(source, "reported_img", unread, PurePosixPath(members[0]).name)
+
+
+def _read_excursion_set(pack: Pack, members: list[str]) -> nib.Nifti1Image | None:
+    """Give the first image, or None if the pack's inferences reported different voxels."""
+    first, *others = map(pack.read_image, members)
+    # FSL's exporter can tie an F test's inference, with the same voxels, to a t contrast's map.
+    agree = all(other.get_fdata().tobytes() == first.get_fdata().tobytes() for other in others)
+    return first if agree else None
 
 
 def _of_feat(folder: Path, stat: Path, _: Source) -> Reported:

@@ -1,7 +1,7 @@
 """What a package recorded about one contrast, and the steps that its readers share."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +24,33 @@ CONNECTIVITY_OF = {"SPM": 18, "FSL": 26, "AFNI": 6}
 FEWEST_USEFUL_RESIDUALS = 10
 _NOTABLE_LOSS = 0.01
 _CONTRASTS_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Stands for an image until it is needed. `read` gives None if there turns out to be none."""
+
+    read: Callable[[], ImageLike | None]
+
+
+class _ReadOnFirstUse:
+    """A field of `Source`, None by default, that replaces an `Unread` with its image."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, source: "Source | None", owner: type | None = None) -> ImageLike | None:
+        if source is None:
+            return None  # the dataclass asks the class for the default
+        stored = vars(source)
+        if isinstance(unread := stored.get(self._name), Unread):
+            stored[self._name] = unread.read()
+            if stored[self._name] is None:
+                source.found.pop(self._name, None)
+        return stored.get(self._name)
+
+    def __set__(self, source: "Source", image: ImageLike | Unread | None) -> None:
+        vars(source)[self._name] = image
 
 
 @dataclass(eq=False, kw_only=True)
@@ -53,7 +80,7 @@ class Source:
     threshold, alpha, two_sided, cluster_threshold
         A recorded rule for forming clusters, as in :func:`nisel.estimate_clusters`.
     reported_img : path or nibabel image, or None
-        A NIDM pack's excursion set: the voxels that it reported.
+        A NIDM pack's excursion set: the voxels that it reported. It is read on first use.
     found : dict of str
         Where each attribute was found, by its name. "not_used" names what was passed over.
     warnings : list of str
@@ -76,9 +103,14 @@ class Source:
     alpha: float | None = None
     two_sided: bool | None = None
     cluster_threshold: int | None = None
-    reported_img: ImageLike | None = None
+    reported_img: ImageLike | None = _ReadOnFirstUse()
     found: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds all of a pack's images, so that it opens where the pack is not."""
+        reported_img = self.reported_img
+        return vars(self) | {"reported_img": reported_img}
 
 
 def record(source: Source, name: str, value: Any, where: str) -> None:
