@@ -68,7 +68,7 @@ class SurfaceGrid(Grid):
         return np.where(models.volume_mask, self._voxel_sites[tuple(at.T)], sites)
 
     @cached_property
-    def own_sites(self) -> NDArray[np.intp]:
+    def cifti_sites(self) -> NDArray[np.intp]:
         assert self.models is not None
         return self.sites_of(self.models)
 
@@ -130,7 +130,7 @@ class SurfaceGrid(Grid):
         """All but the medial wall."""
         usable = np.full(self.shape, self.models is None)
         if self.models is not None:
-            usable[self.own_sites] = True
+            usable[self.cifti_sites] = True
             return usable
         for side, mesh in self.meshes.items():
             usable[self.spans[side], 0, 0] = True if mesh.cortex is None else mesh.cortex

@@ -238,7 +238,7 @@ class _Parts:
             values = np.vstack([*rows, np.zeros((len(grid.voxels), rows[0].shape[1]), np.int8)])
         else:
             files = list(self.files.values())
-            sites = grid.own_sites if self.models is grid.models else grid.sites_of(self.models)
+            sites = grid.cifti_sites if self.models is grid.models else grid.sites_of(self.models)
             values = np.zeros((grid.shape[0], files[0].values.shape[1]), files[0].values.dtype)
             values[sites[sites >= 0]] = files[0].values[sites >= 0]
         # Without their values, which would be held twice.
