@@ -48,7 +48,8 @@ def bootstrap_bounds(
     streams = np.random.SeedSequence(seed).spawn(n_boot)
     tasks = [partial(_replicate, problem, methods, stream) for stream in streams]
     replicates = list(run_in_order(tasks, n_jobs))
-    bounds, doubts = {}, _doubts(problem)
+    extreme_posteriors = _extreme_posteriors(problem)
+    bounds = {}
     for method in methods:
         risk, tail = problem.budget(method)
         draws = np.array([replicate[method] for replicate in replicates])
@@ -58,14 +59,16 @@ def bootstrap_bounds(
         plugin = problem.posterior.bounds(problem.sets, risk)
         errors = plugin - draws if method == "boot2" else draws
         widening = np.clip(_outer_quantiles(errors, tail), [-1, 0], [0, 1])
-        for side, (doubt, outer) in enumerate(zip(doubts, (np.minimum, np.maximum), strict=False)):
-            plugin[:, side] = outer(plugin, doubt.bounds(problem.sets, risk))[:, side]
+        if extreme_posteriors:
+            fewest_nulls, most_nulls = extreme_posteriors
+            plugin[:, 0] = np.minimum(plugin[:, 0], fewest_nulls.bounds(problem.sets, risk)[:, 0])
+            plugin[:, 1] = np.maximum(plugin[:, 1], most_nulls.bounds(problem.sets, risk)[:, 1])
         bounds[method] = np.clip(plugin + widening, 0, 1)
     sizes = np.array([sites.size for sites in problem.sets])[:, None]
     return {method: np.where(sizes > 0, each, np.nan) for method, each in bounds.items()}
 
 
-def _doubts(problem: Problem) -> list[Posterior]:
+def _extreme_posteriors(problem: Problem) -> list[Posterior]:
     """The posteriors under fits with the fewest and the most nulls that the data allow.
 
     Sequences simulated from one fit cannot show how well others would have done.

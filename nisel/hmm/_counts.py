@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from nisel.core._jit import kernel
-from nisel.hmm._kernels import Floats, Indices, Mask, Rows, reach
+from nisel.hmm._kernels import Floats, Indices, Mask, Rows, expected_evidence
 
 _NEGLIGIBLE = 1e-18  # a set of s sites loses at most 2 s times this much probability
 _ROUNDING = 1e-14  # of the largest chance; below it a Fourier transform leaves noise
@@ -31,11 +31,11 @@ def null_count_law(
 def _convolve(law: Floats, passages: list[tuple[int, Floats]]) -> tuple[int, Floats]:
     """Follow a law by last state with a block's, which has one for each state that it leaves."""
     least = min(low for low, _ in passages)
-    width = law.shape[1] + max(low - least + own.shape[1] for low, own in passages) - 1
+    width = law.shape[1] + max(low - least + block_law.shape[1] for low, block_law in passages) - 1
     n = fft.next_fast_len(width, real=True)
     steps = np.zeros((len(law), len(law), n))
-    for step, (low, own) in zip(steps, passages, strict=True):
-        step[:, low - least : low - least + own.shape[1]] = own
+    for step, (low, block_law) in zip(steps, passages, strict=True):
+        step[:, low - least : low - least + block_law.shape[1]] = block_law
     law = fft.irfft((fft.rfft(law, n)[:, None] * fft.rfft(steps)).sum(axis=0), n)[:, :width]
     kept = np.flatnonzero(law.max(axis=0) > _ROUNDING * law.max())
     return least + int(kept[0]), law[:, kept[0] : kept[-1] + 1].clip(0)
@@ -96,7 +96,7 @@ def _bridge(
     for i in range(start + 1, end + 1):
         for q in range(k):
             row = rows[k if starts[i] else q]
-            scale = 1 / reach(row, evidence, i)
+            scale = 1 / expected_evidence(row, evidence, i)
             for r in range(k):
                 for s in range(k):
                     part = passage[r, q] * (row[s] * evidence[i, s] * scale)

@@ -129,7 +129,7 @@ def bound_track(
 
     table = _tabulate(result, sites, spans.assign(name=names))
     if regions is None and np.isnan(result.posterior_null).all():
-        table = table[table["kind"] == "policy"]  # the runs of a doubtful model are no findings
+        table = table[table["kind"] == "policy"]  # the runs of a faulty model are no findings
     settings = {
         "source": [os.fspath(path) for path in paths],
         "manifest": manifest and os.fspath(manifest),
@@ -162,8 +162,8 @@ def _runs(sites: pd.DataFrame, is_signal: NDArray[np.bool_]) -> tuple[pd.DataFra
 def _members(sites: pd.DataFrame, spans: pd.DataFrame, cautions: list[str]) -> list[_Indices]:
     """Find each region's sites, and add to `cautions` if regions lie on unknown chromosomes."""
     chromosomes = {
-        chromosome_key(own["chrom"].iloc[0]): (own.index[0], own["pos"].to_numpy())
-        for _, own in sites.groupby("rank")
+        chromosome_key(on_chrom["chrom"].iloc[0]): (on_chrom.index[0], on_chrom["pos"].to_numpy())
+        for _, on_chrom in sites.groupby("rank")
     }
     keys = [chromosome_key(name) for name in spans["chrom"]]
     if strangers := [name for name in spans["chrom"] if chromosome_key(name) not in chromosomes]:

@@ -35,9 +35,9 @@ def backward(heights: Floats, starts: Mask, rows: Rows, evidence: Floats) -> flo
     for i in range(len(heights) - 1, -1, -1):
         for s in range(k):
             evidence[i, s] = future[s] * heights[i, s]
-        total = reach(rows[k], evidence, i)
+        total = expected_evidence(rows[k], evidence, i)
         for s in range(k):
-            future[s] = reach(rows[s], evidence, i)
+            future[s] = expected_evidence(rows[s], evidence, i)
         # Dividing at every site would double the time.
         if starts[i] or not 1e-40 < total < 1e40:
             log_likelihood += np.log(total)
@@ -47,7 +47,8 @@ def backward(heights: Floats, starts: Mask, rows: Rows, evidence: Floats) -> flo
 
 
 @kernel
-def reach(row: tuple[float, ...], evidence: Floats, i: int) -> float:
+def expected_evidence(row: tuple[float, ...], evidence: Floats, i: int) -> float:
+    """Average the evidence at site `i` over its states, whose probabilities are `row`."""
     total = 0.0
     for s in range(len(row)):
         total += row[s] * evidence[i, s]
@@ -62,10 +63,12 @@ def forward(evidence: Floats, starts: Mask, rows: Rows, chances: Floats) -> Floa
     for i in range(len(evidence)):
         if starts[i]:
             for s in range(k):
-                chances[i, s] = rows[k][s] * evidence[i, s] / reach(rows[k], evidence, i)
+                chances[i, s] = (
+                    rows[k][s] * evidence[i, s] / expected_evidence(rows[k], evidence, i)
+                )
             continue
         for r in range(k):
-            weights[r] = chances[i - 1, r] * np.divide(1.0, reach(rows[r], evidence, i))
+            weights[r] = chances[i - 1, r] * np.divide(1.0, expected_evidence(rows[r], evidence, i))
         for s in range(k):
             total = 0.0
             for r in range(k):

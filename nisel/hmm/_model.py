@@ -117,7 +117,7 @@ def model_of(chain: Chain, *, converged: bool) -> Model:
         return Model(a, null, kinds[0], converged=converged)
     shares = stationary(a)[1:] / stationary(a)[1:].sum()
     stay, leave = a[0, 0], shares @ a[1:, 0]
-    pooled = replace(kinds[0], mass=shares @ [own.mass for own in kinds])
+    pooled = replace(kinds[0], mass=shares @ [kind.mass for kind in kinds])
     model = Model([[stay, 1 - stay], [leave, 1 - leave]], null, pooled, converged=converged)
     model._kinds = chain
     return model
@@ -143,7 +143,9 @@ class Posterior:
     @classmethod
     def of(cls, model: Model, x: Floats, starts: Mask) -> "Posterior":
         seen, (a, densities) = ~np.isnan(x), chain_of(model)
-        logs = np.array([log_density(own, x[seen], state) for state, own in enumerate(densities)])
+        logs = np.array(
+            [log_density(density, x[seen], state) for state, density in enumerate(densities)]
+        )
         with np.errstate(invalid="ignore"):
             log_ratio = logs[1:] - logs[0]
         if np.isnan(log_ratio).any():

@@ -65,8 +65,8 @@ def signed_rank_scores(first: ArrayLike, second: ArrayLike) -> NDArray[np.float6
     differences = as_floats(first) - as_floats(second)
     differences[differences == 0] = np.nan
     step, scores = max(_CELLS_A_CHUNK // differences.shape[1], 1), []
-    for own in np.split(differences, range(step, len(differences), step)):
-        signed = np.nan_to_num(np.sign(own) * rankdata(np.abs(own), axis=1, nan_policy="omit"))
+    for chunk in np.split(differences, range(step, len(differences), step)):
+        signed = np.nan_to_num(np.sign(chunk) * rankdata(np.abs(chunk), axis=1, nan_policy="omit"))
         with np.errstate(invalid="ignore"):
             scores.append(signed.sum(axis=1) / np.linalg.norm(signed, axis=1))
     return np.concatenate(scores)

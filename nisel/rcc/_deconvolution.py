@@ -6,11 +6,11 @@ from scipy.special import ndtr
 
 from nisel.core._jit import kernel
 
-_REACH = 12.0  # a score beyond this stands for its own mean
+_LARGEST_DECONVOLVED = 12.0  # a score beyond this stands for its own mean
 _BIN, _SPACING = 0.05, 0.2  # in z, of the histogram and the prior's grid: far below the noise
 _EM_STEPS = 100
 _PRIORS = 8
-# A lone large effect that was unlucky looks like noise, so no fit can rule it out. Scores spread
+# A lone large effect with a low score looks like noise, so no fit can rule it out. Scores spread
 # out this far cover it at every rank; 3 and 4 did not quite, and beyond 6 only the width grows.
 _SPREAD = 5.0
 # The top score vouches for itself in the fit, which left rank 1's inner limit short 8% of the time.
@@ -24,7 +24,11 @@ def count_truths(n_scores: int) -> int:
 
 
 def envelope_truths(z: NDArray, noise: NDArray) -> list[NDArray]:
-    """Two worlds: where ranks owe little to luck, and where they owe as much as the data say."""
+    """Two scenarios for the true means of `z`, (n_scores,), whose intervals are then joined.
+
+    In the first, (1, n_scores), the means lie so far apart that noise hardly changes their ranks.
+    The second holds draws from their posteriors, one for each row of `noise`, (n_draws, n_scores).
+    """
     return [_SPREAD * z[None], _SHRINKAGE * _plausible_truths(z, noise)]
 
 
@@ -36,7 +40,7 @@ def _plausible_truths(z: NDArray, noise: NDArray) -> NDArray:
     noise gives correlated draws.
     """
     truths = np.tile(z.astype(np.float32), (len(noise), 1))
-    near = np.abs(z) < _REACH
+    near = np.abs(z) < _LARGEST_DECONVOLVED
     if not near.any():
         return truths
     bins, which, counts = np.unique(np.rint(z[near] / _BIN), False, True, True)
@@ -59,11 +63,11 @@ def _posterior_quantiles(
     """The place on the grid of each share of its bin's posterior. The priors take rows in turn."""
     places, cumulative = np.empty(shares.shape, np.int16), np.empty(likelihood.shape)
     for k in range(len(priors)):
-        for own in range(len(likelihood)):
+        for score_bin in range(len(likelihood)):
             total = 0.0
             for j in range(priors.shape[1]):
-                total += likelihood[own, j] * priors[k, j]
-                cumulative[own, j] = total
+                total += likelihood[score_bin, j] * priors[k, j]
+                cumulative[score_bin, j] = total
         for row in range(k, len(shares), len(priors)):
             for i in range(len(which)):
                 law = cumulative[which[i]]

@@ -90,9 +90,11 @@ def parcel_units(
         )
     ids, members, sizes = np.unique(whole[mask].astype(np.int64), False, True, True)
     groups = np.split(np.argwhere(mask)[np.argsort(members)], np.cumsum(sizes)[:-1])
-    se = np.array([noise.sd_of_sum(own, np.full(len(own), 1 / len(own))) for own in groups])
+    se = np.array(
+        [noise.sd_of_sum(voxels, np.full(len(voxels), 1 / len(voxels))) for voxels in groups]
+    )
     names = pd.DataFrame({"parcel": ids, "n_voxels": sizes})
-    names[list("xyz")] = grid.to_mm([own.mean(axis=0) for own in groups])
+    names[list("xyz")] = grid.to_mm([voxels.mean(axis=0) for voxels in groups])
     return Units(
         mask,
         members,

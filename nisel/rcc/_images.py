@@ -101,7 +101,9 @@ def image_intervals(
     z = stat.values if stat.df is None else t_to_z(stat.values, stat.df)
     _refuse_voxels(np.isinf(z), "infinite", stat)
     widest = stat.for_smoothness(z)
-    recorded, of_record = check_recorded_fwhm(source.fwhm if fwhm is None else None, *widest, grid)
+    recorded, record_cautions = check_recorded_fwhm(
+        source.fwhm if fwhm is None else None, *widest, grid
+    )
     in_voxels, origin = stated_fwhm(grid, fwhm, recorded) or (estimate_fwhm(*widest), "map")
     noise = Correlation.from_fwhm(in_voxels)
     if atlas_img is not None:
@@ -126,7 +128,7 @@ def image_intervals(
     result = bootstrap(estimates, units.se, draws, ranking, options)
     cautions = source.warnings + stat.warnings
     cautions += [flag.warning for flag in flag_clipped(stat.values * units.mask, _LOWEST_CLIP)]
-    cautions += of_record + smoothness_cautions(in_voxels, origin, *widest, grid)
+    cautions += record_cautions + smoothness_cautions(in_voxels, origin, *widest, grid)
     warn(cautions)
     measure = "mean z" if unit == "parcels" else "z"
     in_mm = np.round(grid.to_stored_axes(in_voxels) * grid.voxel_sizes, 12)

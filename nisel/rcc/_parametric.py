@@ -133,30 +133,30 @@ def bootstrap(
     rngs = np.random.default_rng(options.random_state).spawn(2)
     rows = max(_BATCH_CELLS // len(z), 1)
 
-    def simulate(worlds: list[NDArray], n_ranks: int, rng: np.random.Generator) -> list[NDArray]:
-        """Summarise each world, whose rows of true z take turns, under the same noise."""
+    def simulate(scenarios: list[NDArray], n_ranks: int, rng: np.random.Generator) -> list[NDArray]:
+        """Summarise each scenario, whose rows of true z take turns, under the same noise."""
         draw = noise(rng)
-        worlds = [np.atleast_2d(world).astype(np.float32, copy=False) for world in worlds]
-        pools = [ErrorPool(n_ranks, options.n_boot, options.level) for _ in worlds]
+        scenarios = [np.atleast_2d(truths).astype(np.float32, copy=False) for truths in scenarios]
+        pools = [ErrorPool(n_ranks, options.n_boot, options.level) for _ in scenarios]
         for start in range(0, options.n_boot, rows):
             turns = np.arange(start, min(start + rows, options.n_boot))
             draws = draw(len(turns))
             errors = draws if options.standardized else draws * scale
-            for world, pool in zip(worlds, pools, strict=True):
-                statistics = world[turns % len(world)]
+            for truths, pool in zip(scenarios, pools, strict=True):
+                statistics = truths[turns % len(truths)]
                 statistics += draws
                 pool.add(ranking.errors_by_rank(statistics, errors, n_ranks))
         return [pool.summary() for pool in pools]
 
-    worlds = [z if truth is None else truth / se]
+    scenarios = [z if truth is None else truth / se]
     if options.debias == "envelope":
-        worlds = envelope_truths(z, noise(rngs[1])(count_truths(len(z))))
+        scenarios = envelope_truths(z, noise(rngs[1])(count_truths(len(z))))
     elif options.debias:
-        bias = simulate(worlds, len(order), rngs[1])[0][0]
-        worlds = [z.copy()]
-        worlds[0][order] -= signs[order] * bias / scale[order]
+        bias = simulate(scenarios, len(order), rngs[1])[0][0]
+        scenarios = [z.copy()]
+        scenarios[0][order] -= signs[order] * bias / scale[order]
     order = order[: options.top]
-    summary = span(simulate(worlds, len(order), rngs[0]))
+    summary = span(simulate(scenarios, len(order), rngs[0]))
     method = "parametric" if truth is None else "oracle"
     return pivot(values, se, order, summary * (signs * units)[order], options, method)
 

@@ -48,7 +48,7 @@ class ErrorPool:
 
 
 def span(summaries: list[NDArray]) -> NDArray:
-    """Join the summaries of several worlds: the last one's mean, and the outermost quantiles."""
+    """Join several scenarios' summaries: the last one's mean, and the outermost quantiles."""
     means, lows, highs = np.stack(summaries, axis=1)
     return np.array([means[-1], lows.min(axis=0), highs.max(axis=0)])
 
@@ -61,17 +61,17 @@ def _take(
     n_ranks, lows, highs, most = len(sums), cuts[0], cuts[1], 0
     is_beyond, beyond = np.empty(n_ranks, np.uint8), np.empty(n_ranks, np.uint32)
     for row in range(len(errors)):
-        own = errors[row]
+        replicate = errors[row]
         for rank in range(n_ranks):
-            sums[rank] += own[rank]
-            is_beyond[rank] = (own[rank] < lows[rank]) | (own[rank] > highs[rank])
+            sums[rank] += replicate[rank]
+            is_beyond[rank] = (replicate[rank] < lows[rank]) | (replicate[rank] > highs[rank])
         # Listed without a branch, which would be mispredicted at every error kept.
         n_beyond = np.uint64(0)
         for rank in range(n_ranks):
             beyond[n_beyond] = rank
             n_beyond += np.uint64(is_beyond[rank])
         for rank in beyond[:n_beyond]:
-            kept[rank, counts[rank]] = own[rank]
+            kept[rank, counts[rank]] = replicate[rank]
             counts[rank] += 1
             most = max(most, counts[rank])
         if most == kept.shape[1]:

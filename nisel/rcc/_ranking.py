@@ -53,10 +53,10 @@ class Ranking:
         """Put each row's errors in order of rank, positive where they favour the estimate."""
         if self.rule is not None:
             rows = []
-            for own, error in zip(statistics, errors, strict=True):
+            for replicate, error in zip(statistics, errors, strict=True):
                 # A replicate with too few ranks, as of peaks, repeats its last.
-                order = self.order(own).take(np.arange(n_ranks), mode="clip")
-                rows.append(error[order] * self.signs(own[order]))
+                order = self.order(replicate).take(np.arange(n_ranks), mode="clip")
+                rows.append(error[order] * self.signs(replicate[order]))
             return np.array(rows, np.float32)
         return sorted_errors(statistics, errors, n_ranks, bool(self.use_abs))
 

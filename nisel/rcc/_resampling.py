@@ -86,12 +86,14 @@ def resampled_intervals(
 
     draws = map(resample, range(n_boot))
     pilot = list(islice(draws, _PILOT if debias else 0))
-    worlds = _worlds(values, np.array([own[0] for own in pilot])) if debias else [values[None]]
-    pools = [ErrorPool(len(order), n_boot, level) for _ in worlds]
+    scenarios = [values[None]]
+    if debias:
+        scenarios = _envelope_scenarios(values, np.array([errors for errors, _ in pilot]))
+    pools = [ErrorPool(len(order), n_boot, level) for _ in scenarios]
     for k, (errors, again_se) in enumerate(chain(pilot, draws)):
         pooled = errors / (again_se if options.standardized else 1)
-        for world, pool in zip(worlds, pools, strict=True):
-            statistics = (world[k % len(world)] + errors) / again_se
+        for truths, pool in zip(scenarios, pools, strict=True):
+            statistics = (truths[k % len(truths)] + errors) / again_se
             pool.add(rule.errors_by_rank(statistics[None], pooled[None], len(order)))
     units = rule.signs(values) * (se if options.standardized else 1)
     reported_se = se if isinstance(first, tuple) else np.full_like(se, np.nan)
@@ -105,12 +107,12 @@ def resampled_intervals(
     return result
 
 
-def _worlds(values: NDArray, errors: NDArray) -> list[NDArray]:
+def _envelope_scenarios(values: NDArray, errors: NDArray) -> list[NDArray]:
     """The envelope's truths. The resamples tell the noise, since an estimator need not."""
     sd = errors.std(axis=0)
     sd = np.maximum(sd, 1e-9 * np.abs(values) + 1e-300)  # a constant estimate stands for itself
     noise = (errors - errors.mean(axis=0))[: count_truths(len(values))] / sd
-    return [sd * world for world in envelope_truths(values / sd, noise)]
+    return [sd * truths for truths in envelope_truths(values / sd, noise)]
 
 
 def _checked(output: Any, source: str, n: int | None) -> tuple[NDArray, NDArray]:

@@ -52,8 +52,8 @@ def _bucket_sort(statistics: NDArray, errors: NDArray, use_abs: bool, ranked: ND
     flat = np.empty(2 * n, np.float32)
     values, pairs = flat.view(np.float64), flat.reshape(1, n, 2)
     n_buckets = min(_BUCKETS_A_VALUE * n, _MOST_BUCKETS)
-    reach = np.float32(n_buckets - 1 if use_abs else (n_buckets - 1) // 2)
-    origin, two = np.float32(0) if use_abs else reach, np.float32(2)
+    bucket_span = np.float32(n_buckets - 1 if use_abs else (n_buckets - 1) // 2)
+    origin, two = np.float32(0) if use_abs else bucket_span, np.float32(2)
     buckets, starts = np.empty(n, np.uint32), np.empty(n_buckets, np.uint32)
     dealt = np.full(n + 1, -np.inf)  # the first stops every insertion
     one = np.uint64(1)  # unsigned indices need no check for wrapping
@@ -63,7 +63,7 @@ def _bucket_sort(statistics: NDArray, errors: NDArray, use_abs: bool, ranked: ND
         for i in range(n):
             z = flat[2 * i + _HIGH]
             # Unlike /, np.divide does not check for 0, so the loop is vectorised.
-            buckets[i] = np.int32(origin + reach * np.divide(z, two + abs(z)))
+            buckets[i] = np.int32(origin + bucket_span * np.divide(z, two + abs(z)))
         starts[:] = 0
         crowding = 0
         for bucket in buckets:

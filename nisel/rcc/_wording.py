@@ -37,15 +37,15 @@ def key_facts(result: RankResult) -> dict[str, str]:
 
 def methods_paragraph(result: RankResult) -> str:
     facts, settings = key_facts(result), result.settings
-    own = "The deconvolution and the spanning are nisel's own. " * (
+    credit = "The deconvolution and the spanning are nisel's own. " * (
         settings["debias"] == "envelope"
     )
     return (
         f"We report {facts['Ranked']}. Estimates and {100 * settings['level']:g}% intervals were "
         f"corrected for rank (Morrison and Simon) with nisel {__version__}, from "
         f"{facts['Method']} (noise: {facts['Noise']}; {settings['pooling']} errors pooled at each "
-        f"rank). {own}Coverage is approximate, and refers to whichever estimate takes a rank, not "
-        "to one named beforehand."
+        f"rank). {credit}Coverage is approximate, and refers to whichever estimate takes a rank, "
+        "not to one named beforehand."
     )
 
 

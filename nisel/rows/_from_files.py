@@ -92,9 +92,9 @@ def _with_tiny_p(
         nonlocal has_tiny, n_zeros
         for (part, labels), (text, _) in zip(chunks, spelt, strict=True):
             exact = {name: neglog10_of_tiny(part[name], text[name]) for name in part}
-            has_tiny |= any(own is not None for own in exact.values())
+            has_tiny |= any(column is not None for column in exact.values())
             logs = pd.DataFrame(
-                {n: neglog10(part[n]) if own is None else own for n, own in exact.items()}
+                {n: neglog10(part[n]) if column is None else column for n, column in exact.items()}
             )
             n_zeros += int(np.isinf(logs.to_numpy()).sum())
             yield _as_block(logs.replace(np.inf, -LOG_SMALLEST / np.log(10)), labels)

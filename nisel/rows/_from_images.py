@@ -90,7 +90,9 @@ def select_voxels(
     for study in stack:
         first.check_same_grid(study)
         anywhere |= _with_data(study, scale)[0]
-    region, settings, of_mask = read_mask(mask_img, replace(first, values=anywhere.astype(float)))
+    region, settings, mask_cautions = read_mask(
+        mask_img, replace(first, values=anywhere.astype(float))
+    )
     voxels = region & anywhere
     if not voxels.any():
         raise ValueError("Every voxel of every map is 0 or NaN. Give unthresholded maps.")
@@ -120,7 +122,9 @@ def select_voxels(
         pd.DataFrame(first.grid.to_mm(np.argwhere(voxels)), columns=["x", "y", "z"]),
     )
     result = screen([block], checked, settings)
-    cautions = of_mask + [_about(whose, caution) for caution, whose in maps_by_caution.items()]
+    cautions = mask_cautions + [
+        _about(whose, caution) for caution, whose in maps_by_caution.items()
+    ]
     warn(result.warnings + cautions)
     if assumed := [names[k] for k, origin in enumerate(origins) if origin == "assumed"]:
         cautions.append(_about(assumed, TAKEN_AS_Z))  # too usual to be issued
@@ -161,10 +165,10 @@ def _study_names(imgs: ImagesLike, stack: Stack) -> list[str]:
     }
     short: dict[str, str] = {}
     for depth in range(1, max(map(len, parts.values()), default=0) + 1):
-        counts = Counter(own[-depth:] for own in parts.values())
-        for path, own in parts.items():
-            if counts[own[-depth:]] == 1:
-                short.setdefault(path, PurePath(*own[-depth:]).as_posix())
+        counts = Counter(components[-depth:] for components in parts.values())
+        for path, components in parts.items():
+            if counts[components[-depth:]] == 1:
+                short.setdefault(path, PurePath(*components[-depth:]).as_posix())
     return distinct_names([short.get(name, name) for name in names], number_repeats=True)
 
 

@@ -64,14 +64,17 @@ def fisher_conditional(p: Floats, share: Floats, out: Floats) -> None:
 def pearson_conditional(p: Floats, largest_product: Floats, out: Floats) -> None:
     """Give two-sided conditional p-values, in rows where neither product underflows."""
     for i in range(p.shape[0]):
-        of_left, of_right = 1.0, 1.0
+        left_product, right_product = 1.0, 1.0
         for j in range(p.shape[1]):
             if not np.isnan(p[i, j]):
-                of_left *= p[i, j]
-                of_right *= 1 - p[i, j]
-        if min(of_left, of_right) <= _SAFE_PRODUCT:
+                left_product *= p[i, j]
+                right_product *= 1 - p[i, j]
+        if min(left_product, right_product) <= _SAFE_PRODUCT:
             continue
-        left_room, right_room = largest_product[i] / of_left, largest_product[i] / of_right
+        left_room, right_room = (
+            largest_product[i] / left_product,
+            largest_product[i] / right_product,
+        )
         for j in range(p.shape[1]):
             u = p[i, j]
             left, right, observed = u * left_room, (1 - u) * right_room, min(u, 1 - u)

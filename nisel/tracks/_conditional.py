@@ -138,7 +138,8 @@ def _steadied(cov: Floats, sites: Indices, size: int, df: float) -> Floats:
     share = size / (size + df) / 2
     target = variance[:, None, None] * correlation[:, None, None] ** lags
     mixed = (1 - share) * cov + share * target
-    before, after = (own[:, :size, :size].sum(axis=(1, 2), keepdims=True) for own in (cov, mixed))
+    before = cov[:, :size, :size].sum(axis=(1, 2), keepdims=True)
+    after = mixed[:, :size, :size].sum(axis=(1, 2), keepdims=True)
     # Residuals that cancel in the mean would leave the sites no noise at all.
     return mixed * np.maximum(before / after, 0.01)
 

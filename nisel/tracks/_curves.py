@@ -51,12 +51,12 @@ def sample_scores(
     shape, direction, weights = shape * scale, direction * scale, weights / scale
     grid = np.tile(-np.sinh(DEPTHS), (len(se), 1))
     thetas = np.hstack([grid, (nulls - naive[:, None]) / se[:, None]])
-    reach = thetas[:, len(DEPTHS) :].min(axis=1, initial=0)
+    lowest_null = thetas[:, len(DEPTHS) :].min(axis=1, initial=0)
     log_odds, errors = np.empty_like(thetas), np.empty_like(thetas)
     for r in range(len(se)):
         family = (observed[r], shape[r], direction[r], weights[r], precision[r], lower[r], upper[r])
         ladder_log_odds(
-            *family, sweeps[r], reach[r], thetas[r], len(DEPTHS), rng, log_odds[r], errors[r]
+            *family, sweeps[r], lowest_null[r], thetas[r], len(DEPTHS), rng, log_odds[r], errors[r]
         )
     scores = _as_scores(log_odds)
     return np.stack([scores, _as_scores(log_odds - errors) - scores])

@@ -56,7 +56,7 @@ class SiteEffects:
     def covariances(self, one: sparse.csr_array, other: sparse.csr_array) -> Floats:
         """The covariance of the weighted sums in each row of `one` and that row of `other`."""
         if isinstance(self.noise, np.ndarray):
-            a, b = ((own * self.se).astype(np.float32) @ self.noise for own in (one, other))
+            a, b = ((weights * self.se).astype(np.float32) @ self.noise for weights in (one, other))
             return np.einsum("ij,ij->i", a, b, dtype=np.float64)
         return np.asarray((one @ self.noise).multiply(other).sum(axis=1))
 

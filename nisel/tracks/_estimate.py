@@ -112,8 +112,8 @@ def estimate_regions(
         reordered += warn_of_other_order(values=columns, design_matrix=design_matrix)
     factors = gap_factors(matrix, design)
     layout = lay_out(sites, np.isfinite(factors), max_gap)
-    of_gaps = missing_cautions(matrix, np.isfinite(factors))
-    track, matrix, settings, of_design = fit_sites(matrix, design, layout, smoothing, factors)
+    gap_cautions = missing_cautions(matrix, np.isfinite(factors))
+    track, matrix, settings, design_cautions = fit_sites(matrix, design, layout, smoothing, factors)
     table, site_table = infer(layout, track, options)
     names = [name or f"sample {k}" for k, name in enumerate(names, start=1)]
     cautions = samples_cautions(matrix, names) + track_cautions(site_table, table)
@@ -123,7 +123,7 @@ def estimate_regions(
         values=matrix,
         design=design.coded.set_axis(names),
         settings=settings | options.settings(),
-        warnings=reordered + warn(of_design + layout.warnings + of_gaps + cautions),
+        warnings=reordered + warn(design_cautions + layout.warnings + gap_cautions + cautions),
     )
 
 

@@ -26,8 +26,9 @@ class Sides:
     def log_chance(self, distance: Floats) -> Floats:
         """Of the sign seen, as for a lone site, which understates what a region's sign says."""
         mean = self.naive - distance
-        own, other = (log_ndtr(t_to_z(s * mean - self.threshold, self.df)) for s in (1, -1))
-        return log_expit(own - other)
+        log_above = log_ndtr(t_to_z(mean - self.threshold, self.df))
+        log_below = log_ndtr(t_to_z(-mean - self.threshold, self.df))
+        return log_expit(log_above - log_below)
 
 
 @dataclass(frozen=True, eq=False)

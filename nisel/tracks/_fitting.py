@@ -21,7 +21,7 @@ _VALUES_A_BLOCK = 2**21
 def gap_factors(matrix: Floats, design: Design) -> Floats:
     """What each row's standard error needs for its gaps; NaN where it has too many."""
     blocks = np.array_split(matrix, 1 + matrix.size // _VALUES_A_BLOCK)
-    return np.concatenate([subjects_values(own, design)[1] for own in blocks])
+    return np.concatenate([subjects_values(block, design)[1] for block in blocks])
 
 
 def fit_sites(
@@ -38,8 +38,8 @@ def fit_sites(
     if is_large:
         effect, se = np.empty((2, n_sites))
         for rows in np.array_split(np.arange(n_sites), 1 + matrix.size // _VALUES_A_BLOCK):
-            own = residuals.fit(rows)
-            effect[rows], se[rows] = own.effect, own.se
+            block_fit = residuals.fit(rows)
+            effect[rows], se[rows] = block_fit.effect, block_fit.se
     is_in_order = np.array_equal(layout.sites.index, np.arange(len(matrix)))
     if not (is_large and is_in_order and np.isfinite(np.nanmax(matrix) - np.nanmin(matrix))):
         matrix = layout.gather.astype(matrix.dtype) @ matrix
@@ -75,4 +75,4 @@ class _Residuals:
         blocks = np.array_split(
             sites.ravel(), 1 + sites.size * self.matrix.shape[1] // _VALUES_A_BLOCK
         )
-        return np.vstack([self.fit(own).factors for own in blocks]).reshape(*sites.shape, -1)
+        return np.vstack([self.fit(block).factors for block in blocks]).reshape(*sites.shape, -1)

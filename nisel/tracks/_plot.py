@@ -97,10 +97,11 @@ def _draw_samples(
     axes: Axes, pos: pd.Series, values: NDArray[np.floating], groups: dict[str, NDArray[np.bool_]]
 ) -> None:
     for (name, members), colour in zip(groups.items(), _COLOURS, strict=False):
-        own = values[:, members]
-        axes.plot(pos, own, ".-", color=colour, alpha=0.3, linewidth=0.5, markersize=4)
+        group_values = values[:, members]
+        axes.plot(pos, group_values, ".-", color=colour, alpha=0.3, linewidth=0.5, markersize=4)
         label = f"{name} (n = {members.sum()})"
-        axes.plot(pos, pd.DataFrame(own).mean(axis=1), color=colour, linewidth=2, label=label)
+        group_mean = pd.DataFrame(group_values).mean(axis=1)
+        axes.plot(pos, group_mean, color=colour, linewidth=2, label=label)
     axes.set_ylabel("Value")
 
 
@@ -127,9 +128,9 @@ def _draw_effects(
     axes.plot(span, [region["naive"]] * 2, "--", color="black", label="naive mean")
     axes.plot(span, [region["estimate"]] * 2, color=_COLOURS[2], linewidth=2, label="corrected")
     # A region that barely passed may have a limit far out, which would flatten the rest.
-    reach = 3 * (sites["naive"].abs() + sites["se"]).max()
-    limits = np.array([region["ci_lower"], region["ci_upper"]]).clip(-2 * reach, 2 * reach)
+    y_limit = 3 * (sites["naive"].abs() + sites["se"]).max()
+    limits = np.array([region["ci_lower"], region["ci_upper"]]).clip(-2 * y_limit, 2 * y_limit)
     label = f"{100 * result.settings['level']:g}% interval"
     axes.fill_between(span, *limits, color=_COLOURS[2], alpha=0.2, linewidth=0, label=label)
-    axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
+    axes.set_ylim(*np.clip(axes.get_ylim(), -y_limit, y_limit))
     axes.set_ylabel("Effect")

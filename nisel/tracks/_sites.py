@@ -25,8 +25,8 @@ class Layout:
     def smoother(self, width: int) -> sparse.csr_array:
         """A running mean over `width` sites, which is cut short at gaps and chromosomes' ends."""
         n, stretch = len(self.joined), np.cumsum(~self.joined)
-        reach = min(width // 2, n - 1)
-        offsets = list(range(-reach, reach + 1))
+        half_width = min(width // 2, n - 1)
+        offsets = list(range(-half_width, half_width + 1))
         bands = [stretch[abs(k) :] == stretch[: n - abs(k)] for k in offsets]
         window = sparse.diags_array(bands, offsets=offsets, dtype=np.float64)
         return _row_means(sparse.csr_array(window))

@@ -62,8 +62,8 @@ def test_finds_the_gains_and_losses_of_the_coriell_lines(shared, column, changes
     regions = result.table.query("kind == 'region'")
     for chrom, start, end, sign in changes:
         listed = sites.index[(sites["chrom"] == chrom) & sites["pos"].between(start, end)]
-        own = regions[regions["chrom"] == chrom]
-        best = own.loc[own["n_sites"].idxmax()]
+        on_chrom = regions[regions["chrom"] == chrom]
+        best = on_chrom.loc[on_chrom["n_sites"].idxmax()]
         assert np.isin(listed, result.sets[best["set"]]).mean() > 0.9
         assert sign * best["mean_score"] > 0.4
         assert best["upper"] < 0.2
@@ -147,7 +147,7 @@ def test_regions_of_nisel_tracks_keep_their_sites(tmp_path):
     ("signal", "options", "statement"),
     [(0, [], "pure noise"), (4, [], "nearly singular"), (None, ["--max-iter", 1], "not converge")],
 )
-def test_a_doubtful_model_gives_no_number(write, tmp_path, capsys, signal, options, statement):
+def test_an_unidentified_model_gives_no_number(write, tmp_path, capsys, signal, options, statement):
     rng = np.random.default_rng(0)
     z = SCORES["z"] if signal is None else rng.normal(signal * (rng.random(1200) < 0.2))
     out = tmp_path / "out"

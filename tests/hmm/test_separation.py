@@ -28,7 +28,7 @@ def test_three_states_against_every_path(rng):
     a, densities = rng.dirichlet([2, 2, 2], 3), (stats.norm(), *kinds)
     x, chrom = np.array([0.3, 2.1, 1.2, np.nan, -1.9, -2.2, 0.1]), [1, 1, 1, 1, 1, 2, 2]
     paths, first = np.array(list(product(range(3), repeat=7))), np.linalg.matrix_power(a, 999)[0]
-    heights = np.nan_to_num(np.array([own.pdf(x) for own in densities]), nan=1)
+    heights = np.nan_to_num(np.array([density.pdf(x) for density in densities]), nan=1)
     moves = a[paths[:, :-1], paths[:, 1:]]
     moves[:, 4] = first[paths[:, 5]]
     chances = first[paths[:, 0]] * moves.prod(axis=1) * heights[paths, np.arange(7)].prod(axis=1)

@@ -65,11 +65,11 @@ def test_flanks_that_were_held_down_do_not_lower_the_outer_limit(rng):
     z = z[((z > 0.1) == [0, 1, 1, 1, 0]).all(axis=1)][:200]
     sites = pd.DataFrame({"chrom": np.arange(1000) // 5, "pos": np.arange(1000)})
     track = z.ravel(), sites, np.kron(np.eye(200), cov)
-    own, paper = (
+    conditional, paper = (
         (estimate_track_regions(*track, level=0.9, method=method).table.ci_upper < 0.4).mean()
         for method in ("conditional", "paper")
     )
-    assert own < 0.1 < paper
+    assert conditional < 0.1 < paper
 
 
 @pytest.mark.parametrize("n_sites", [1, 3, 40])

@@ -146,5 +146,5 @@ def test_a_far_outer_limit_is_the_t_limit():
     design = {"group": [0, 0, 1, 1, 1]}
     result = estimate_regions(values, places(1), design, "group", inflation=0, level=0.9999)
     row = result.table.iloc[0]
-    reach = (row.ci_upper - row.naive) / result.sites.se[0]
-    assert reach == pytest.approx(stats.t.isf(0.00005, 3), rel=1e-3)
+    half_width = (row.ci_upper - row.naive) / result.sites.se[0]
+    assert half_width == pytest.approx(stats.t.isf(0.00005, 3), rel=1e-3)

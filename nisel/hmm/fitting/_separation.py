@@ -26,7 +26,8 @@ def with_kinds_of_signal(fitter: Fitter, fit: Fit) -> Fit:
     for state in (1, 0):
         weights = np.where(np.isnan(fitter.x), 0, fit.chances[:, state])
         centred = weights * (scores - weights @ scores / (weights.sum() + 1e-12))
-        if max(_persistence(centred, reach) for reach in (1, _NEIGHBOURS)) < _CHANCE_PERSISTENCE:
+        persistence = max(_persistence(centred, max_lag) for max_lag in (1, _NEIGHBOURS))
+        if persistence < _CHANCE_PERSISTENCE:
             continue
         split = fitter.improve(*_split(fitter, fit, state, centred))
         filled = np.unique(np.floor(fitter.values / fitter.binned.bandwidth)).size
@@ -36,10 +37,10 @@ def with_kinds_of_signal(fitter: Fitter, fit: Fit) -> Fit:
     return fit
 
 
-def _persistence(centred: Floats, reach: int) -> float:
-    """A z score for how far each value is like the next few."""
+def _persistence(centred: Floats, max_lag: int) -> float:
+    """A z score for how far each value is like the next `max_lag` values."""
     totals = np.cumsum(centred)
-    products = centred[:-reach] * (totals[reach:] - totals[:-reach])
+    products = centred[:-max_lag] * (totals[max_lag:] - totals[:-max_lag])
     return float(products.sum() / (np.sqrt(products @ products) + 1e-12))
 
 
@@ -91,17 +92,18 @@ def _purified(
     A share of 1 empties the density, on average, over the middle half of the intruder's.
     """
     a, densities = fit.chain
-    own, other = (fitter.density(fit.chances[fitter.seen, k]) for k in (state, intruder))
-    central = np.abs(np.cumsum(other.mass) - other.mass / 2 - 0.5) <= 0.25
-    most = own.mass[central].sum() / other.mass[central].sum() if central.any() else 0
+    density, intruding = (fitter.density(fit.chances[fitter.seen, k]) for k in (state, intruder))
+    central = np.abs(np.cumsum(intruding.mass) - intruding.mass / 2 - 0.5) <= 0.25
+    most = density.mass[central].sum() / intruding.mass[central].sum() if central.any() else 0
     for share in shares:
-        mass = np.maximum(own.mass - min(share * most, 0.9) * other.mass, 1e-12 * own.mass)
+        removed = min(share * most, 0.9) * intruding.mass
+        mass = np.maximum(density.mass - removed, 1e-12 * density.mass)
         # Sites that leave the state do so at random, which shortens its runs and its share.
         flows, moves = stationary(a)[:, None] * a, np.eye(len(a))
         moves[state, [state, intruder]] = mass.sum(), 1 - mass.sum()
         flows = moves.T @ flows @ moves
         tried = list(densities)
-        tried[state] = replace(own, mass=mass / mass.sum())
+        tried[state] = replace(density, mass=mass / mass.sum())
         found = fitter.step(
             Chain(flows / flows.sum(axis=1, keepdims=True), tuple(tried)), _TRANSITION_STEPS
         )
