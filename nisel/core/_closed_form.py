@@ -13,7 +13,9 @@ _SQRT2 = math.sqrt(2)
 def log_tails(z: float, mean: float, threshold: float, two_sided: bool) -> tuple[float, float]:
     """Give log P(Z <= z) and log P(Z >= z) given selection, for an observed z > threshold."""
     _check_selected(z, threshold, two_sided)
-    cut, score, gap = threshold - mean, z - mean, z - threshold
+    cut = threshold - mean
+    score = z - mean
+    gap = z - threshold
     at_least = _log_tail_ratio(cut, gap)
     if score > 0:
         at_most = _log_complement(at_least)
@@ -32,6 +34,7 @@ def conditional_mle(z: float, threshold: float, two_sided: bool) -> float:
     _check_selected(z, threshold, two_sided)
 
     def expected_excess(mean: float) -> float:
+        """E[Z - threshold | selection], which rises with the mean."""
         above = _mean_excess(threshold - mean)
         if not two_sided:
             return above
@@ -44,6 +47,7 @@ def conditional_mle(z: float, threshold: float, two_sided: bool) -> float:
 
 
 def _check_selected(z: float, threshold: float, two_sided: bool) -> None:
+    """Refuse a score that this threshold cannot have selected as a positive one."""
     if not -math.inf < threshold < z < math.inf or (two_sided and threshold < 0):
         raise ValueError(
             f"z must be finite and above the threshold, which for two sides cannot be negative; "

@@ -69,7 +69,8 @@ def invert_many(
         middle = (low + high) / 2
         short = function(middle) < target
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    below, above = function(low) - target, function(high) - target
+    below = function(low) - target
+    above = function(high) - target
     share = (above < 0).astype(np.float64)
     np.divide(below, below - above, out=share, where=(below < 0) & (above >= 0))
     return low + share * (high - low)

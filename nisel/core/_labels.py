@@ -18,15 +18,19 @@ def warn_of_other_order(**arguments: object) -> list[str]:
     ]
     cautions = []
     for k, (name, labels) in enumerate(labelled):
-        if first := next((n for n, own in labelled[:k] if _is_reordered(own, labels)), None):
-            cautions.append(
-                f"'{name}' has the labels of '{first}' in another order. They were paired by "
-                f"position, not by label. If the labels are right, reorder '{name}' with .loc."
-            )
+        for earlier_name, earlier_labels in labelled[:k]:
+            if _is_reordered(earlier_labels, labels):
+                cautions.append(
+                    f"'{name}' has the labels of '{earlier_name}' in another order. They were "
+                    "paired by position, not by label. If the labels are right, reorder "
+                    f"'{name}' with .loc."
+                )
+                break
     return warn(cautions)
 
 
 def _is_reordered(first: pd.Index, second: pd.Index) -> bool:
+    """Whether two indexes hold the same unique labels, in different orders."""
     if len(first) != len(second) or first.equals(second):
         return False
     first, second = first.to_flat_index(), second.to_flat_index()

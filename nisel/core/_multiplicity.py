@@ -17,11 +17,13 @@ def adjust(p: ArrayLike, correction: str) -> NDArray[np.float64]:
     if correction == "bonferroni":
         return np.minimum(p * n_tests, 1)
     order = np.argsort(p, axis=-1)  # NaN sorts last
-    rising, rank = np.take_along_axis(p, order, axis=-1), np.arange(1, p.shape[-1] + 1)
+    rising = np.take_along_axis(p, order, axis=-1)
+    rank = np.arange(1, p.shape[-1] + 1)
     if correction == "holm":
         stepped = np.maximum.accumulate(rising * (n_tests - rank + 1), axis=-1)
     else:
-        stepped = np.fmin.accumulate((rising * n_tests / rank)[..., ::-1], axis=-1)[..., ::-1]
+        from_largest = (rising * n_tests / rank)[..., ::-1]
+        stepped = np.fmin.accumulate(from_largest, axis=-1)[..., ::-1]
     adjusted = np.empty_like(p)
     np.put_along_axis(adjusted, order, np.minimum(stepped, 1), axis=-1)
     return adjusted
@@ -38,7 +40,8 @@ def across_rows(
     p = np.asarray(p, dtype=np.float64)
     adjusted = np.where(np.isnan(p), np.nan, adjust(np.nan_to_num(p, nan=1), correction))
     reported = adjusted <= 1 - level
-    return adjusted, reported, 1 - (1 - level) * int(reported.sum()) / max(p.size, 1)
+    fcr_level = 1 - (1 - level) * int(reported.sum()) / max(p.size, 1)
+    return adjusted, reported, fcr_level
 
 
 def hommel_value(p: ArrayLike, alpha: float) -> int:
@@ -60,4 +63,5 @@ def simes_lower_bound(p_in_set: ArrayLike, hommel: int, alpha: float) -> int:
     """
     scaled = hommel * np.sort(p_in_set, axis=None)
     steps = np.arange(1, scaled.size + 1)
-    return int((1 - steps + np.searchsorted(scaled, alpha * steps, side="right")).max(initial=0))
+    n_below = np.searchsorted(scaled, alpha * steps, side="right")
+    return int((1 - steps + n_below).max(initial=0))

@@ -50,7 +50,8 @@ def option(kind: Option | type | tuple[type, ...], *details: Any, **more: Any) -
 
 
 def options_of(holder: Any) -> dict[str, Option]:
-    return {own.name: own.metadata["option"] for own in fields(holder) if own.metadata}
+    """The options that a dataclass declares with `option`, by name."""
+    return {entry.name: entry.metadata["option"] for entry in fields(holder) if entry.metadata}
 
 
 def check_options(holder: Any) -> None:
@@ -68,23 +69,30 @@ def documented(options: Mapping[str, Option]) -> Callable[[_Function], _Function
     """Complete a docstring's parameters with the options that it does not describe itself."""
 
     def complete(function: _Function) -> _Function:
-        text, entries = inspect.cleandoc(function.__doc__ or ""), ""
+        text = inspect.cleandoc(function.__doc__ or "")
+        entries = ""
         for name, parameter in inspect.signature(function).parameters.items():
             if name in options and not re.search(rf"^(\w+, )*{name}(, \w+)*( :|$)", text, re.M):
-                own, default = options[name], parameter.default
-                kind = own.kind[0] if isinstance(own.kind, tuple) else own.kind
-                named = "path or image" if name.endswith("_img") else kind.__name__
-                named += " or a sequence" * bool(own.many)
-                named = f"{{{', '.join(map(repr, own.choices))}}}" if own.choices else named
-                entries += f"\n{name} : {named}, "
-                entries += "optional\n" if default is None else f"default={default!r}\n"
-                entries += fill(own.help, 96, initial_indent="    ", subsequent_indent="    ")
+                entries += _docstring_entry(name, options[name], parameter.default)
         function.__doc__ = re.sub(
             r"\n\n(?=\w+\n---)(?!Param)", lambda _: entries + "\n\n", text, count=1
         )
         return function
 
     return complete
+
+
+def _docstring_entry(name: str, stated: Option, default: Any) -> str:
+    """One parameter in numpydoc's form, starting with a line break."""
+    kind = stated.kind[0] if isinstance(stated.kind, tuple) else stated.kind
+    accepted = "path or image" if name.endswith("_img") else kind.__name__
+    if stated.many:
+        accepted += " or a sequence"
+    if stated.choices:
+        accepted = f"{{{', '.join(map(repr, stated.choices))}}}"
+    if_omitted = "optional" if default is None else f"default={default!r}"
+    description = fill(stated.help, 96, initial_indent="    ", subsequent_indent="    ")
+    return f"\n{name} : {accepted}, {if_omitted}\n{description}"
 
 
 def none_unless_given(*names: str) -> Callable[[_Function], _Function]:

@@ -36,6 +36,7 @@ def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterato
 
 
 def in_turn(work: Callable[[slice], object], count: int) -> None:
+    """The `Share` that does all the work on the calling thread."""
     work(slice(0, count))
 
 
@@ -63,8 +64,8 @@ def side_by_side(share: Share, *jobs: Callable[[], Any]) -> list[Any]:
     """Run jobs at once if there are threads for them, and otherwise in their order."""
     results: list[Any] = [None] * len(jobs)
 
-    def run(own: slice) -> None:
-        results[own] = [job() for job in jobs[own]]
+    def run(part: slice) -> None:
+        results[part] = [job() for job in jobs[part]]
 
     share(run, len(jobs))
     return results
@@ -82,6 +83,7 @@ def _is_dask(backend: object) -> bool:
 
 
 def _run_on_joblib(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterator[_Result]:
+    """Yield the results in order, and explain a full temporary folder."""
     # Processes by default, since small tasks hold the GIL. joblib maps large arrays.
     parallel = Parallel(n_jobs, return_as="generator")
     try:
@@ -133,6 +135,7 @@ def _run_one(index: int, bundle: _Bundle) -> Any:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
+    """Find the loaded BLAS and OpenMP libraries once, since that is slow."""
     return ThreadpoolController()
 
 

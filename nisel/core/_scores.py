@@ -25,7 +25,8 @@ def z_to_t(z: ArrayLike, df: float) -> NDArray[np.float64]:
     scores = _copy_scores(z, df)
     if df < _NORMAL_FROM_DF:
         size = np.abs(scores)
-        central, outer = (size > 0) & (size <= 1), (size > 1) & np.isfinite(size)
+        central = (size > 0) & (size <= 1)
+        outer = (size > 1) & np.isfinite(size)
         t = np.array(size)
         t[central] = special.stdtrit(df, special.ndtr(size[central]))
         with np.errstate(over="ignore"):
@@ -35,6 +36,7 @@ def z_to_t(z: ArrayLike, df: float) -> NDArray[np.float64]:
 
 
 def _copy_scores(scores: ArrayLike, df: float) -> NDArray[np.float64]:
+    """Check `df`, and copy the scores so that they can be converted in place."""
     if not df > 0:
         raise ValueError(f"'df', the degrees of freedom, must be positive; got {df}.")
     return np.array(scores, dtype=np.float64)
@@ -56,6 +58,7 @@ def _log_t_of(z: NDArray[np.float64], df: float) -> NDArray[np.float64]:
 
 
 def _log_density(log_t: NDArray[np.float64], df: float) -> NDArray[np.float64]:
+    """Log of Student's density at t, from log t; element by element."""
     log_scale = np.log(df) / 2 + special.betaln(df / 2, 0.5)
     return -(df + 1) / 2 * np.logaddexp(0, 2 * log_t - np.log(df)) - log_scale
 

@@ -50,7 +50,10 @@ def effective_sample_size(draws: ArrayLike) -> Any:
 
 
 def _autocorrelation_times(series: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Integrated autocorrelation time of each row; infinite for a constant one."""
+    """Integrated autocorrelation time of each row; infinite for a constant one.
+
+    `series` is (n_series, n_draws), and the result is (n_series,).
+    """
     n = series.shape[1]
     series = np.ascontiguousarray(series)
     spread = np.ptp(series, axis=1, keepdims=True)

@@ -138,6 +138,7 @@ class Chain:
     def _sweep(
         self, state: NDArray[np.float64], mean: NDArray[np.float64], n_draws: int
     ) -> NDArray[np.float64]:
+        """Advance `state`, (d,), in place by Gibbs sweeps; return the draws, (n_draws, d)."""
         draws = np.empty((n_draws, state.size))
         gradient = self._precision @ (state - mean)
         gibbs_sweeps(state, gradient, self._precision, self._lower, self._upper, self._rng, draws)
@@ -146,6 +147,7 @@ class Chain:
     def _travel(
         self, state: NDArray[np.float64], mean: NDArray[np.float64], n_draws: int
     ) -> NDArray[np.float64]:
+        """Advance `state`, (d,), in place by Hamiltonian paths; return the draws, (n_draws, d)."""
         noise = self._rng.standard_normal((n_draws, state.size))
         draws = blas.dtrmm(1.0, self._factor, noise.T, lower=True, overwrite_b=True).T
         duration = hamiltonian_paths(
@@ -157,10 +159,12 @@ class Chain:
         return draws
 
     def _point_near(self, mean: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The point nearest to `mean`, (d,), that keeps a little clear of the box's sides."""
         margin = np.minimum(self._sd, self._upper - self._lower) / 4
         return np.clip(mean, self._lower + margin, self._upper - margin)
 
     def _checked_start(self, start: ArrayLike) -> NDArray[np.float64]:
+        """Copy `start` into a vector, (d,), and refuse it if it lies outside the box."""
         state = _as_vector("start", start, self._sd.size)
         n_outside = np.count_nonzero((state < self._lower) | (state > self._upper))
         if n_outside:
@@ -187,6 +191,7 @@ def _as_vector(name: str, value: ArrayLike, d: int, *, finite: bool = True) -> N
 def _as_box(
     lower: ArrayLike, upper: ArrayLike, d: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The bounds as two vectors, (d,), with each lower one below its upper one."""
     lower = _as_vector("lower", lower, d, finite=False)
     upper = _as_vector("upper", upper, d, finite=False)
     empty = np.flatnonzero(~(lower < upper))  # NaN counts as empty
@@ -200,6 +205,7 @@ def _as_box(
 
 
 def _as_covariance(cov: ArrayLike) -> NDArray[np.float64]:
+    """Check that `cov` is (d, d), finite and symmetric, with positive variances."""
     matrix = np.asarray(cov, dtype=np.float64, order="C")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"'cov' must be a square matrix; got shape {matrix.shape}.")
@@ -239,6 +245,7 @@ def _factorise(
 
 
 def _precision(factor: NDArray[np.float64], condition: float) -> NDArray[np.float64]:
+    """Invert a covariance, (d, d), from its lower Cholesky factor, which is overwritten."""
     if condition >= _GIBBS_POSSIBLE_BELOW:
         raise ValueError(
             "The covariance is singular or nearly so, and the Gibbs sampler cannot move in it. "

@@ -46,8 +46,8 @@ def hamiltonian_paths(
         while left > 0.0 and n_hits < max_hits:
             u, wall = min(left, lookahead), -1
             for i in range(d):
-                reach = 2.0 * u * (abs(velocity[i]) + u * abs(position[i] - mean[i]))
-                near[i] = (position[i] - lower[i] <= reach) | (upper[i] - position[i] <= reach)
+                travel = 2.0 * u * (abs(velocity[i]) + u * abs(position[i] - mean[i]))
+                near[i] = (position[i] - lower[i] <= travel) | (upper[i] - position[i] <= travel)
             for i in range(d):
                 if near[i]:
                     offset = position[i] - mean[i]
@@ -83,7 +83,7 @@ def hamiltonian_paths(
 
 @kernel
 def _exit_time(gap: float, speed: float, offset: float) -> float:
-    """Find when ``gap + 2 speed u - pull u**2`` first falls through 0, for a wall below.
+    """Find when ``gap + 2 speed u - curvature u**2`` first falls through 0, for a wall below.
 
     Only an outward crossing counts, so the wall just left is not hit again at once, and no
     minimum time is needed that could let the particle slip through a corner.
@@ -91,11 +91,11 @@ def _exit_time(gap: float, speed: float, offset: float) -> float:
     if gap == math.inf:
         return math.inf
     gap = max(gap, 0.0)
-    pull = 2.0 * offset - gap
-    discriminant = speed * speed + gap * pull
+    curvature = 2.0 * offset - gap
+    discriminant = speed * speed + gap * curvature
     if discriminant < 0.0:
         return math.inf
     root = math.sqrt(discriminant)
     if speed < 0.0:
         return gap / (root - speed)
-    return (speed + root) / pull if pull > 0.0 else math.inf
+    return (speed + root) / curvature if curvature > 0.0 else math.inf

@@ -38,7 +38,7 @@ def ladder_log_odds(
     lower: _Array,
     upper: _Array,
     sweeps: int,
-    reach: float,
+    lowest_needed: float,
     thetas: _Array,
     n_falling: int,
     rng: np.random.Generator,
@@ -48,53 +48,66 @@ def ladder_log_odds(
     """Fill in the log odds of ``T >= 0`` at each of `thetas`, and their Monte Carlo errors.
 
     T is ``weights @ z``, scaled so that it is 0 at `observed` and has an SD of 1 before truncation;
-    ``weights @ direction`` is 1. The ladder goes down at least to `reach`. The first `n_falling`
-    thetas fall, and their log odds are extrapolated, on the safe side, once they are negligible.
+    ``weights @ direction`` is 1. The ladder goes down at least to `lowest_needed`. The first
+    `n_falling` thetas fall, and their log odds are extrapolated, on the safe side, once they are
+    negligible.
+
+    `precision` is (d, d), and `thetas`, `log_odds` and `errors` are (n_thetas,). The other arrays
+    are (d,).
     """
     d = observed.size
-    pull, push = np.zeros(d), np.zeros(d)
-    forms = np.zeros(2)
+    precision_direction, precision_shape = np.zeros(d), np.zeros(d)
+    forms = np.zeros(2)  # direction' P direction and direction' P shape, for the precision P
     for i in range(d):
         for j in range(d):
-            pull[i] += precision[i, j] * direction[j]
-            push[i] += precision[i, j] * shape[j]
-        forms[0] += pull[i] * direction[i]
-        forms[1] += pull[i] * shape[i]
+            precision_direction[i] += precision[i, j] * direction[j]
+            precision_shape[i] += precision[i, j] * shape[j]
+        forms[0] += precision_direction[i] * direction[i]
+        forms[1] += precision_direction[i] * shape[i]
 
     lines = np.empty((_MOST_RUNGS * _DRAWS_A_RUNG, 4))
     rungs, log_totals = np.empty(_MOST_RUNGS), np.zeros(_MOST_RUNGS)
     state, gradient, scratch = observed.copy(), np.empty(d), np.empty((sweeps, d))
-    here, ratios = np.empty(_DRAWS_A_RUNG), np.empty(_DRAWS_A_RUNG)
+    log_masses, ratios = np.empty(_DRAWS_A_RUNG), np.empty(_DRAWS_A_RUNG)
     theta, step, n_rungs = _FIRST_RUNG, 1.5, 0
     while True:
-        own = lines[n_rungs * _DRAWS_A_RUNG : (n_rungs + 1) * _DRAWS_A_RUNG]
+        rung_lines = lines[n_rungs * _DRAWS_A_RUNG : (n_rungs + 1) * _DRAWS_A_RUNG]
         for i in range(d):
-            gradient[i] = -theta * push[i]
+            gradient[i] = -theta * precision_shape[i]
             for j in range(d):
                 gradient[i] += precision[i, j] * state[j]
         for draw in range(-_BURN_IN, _DRAWS_A_RUNG):
             gibbs_sweeps(state, gradient, precision, lower, upper, rng, scratch)
-            line = own[max(draw, 0)]
-            now = _line_through(state, direction, weights, pull, push, lower, upper, line)
+            line = rung_lines[max(draw, 0)]
+            statistic = _line_through(
+                state, direction, weights, precision_direction, precision_shape, lower, upper, line
+            )
             # A move along the line follows the strongest correlation, where Gibbs is slowest.
             centre = (theta * forms[1] - line[2]) / forms[0]
-            change = draw_between(centre, forms[0] ** -0.5, line[0], line[1], rng) - now
+            change = draw_between(centre, forms[0] ** -0.5, line[0], line[1], rng) - statistic
             for i in range(d):
                 state[i] += change * direction[i]
-                gradient[i] += change * pull[i]
+                gradient[i] += change * precision_direction[i]
         rungs[n_rungs] = theta
         n_rungs += 1
         tail = 0.0
         for k in range(_DRAWS_A_RUNG):
-            here[k] = _log_mass(own, k, theta, forms, -math.inf, math.inf)
-            tail += math.exp(_log_mass(own, k, theta, forms, 0.0, math.inf) - here[k])
+            log_masses[k] = _log_mass(rung_lines, k, theta, forms, -math.inf, math.inf)
+            tail += math.exp(_log_mass(rung_lines, k, theta, forms, 0.0, math.inf) - log_masses[k])
         deep = tail < _LAST_RUNG_TAIL * _DRAWS_A_RUNG
-        if n_rungs == _MOST_RUNGS or (deep and theta <= reach) or theta < thetas[n_falling - 1]:
+        if (
+            n_rungs == _MOST_RUNGS
+            or (deep and theta <= lowest_needed)
+            or theta < thetas[n_falling - 1]
+        ):
             break
-        step = min(2 * step, theta - reach + 1e-9) if deep else 2 * step
+        step = min(2 * step, theta - lowest_needed + 1e-9) if deep else 2 * step
         for _ in range(40):
             for k in range(_DRAWS_A_RUNG):
-                ratios[k] = _log_mass(own, k, theta - step, forms, -math.inf, math.inf) - here[k]
+                ratios[k] = (
+                    _log_mass(rung_lines, k, theta - step, forms, -math.inf, math.inf)
+                    - log_masses[k]
+                )
             log_sum, effective = _log_sum_and_size(ratios)
             if effective >= _LEAST_OVERLAP * _DRAWS_A_RUNG:
                 break
@@ -103,7 +116,7 @@ def ladder_log_odds(
         log_totals[n_rungs] = log_totals[n_rungs - 1] + log_sum - math.log(_DRAWS_A_RUNG)
 
     # Each theta is read from the two rungs around it, so the cost is linear in their number.
-    first, near, log_mixture = -1, lines, here
+    first, nearby_lines, log_mixture = -1, lines, log_masses
     for g in range(thetas.size):
         if 2 <= g < n_falling and log_odds[g - 1] < _NEGLIGIBLE_LOG_TAIL:
             slope = (log_odds[g - 1] - log_odds[g - 2]) / (thetas[g - 1] - thetas[g - 2])
@@ -115,9 +128,11 @@ def ladder_log_odds(
             above += 1
         if above != first:
             first, last = above, min(above + 2, n_rungs)
-            near = lines[first * _DRAWS_A_RUNG : last * _DRAWS_A_RUNG]
-            log_mixture = _log_mixture(near, rungs[first:last], log_totals[first:last], forms)
-        log_odds[g], errors[g] = _tilted_log_odds(near, log_mixture, thetas[g], forms)
+            nearby_lines = lines[first * _DRAWS_A_RUNG : last * _DRAWS_A_RUNG]
+            log_mixture = _log_mixture(
+                nearby_lines, rungs[first:last], log_totals[first:last], forms
+            )
+        log_odds[g], errors[g] = _tilted_log_odds(nearby_lines, log_mixture, thetas[g], forms)
 
 
 @kernel
@@ -125,31 +140,43 @@ def _line_through(
     state: _Array,
     direction: _Array,
     weights: _Array,
-    pull: _Array,
-    push: _Array,
+    precision_direction: _Array,
+    precision_shape: _Array,
     lower: _Array,
     upper: _Array,
     line: _Array,
 ) -> float:
-    """Describe in `line` the line through `state`, and return T there."""
-    now = 0.0
+    """Describe in `line` the line through `state`, and return T there.
+
+    `line` is (4,): the lowest and highest T within the box, and the products of the point where T
+    is 0 with `precision_direction` and with `precision_shape`. The other arrays are (d,).
+    """
+    statistic = 0.0
     for i in range(state.size):
-        now += weights[i] * state[i]
-    low, high, pulled, pushed = -math.inf, math.inf, 0.0, 0.0
+        statistic += weights[i] * state[i]
+    low, high, direction_product, shape_product = -math.inf, math.inf, 0.0, 0.0
     for i in range(state.size):
-        rest = state[i] - now * direction[i]
-        pulled += pull[i] * rest
-        pushed += push[i] * rest
+        rest = state[i] - statistic * direction[i]
+        direction_product += precision_direction[i] * rest
+        shape_product += precision_shape[i] * rest
         if direction[i] != 0.0:
             one, other = (lower[i] - rest) / direction[i], (upper[i] - rest) / direction[i]
             low, high = max(low, min(one, other)), min(high, max(one, other))
-    line[0], line[1], line[2], line[3] = low, max(high, low + 1e-12), pulled, pushed
-    return now
+    line[0], line[1], line[2], line[3] = (
+        low,
+        max(high, low + 1e-12),
+        direction_product,
+        shape_product,
+    )
+    return statistic
 
 
 @kernel
 def _log_mass(lines: _Array, k: int, theta: float, forms: _Array, low: float, high: float) -> float:
-    """Log probability of part of a line, but for terms free of theta or free of the line."""
+    """Log probability that T is between `low` and `high` on line `k` of `lines`, (n_lines, 4).
+
+    Terms that are free of theta, or free of the line, are left out: they cancel in every ratio.
+    """
     low, high = max(low, lines[k, 0]), min(high, lines[k, 1])
     if low >= high:
         return -math.inf
@@ -166,6 +193,7 @@ def _log_mass(lines: _Array, k: int, theta: float, forms: _Array, low: float, hi
 
 @kernel
 def _log_upper_tail(z: float) -> float:
+    """Log of P(Z > z) for a standard normal, by a continued fraction where that underflows."""
     if z < -8.0:
         return 0.0
     if z < 25.0:
@@ -190,7 +218,11 @@ def _log_sum_and_size(log_weights: _Array) -> tuple[float, float]:
 
 @kernel
 def _log_mixture(lines: _Array, rungs: _Array, log_totals: _Array, forms: _Array) -> _Array:
-    """Log density of each line among these rungs' draws, with their totals made consistent."""
+    """Log density of each line, (n_lines,), under an equal mixture of the rungs that drew them.
+
+    `rungs` holds their thetas, and `log_totals` first guesses at their log normalising constants;
+    both are (n_rungs,). The guesses are refined by iteration, as in bridge sampling.
+    """
     shares, log_mixture = np.empty((len(lines), rungs.size)), np.empty(len(lines))
     for k in range(len(lines)):
         for r in range(rungs.size):
@@ -216,6 +248,10 @@ def _log_mixture(lines: _Array, rungs: _Array, log_totals: _Array, forms: _Array
 def _tilted_log_odds(
     lines: _Array, log_mixture: _Array, theta: float, forms: _Array
 ) -> tuple[float, float]:
+    """Log odds of ``T >= 0`` at `theta` by importance sampling, and their standard error.
+
+    `lines`, (n_lines, 4), were drawn with the log densities `log_mixture`, (n_lines,).
+    """
     above, below = np.empty(len(lines)), np.empty(len(lines))
     for k in range(len(lines)):
         above[k] = _log_mass(lines, k, theta, forms, 0.0, math.inf) - log_mixture[k]
