@@ -49,24 +49,28 @@ class _Point:
 
     @cached_property
     def batches(self) -> list[_Point]:
+        """The draws dealt into equal parts, whose spread gives the Monte Carlo error."""
         return [
             replace(self, draws=Draws(*(column[k::_N_BATCHES] for column in self.draws)))
             for k in range(_N_BATCHES)
         ]
 
     def with_more(self, simulator: Simulator, template: int, times: float = 1) -> _Point:
+        """Add `times` as many draws as there are."""
         more = simulator.draw(template, self.mean, int(times * len(self.draws.weight)))
         return replace(self, draws=Draws(*map(np.concatenate, zip(self.draws, more, strict=True))))
 
     @property
     def n_effective(self) -> float:
+        """Kish's effective sample size of the weighted draws."""
         weight = self.draws.weight
         return float(weight.sum() ** 2 / (weight @ weight)) if weight.any() else 0.0
 
     @cached_property
     def tail(self) -> float:
         """Share of clusters with at least the observed energy."""
-        observed, kept = self.observed, self.draws.weight > 0
+        observed = self.observed
+        kept = self.draws.weight > 0
         energy, weight = self.draws.energy[kept], self.draws.weight[kept]
         share = weight / weight.sum()
         beyond = energy >= observed
@@ -74,10 +78,12 @@ class _Point:
             least = 0.25 / self.draws.reported.sum()
             return float(np.clip(share[beyond].sum(), least, 1 - least))
         # A power law through the largest draws (Hill's estimator). The true tail falls faster.
-        order = np.argsort(energy)[::-1][: max(len(energy) // 20, 2 * _EXTRAPOLATED_BELOW)]
+        n_largest = max(len(energy) // 20, 2 * _EXTRAPOLATED_BELOW)
+        order = np.argsort(energy)[::-1][:n_largest]
         top, base = order[:-1], energy[order[-1]]
         index = np.average(np.log(energy[top] / base), weights=share[top]) + 1e-9
-        return float(max(share[top].sum() * (observed / base) ** (-1 / index), 1e-300))
+        extrapolated = share[top].sum() * (observed / base) ** (-1 / index)
+        return float(max(extrapolated, 1e-300))
 
 
 def extent_cluster(
@@ -88,6 +94,11 @@ def extent_cluster(
     spread: Spread,
     seed: int,
 ) -> Findings:
+    """Find the evidence on one cluster's true mean, from the energies of simulated clusters.
+
+    The broad template gives the inner limit, and the narrow one the outer. Draws are doubled in the
+    tail of any limit whose Monte Carlo error is too large.
+    """
     # A stream of its own for each place, the same for either sign.
     rng = np.random.default_rng([seed, *cluster.voxels[0]])
     simulator = Simulator(shared, cluster, measured, rng)
@@ -108,15 +119,19 @@ def extent_cluster(
         whole = replace(evidence(narrow, broad), replicates=tuple(replicates))
         if doublings == _MOST_DOUBLINGS:
             break
-        of_inner, of_outer = whole.mc_errors(0.025)
-        if max(of_inner, of_outer) < _PRECISE_ENOUGH:
+        inner_error, outer_error = whole.mc_errors(0.025)
+        if max(inner_error, outer_error) < _PRECISE_ENOUGH:
             break
-        if of_outer >= _PRECISE_ENOUGH:
+        if outer_error >= _PRECISE_ENOUGH:
             narrow = [
-                p.with_more(simulator, NARROW) if p.tail > 1 - _OUTLYING else p for p in narrow
+                point.with_more(simulator, NARROW) if point.tail > 1 - _OUTLYING else point
+                for point in narrow
             ]
-        if of_inner >= _PRECISE_ENOUGH:
-            broad = [p.with_more(simulator, BROAD) if p.tail < _OUTLYING else p for p in broad]
+        if inner_error >= _PRECISE_ENOUGH:
+            broad = [
+                point.with_more(simulator, BROAD) if point.tail < _OUTLYING else point
+                for point in broad
+            ]
     notes = []
     if broad[0].mean > 0:
         notes.append("pure noise almost never reaches the size cut, so the p-value is a bound")
@@ -127,7 +142,10 @@ def extent_cluster(
 def _trace(
     simulator: Simulator, template: int, measured: Measurement, two_sided: bool
 ) -> list[_Point]:
-    """Step away from a first estimate, both ways, until the answer is settled."""
+    """Simulate at true means on both sides of a first estimate, and at 0; return them rising.
+
+    Each direction ends once the tail is so near 0 or 1 that no limit depends on what lies beyond.
+    """
     n_draws = int(np.clip(_VOXEL_BUDGET / (len(measured.values) + 15), _FEWEST_DRAWS, _MOST_DRAWS))
     points: list[_Point] = []
 
@@ -159,23 +177,27 @@ def _trace(
 
 
 def _simulate(simulator: Simulator, template: int, mean: float, n_draws: int) -> _Point | None:
-    """Draw more where the size cut drops most draws; None if too few remain even so."""
-    here, mirrored = (simulator.expected_voxels(template, sign * mean) for sign in (1, -1))
+    """Draw clusters at one true mean, and more of them where the size cut drops most.
+
+    Return None if too few remain even so.
+    """
+    this_side, other_side = (simulator.expected_voxels(template, sign * mean) for sign in (1, -1))
     point = _Point(
         mean,
         simulator.draw(template, mean, n_draws),
         simulator.energy,
-        float(np.log(here / mirrored)),
+        float(np.log(this_side / other_side)),
     )
     reported = point.draws.reported.mean()
     if reported < _TOP_UP_BELOW:
         times = min(_TOP_UP_BELOW / max(reported, 1e-9), _MOST_TOP_UP)
         point = point.with_more(simulator, template, times)
-    fewest = min(np.count_nonzero(own.draws.weight) for own in point.batches)
+    fewest = min(np.count_nonzero(batch.draws.weight) for batch in point.batches)
     return point if fewest >= 2 else None
 
 
 def _curve(points: list[_Point], two_sided: bool) -> Curve:
+    """Turn the tails at rising means into normal scores that fall, and log odds of the sign."""
     means = np.array([point.mean for point in points])
     deviates = -ndtri([point.tail for point in points])
     # The points are independent and lie near a line, so each borrows from its neighbours.
@@ -195,11 +217,9 @@ def _curve(points: list[_Point], two_sided: bool) -> Curve:
     if means[0] == 0:
         log_odds += np.maximum(2 * (reported - reported[0]), 0)
     else:
-        means, deviates, log_odds = (
-            np.r_[0, means],
-            np.r_[deviates[0], deviates],
-            np.r_[0, log_odds],
-        )
+        means = np.r_[0, means]
+        deviates = np.r_[deviates[0], deviates]
+        log_odds = np.r_[0, log_odds]
     slope = log_odds[1] / means[1] if len(means) > 1 else 1.0
     return Curve(
         np.r_[_FAR_BELOW, means], np.r_[deviates[0], deviates], np.r_[_FAR_BELOW * slope, log_odds]

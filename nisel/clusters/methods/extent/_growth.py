@@ -55,23 +55,24 @@ def flip_towards(
 
 def codes_of(voxels: NDArray, shape: tuple[int, ...]) -> NDArray:
     """One number for a voxel or a step: its flat index, and from bit 32 up its z, y and x."""
-    y_bit, x_bit = 32 + shape[2].bit_length(), 32 + shape[2].bit_length() + shape[1].bit_length()
+    y_bit = 32 + shape[2].bit_length()
+    x_bit = y_bit + shape[1].bit_length()
     units = (1 << x_bit) + shape[1] * shape[2], (1 << y_bit) + shape[2], (1 << 32) + 1
     return voxels.astype(np.int64) @ np.array(units, np.int64)
 
 
-def in_bricks(field: NDArray, reach: int) -> tuple[NDArray, tuple[NDArray, ...]]:
+def in_bricks(field: NDArray, overhang: int) -> tuple[NDArray, tuple[NDArray, ...]]:
     """Store a periodic field so that a cluster lies in few lines of the processor's cache.
 
     Waiting for those would be half of the work. A voxel's place is the sum of three offsets, one
-    for each axis, which go on for ``reach`` voxels past the field's end.
+    for each axis, which go on for ``overhang`` voxels past the field's end.
     """
     counts = np.array(field.shape) // _BRICK
     bricks = field.reshape(np.c_[counts, _BRICK].ravel()).transpose(0, 2, 4, 1, 3, 5)
     stored = np.rint(bricks / _STEP).clip(-32767, 32767).astype(np.int16, order="C")
     units, offsets = np.array(stored.strides) // stored.itemsize, []
     for axis, side in enumerate(field.shape):
-        brick, within = np.divmod(np.arange(side + reach) % side, _BRICK[axis])
+        brick, within = np.divmod(np.arange(side + overhang) % side, _BRICK[axis])
         offsets.append((brick * units[axis] + within * units[3 + axis]).astype(np.uint32))
     return stored.ravel(), tuple(offsets)
 
@@ -100,7 +101,7 @@ def grow_clusters(
     budgets: NDArray,
     enough_energy: NDArray,
 ) -> NDArray:
-    """Give each draw's energy, size, and overlap with the observed cluster.
+    """Give each draw's energy, size, and overlap with the observed cluster: (n_draws, 3).
 
     The energy is the sum of squared excesses over the threshold. Growth stops once a cluster is
     larger than its budget and has enough energy. The loops over voxels avoid branches that depend
@@ -112,7 +113,7 @@ def grow_clusters(
     periodic field ``torus``, as `in_bricks` stores it, kriged to ``seed_noise`` at the seed.
     """
     results, noises = np.zeros((len(seeds), 3)), np.empty(_VOXELS_A_STEP * len(steps))
-    of_x, of_y, of_z = offsets
+    x_offsets, y_offsets, z_offsets = offsets
     y_bit, x_bit = 32 + n_bits[0], 32 + n_bits[0] + n_bits[1]
     z_bits, y_bits = (1 << n_bits[0]) - 1, (1 << n_bits[1]) - 1
     for draw in range(len(seeds)):
@@ -120,9 +121,12 @@ def grow_clusters(
         x0, y0, z0 = code >> x_bit, code >> y_bit & y_bits, code >> 32 & z_bits
         dx, dy, dz = shifts[draw, 0], shifts[draw, 1], shifts[draw, 2]
         flip = shifts[draw, 3] * _STEP
-        stored = flip * torus[of_x[x0 + dx] + of_y[y0 + dy] + of_z[z0 + dz]]
-        pull, energy = seed_noise[draw] - stored, 0.0
-        seen[0], unseen[_flat(code)], n_seen = code, 0, 1
+        stored = flip * torus[x_offsets[x0 + dx] + y_offsets[y0 + dy] + z_offsets[z0 + dz]]
+        seed_residual = seed_noise[draw] - stored
+        energy = 0.0
+        seen[0] = code
+        unseen[_flat(code)] = 0
+        n_seen = 1
         n_judged, size, overlap, head = 0, np.int64(0), 0, np.int64(0)
         while True:
             if directions.shape[1]:
@@ -133,12 +137,16 @@ def grow_clusters(
                 for k in range(n_judged, n_seen):
                     code = seen[_index(k)]
                     x, y, z = code >> x_bit, code >> y_bit & y_bits, code >> 32 & z_bits
-                    place = of_x[_index(x + dx)] + of_y[_index(y + dy)] + of_z[_index(z + dz)]
+                    place = (
+                        x_offsets[_index(x + dx)]
+                        + y_offsets[_index(y + dy)]
+                        + z_offsets[_index(z + dz)]
+                    )
                     noise = flip * torus[place]
                     shared = correlation[
                         _index(abs(x - x0)), _index(abs(y - y0)), _index(abs(z - z0))
                     ]
-                    noises[_index(k - n_judged)] = noise + pull * shared
+                    noises[_index(k - n_judged)] = noise + seed_residual * shared
             for k in range(n_judged, n_seen):
                 code, noise = seen[_index(k)], noises[_index(k - n_judged)]
                 stat = mean * template[_flat(code)] + noise
@@ -146,7 +154,8 @@ def grow_clusters(
                     stat /= np.sqrt(max(1 + (1 - noise * noise) / df, 1e-3))
                 # The seed joins, whatever its rounding.
                 joins = np.int64(stat > threshold) | np.int64(k == 0)
-                grown[_index(size)], size = code, size + joins
+                grown[_index(size)] = code  # overwritten by the next, unless it joins
+                size += joins
                 energy += joins * ((stat - threshold) ** 2 + 1e-24)
                 overlap += joins & in_cluster[_flat(code)]
             if head == size or (size > budgets[draw] and energy >= enough_energy[draw]):
@@ -158,7 +167,8 @@ def grow_clusters(
                 code = grown[_index(k)]
                 for step in range(len(steps)):
                     neighbour = code + steps[step]
-                    seen[_index(n_seen)], n_seen = neighbour, n_seen + unseen[_flat(neighbour)]
+                    seen[_index(n_seen)] = neighbour
+                    n_seen = n_seen + unseen[_flat(neighbour)]
                     unseen[_flat(neighbour)] = 0
         for k in range(n_seen):
             unseen[_flat(seen[k])] = 1

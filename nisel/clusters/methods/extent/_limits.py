@@ -16,6 +16,7 @@ _GUARD_SHARE = 0.04  # of the inner limit's error budget, for Bonferroni's bound
 
 
 def _median(curve: Curve, naive: float) -> float:
+    """The true mean, from 0 to `naive`, at which the observed energy is the median."""
     return invert(lambda mean: float(curve.tails(mean)[1]), 0.5, 0.0, bounds=(0.0, naive))
 
 
@@ -54,6 +55,7 @@ class ExtentEvidence:
         return cls(estimate, naive, spread, inner, outer, n_mask_voxels)
 
     def tail(self, mean: float) -> float:
+        """One-sided p-value against `mean`, from the simulation or from Bonferroni's bound."""
         if mean > self.estimate:
             return 1.0
         tail = min(float(self.inner.tails(mean)[1]), self._guard_tail(mean))
@@ -68,17 +70,22 @@ class ExtentEvidence:
 
     def limits(self, level: float) -> Limits:
         miss = (1 - level) / 2
-        inner, outer = self._figures(miss)
+        inner, outer = self._limits(miss)
         return Limits(inner, outer, max(self.mc_errors(miss)))
 
     def mc_errors(self, miss: float) -> list[float]:
         """Monte Carlo standard errors of the inner limit and the outer limit."""
         if (key := round(miss, 15)) not in self._errors:
-            runs = [replicate._figures(miss) for replicate in self.replicates]
+            runs = [replicate._limits(miss) for replicate in self.replicates]
             self._errors[key] = list(np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs)))
         return self._errors[key]
 
-    def _figures(self, miss: float) -> tuple[float, float]:
+    def _limits(self, miss: float) -> tuple[float, float]:
+        """The inner and the outer limit, each of which misses with probability `miss`.
+
+        The outer is kept between the uncorrected outer limits about the estimate and about the
+        naive mean.
+        """
         half_width = self.spread.half_width(miss)
         inner = invert(self.tail, miss, 0.0, bounds=(-np.inf, self.estimate))
         nearest = self.estimate + half_width

@@ -36,6 +36,8 @@ _Grow = Callable[["NDArray | slice", NDArray, NDArray], NDArray]
 
 
 class Draws(NamedTuple):
+    """Simulated clusters, with their importance weights. Each field is (n_draws,)."""
+
     energy: NDArray
     weight: NDArray
     reported: NDArray  # large enough for the size cut
@@ -59,8 +61,8 @@ class SimulationInputs:
         self.unit = np.abs(effect).max()  # smoothing is in single precision
         sd = np.maximum(noise.fwhm, _LEAST_FWHM) / np.sqrt(8 * np.log(2))
         self.smoothed = np.zeros((len(_TEMPLATE_WIDTHS), self.rows.size), np.float32)
-        for own, width in zip(self.smoothed, _TEMPLATE_WIDTHS, strict=True):
-            own[self.places] = Smoother(mask, width * sd)(effect / self.unit)
+        for smoothed, width in zip(self.smoothed, _TEMPLATE_WIDTHS, strict=True):
+            smoothed[self.places] = Smoother(mask, width * sd)(effect / self.unit)
         self.precision = np.zeros(self.rows.size, np.float32)
         self.precision[self.places] = self.unit / self.se
 
@@ -92,10 +94,8 @@ class Simulator:
         thresholded = shared.thresholded
         shape = shared.rows.shape
         self._members = shared.rows[tuple(cluster.voxels.T + 1)]
-        self._places, self._codes = (
-            shared.places[self._members],
-            codes_of(cluster.voxels + 1, shape),
-        )
+        self._places = shared.places[self._members]
+        self._codes = codes_of(cluster.voxels + 1, shape)
         self._always_grown = max(2 * len(self._members), thresholded.min_size) + 6.0
         self._steps = codes_of(neighbour_offsets(thresholded.connectivity), shape)
         self._unseen = (shared.rows >= 0).ravel().view(np.uint8)
@@ -112,14 +112,16 @@ class Simulator:
             template = np.maximum(np.float32(cluster.sign) * smoothed, 0)
             if template[self._places].mean() < faint:
                 template += faint  # drowned by the other sign
-            own = template[self._places]
-            np.minimum(template, own.max(), out=template)
+            in_cluster = template[self._places]
+            np.minimum(template, in_cluster.max(), out=template)
             template *= shared.precision
-            template *= np.float32(measured.unit / (shared.unit * own.mean() * self._noise_sd))
+            template *= np.float32(
+                measured.unit / (shared.unit * in_cluster.mean() * self._noise_sd)
+            )
             self._templates.append(template)
 
     def _cuts(self, template: int, mean: float) -> NDArray:
-        """The noise above which each of the cluster's voxels passes the threshold."""
+        """The noise above which each of the cluster's voxels passes the threshold: (n_voxels,)."""
         signal = mean * self._templates[template][self._places].astype(np.float64)
         c, df = self._shared.thresholded.threshold, self._shared.thresholded.noise.df
         # Solves signal + noise = c sqrt(1 + (1 - noise^2) / df).
@@ -128,6 +130,10 @@ class Simulator:
         return (c * root - signal) / steepness
 
     def _chances(self, template: int, mean: float) -> NDArray:
+        """The probability that each of the cluster's voxels passes the threshold: (n_voxels,).
+
+        With finite df the noise is a standardised residual, whose law is a symmetric beta.
+        """
         cuts, df = self._cuts(template, mean), self._shared.thresholded.noise.df
         if np.isinf(df):
             chances = special.ndtr(-cuts)
@@ -145,9 +151,9 @@ class Simulator:
         shared, rng, df = self._shared, self._rng, self._shared.thresholded.noise.df
         chances = self._chances(template, mean)
         # Evenly spread uniforms, for less Monte Carlo error at no cost.
-        spread = (np.arange(n_draws) + rng.random((2, n_draws))) / n_draws
-        chosen = np.searchsorted(np.cumsum(chances)[:-1], spread[0] * chances.sum())
-        beyond = chances[chosen] * (1 - rng.permutation(spread[1]))
+        uniforms = (np.arange(n_draws) + rng.random((2, n_draws))) / n_draws
+        chosen = np.searchsorted(np.cumsum(chances)[:-1], uniforms[0] * chances.sum())
+        beyond = chances[chosen] * (1 - rng.permutation(uniforms[1]))
         if np.isinf(df):
             noise = -special.ndtri(beyond)
         else:
@@ -162,7 +168,7 @@ class Simulator:
         shifts[:, 3] = 2 * shifts[:, 3] - 1
         codes = self._codes[chosen]
 
-        def grow(own: NDArray | slice, budgets: NDArray, enough_energy: NDArray) -> NDArray:
+        def grow(subset: NDArray | slice, budgets: NDArray, enough_energy: NDArray) -> NDArray:
             return grow_clusters(
                 shared.rows.ravel(),
                 self._unseen,
@@ -174,53 +180,65 @@ class Simulator:
                 float(mean),
                 float(shared.thresholded.threshold),
                 float(df),
-                codes[own],
-                noise[own],
+                codes[subset],
+                noise[subset],
                 *shared.torus,
-                shifts[own],
+                shifts[subset],
                 shared.correlation,
                 shared.directions,
-                multipliers[own],
+                multipliers[subset],
                 budgets,
                 enough_energy,
             )
 
-        luck = 1 / (1 - rng.random(n_draws))
-        return (
-            self._grow_narrow(grow, n_draws) if template == NARROW else self._grow_broad(grow, luck)
-        )
+        growth_factors = 1 / (1 - rng.random(n_draws))
+        if template == NARROW:
+            return self._grow_narrow(grow, n_draws)
+        return self._grow_broad(grow, growth_factors)
 
     def _grow_narrow(self, grow: _Grow, n_draws: int) -> Draws:
-        """Most clusters outdo the observed one. Their total weight is had from a sample of them."""
-        least, enough = self._shared.thresholded.min_size, np.full(n_draws, self.energy)
+        """Grow each cluster only until its energy passes the observed one, as most do.
+
+        The weights of those need their sizes, so a sample is grown further and gives its mean
+        weight to the rest.
+        """
+        least = self._shared.thresholded.min_size
+        enough = np.full(n_draws, self.energy)
         draws = grow(slice(None), np.full(n_draws, least - 1.0), enough)
         reported = draws[:, SIZE] >= least
         beyond = np.flatnonzero(reported & (draws[:, ENERGY] >= self.energy))
-        sample = beyond[:: np.clip(len(beyond) // _FEWEST_SAMPLED, 1, _MOST_STOOD_FOR)]
+        stride = np.clip(len(beyond) // _FEWEST_SAMPLED, 1, _MOST_STOOD_FOR)
+        sample = beyond[::stride]
         draws[sample] = grow(sample, np.full(len(sample), self._always_grown), enough)
         size = np.minimum(draws[:, SIZE], self._always_grown)
-        weight = reported / self._ways(NARROW, size, draws[:, OVERLAP])
+        weight = reported / self._multiplicity(NARROW, size, draws[:, OVERLAP])
         if len(sample) < len(beyond):
             weight[beyond] = weight[sample].mean()
         return Draws(draws[:, ENERGY], weight, reported)
 
-    def _grow_broad(self, grow: _Grow, luck: NDArray) -> Draws:
-        """Huge clusters count for little, so most are abandoned and the rest stand in for them."""
-        budgets = self._always_grown * np.minimum(luck, _LARGEST_GROWN)
-        draws = grow(slice(None), budgets, np.where(luck < _LARGEST_GROWN, 0, self.energy))
+    def _grow_broad(self, grow: _Grow, growth_factors: NDArray) -> Draws:
+        """Grow clusters by Russian roulette, since huge ones cost much and count for little.
+
+        `growth_factors`, (n_draws,), exceed any x > 1 with probability 1 / x. A cluster of x times
+        the size that is always grown is kept only if its factor is at least x, and then has x times
+        the weight.
+        """
+        budgets = self._always_grown * np.minimum(growth_factors, _LARGEST_GROWN)
+        enough_energy = np.where(growth_factors < _LARGEST_GROWN, 0, self.energy)
+        draws = grow(slice(None), budgets, enough_energy)
         size = np.minimum(draws[:, SIZE], _LARGEST_GROWN * self._always_grown)
         reported = size >= self._shared.thresholded.min_size
         stands_for = np.maximum(size / self._always_grown, 1)
-        weight = reported * (stands_for <= luck) * stands_for
-        return Draws(
-            draws[:, ENERGY], weight / self._ways(BROAD, size, draws[:, OVERLAP]), reported
-        )
+        weight = reported * (stands_for <= growth_factors) * stands_for
+        weight /= self._multiplicity(BROAD, size, draws[:, OVERLAP])
+        return Draws(draws[:, ENERGY], weight, reported)
 
-    def _ways(self, template: int, size: NDArray, overlap: NDArray) -> NDArray:
-        """A cluster can be reached through any voxel that it shares with the observed one.
+    def _multiplicity(self, template: int, size: NDArray, overlap: NDArray) -> NDArray:
+        """What to divide each cluster's weight by; all arrays are (n_draws,).
 
-        Dividing by their number counts it once. One that lies mostly elsewhere, or is a speck
-        beside the observed one, is hardly a cluster "here", and counts for less.
+        A cluster can be grown from any voxel that it shares with the observed one, so dividing by
+        their number counts it once. One that lies mostly elsewhere, or is a speck beside the
+        observed one, is hardly a cluster "here", and counts for less.
         """
         return np.maximum(
             overlap, np.maximum(size / 2, _SPECK_SHARE[template] * len(self._members))

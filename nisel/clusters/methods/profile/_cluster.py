@@ -54,6 +54,11 @@ def profile_cluster(
     seed: int,
     share: Share = in_turn,
 ) -> Findings:
+    """Find the evidence on one cluster's true mean, given its exact outline.
+
+    `estimate` is the point estimate to report, for the cluster turned positive and in the
+    statistic's units. `bound` is the law of the most noise that so many voxels could hold.
+    """
     if len(cluster.voxels) > MAX_CLUSTER_VOXELS:
         raise ValueError(f"above the limit of {MAX_CLUSTER_VOXELS:,} voxels; use the extent method")
     naive = measured.naive
@@ -62,7 +67,7 @@ def profile_cluster(
         return Findings(lone, "exact", mle=np.array([lone.estimate]))
 
     model = OutlineLikelihood(thresholded, cluster, measured.weights, share)
-    least = max(naive - bound.quantile(_IMPLAUSIBLE), 0.0)
+    least_plausible = max(naive - bound.quantile(_IMPLAUSIBLE), 0.0)
     means = _means_to_try(naive, measured.spread.sd, few=len(model.sides) > _LARGE)
     notes = []
     if model.covariance.shrink < 1:
@@ -91,19 +96,22 @@ def profile_cluster(
         *_curves(means, traces),
         replicates=tuple(_curves(means, [trace]) for trace in traces if len(traces) > 1),
     )
-    mle = _conditional_mle(model, means, traces, least)
+    mle = _conditional_mle(model, means, traces, least_plausible)
     return Findings(WithEstimate.of(evidence, estimate), sampler, ess, tuple(notes), mle)
 
 
 def _means_to_try(naive: float, sd: float, few: bool) -> NDArray:
-    """Close together near 0, where the sign is decided, and nowhere far apart."""
-    if few:  # a large cluster's sign is never in doubt, and its curves are nearly straight
+    """The rising true means, (n_means,), at which to fit; the first two are -1 and 0.
+
+    They are close together near 0, where the sign is decided, and nowhere far apart.
+    """
+    if few:  # a large cluster's sign is certain, and its curves are nearly straight
         return np.r_[-1.0, naive * np.array([0, 0.2, 0.6, 1])]
     means = [-1.0, 0.0]
     for end in (*naive * _SHARES_OF_NAIVE[1:], naive + 3 * sd):
-        n_steps = (
-            int(np.clip(np.ceil((end - means[-1]) / _WIDEST_STEP), 1, 3)) if end <= naive else 1
-        )
+        n_steps = 1
+        if end <= naive:
+            n_steps = int(np.clip(np.ceil((end - means[-1]) / _WIDEST_STEP), 1, 3))
         means += list(np.linspace(means[-1], end, n_steps + 1)[1:])
     return np.array(means)
 
@@ -112,7 +120,8 @@ def _fits(
     model: OutlineLikelihood, engine: OutlineLikelihood | SampledLikelihood, means: NDArray
 ) -> list[Fit]:
     """The constrained MLE at each of the means, in their order."""
-    shapes, fits = model.shapes, list[Fit]()
+    shapes = model.shapes
+    fits: list[Fit] = []
     for previous, mean in pairwise([0.0, *means]):
         start = mean * shapes.flat
         if min(previous, mean) > 0:
@@ -126,11 +135,13 @@ def _fits(
 def _scaled_fit(
     model: OutlineLikelihood, engine: OutlineLikelihood | SampledLikelihood, mean: float
 ) -> Fit:
+    """Take as the signal the observed map, boundary included, scaled to have this mean."""
     signal = mean / model.shapes.observed_mean * model.values
     return engine.evaluate(signal[: model.n] @ model.shapes.inside, signal - model.threshold)
 
 
 def _trace(model: OutlineLikelihood, chain: SampledLikelihood, means: NDArray) -> _Trace:
+    """Follow all three families over all of `means`, (n_means,), with one Markov chain."""
     fitted = _fits(model, chain, means)
     flat = [chain.evaluate(mean * model.shapes.flat) for mean in means[:1:-1] if model.n > 1]
     scaled = [_scaled_fit(model, chain, mean) for mean in means[2:]]
@@ -140,21 +151,32 @@ def _trace(model: OutlineLikelihood, chain: SampledLikelihood, means: NDArray) -
 def _trace_lazily(
     model: OutlineLikelihood, means: NDArray, estimate: float, share: Share
 ) -> _Trace:
-    """Skip what no limit can depend on. The inner lies below the estimate, and the outer above."""
-    at_zero, above, below = model.at_zero, model.fork(), means[0] * model.shapes.flat
+    """Follow the three families by expectation propagation, as far as a limit can depend on them.
+
+    The scaled family serves the inner limit, which lies below `estimate`, so it is followed up from
+    0. The flat one serves the outer limit, and is followed down from the largest mean.
+    """
+    at_zero = model.at_zero
+    forked = model.fork()  # for the positive means, so that two threads share no sites
+    negative_signal = means[0] * model.shapes.flat
     if at_zero.deviate > _DECISIVE:
-        first = [replace(at_zero, coefficients=below, log_odds=model.log_odds(below)), at_zero]
+        first = [
+            replace(
+                at_zero, coefficients=negative_signal, log_odds=model.log_odds(negative_signal)
+            ),
+            at_zero,
+        ]
     else:
-        first = [model.fork().evaluate(below), at_zero]
+        first = [model.fork().evaluate(negative_signal), at_zero]
     fitted, scaled = first.copy(), first.copy()
 
     def follow_fitted_and_flat() -> list[Fit]:
-        fitted.extend(_fits(above, above, means[2:]))
+        fitted.extend(_fits(forked, forked, means[2:]))
         if model.n == 1 or min(fit.deviate for fit in fitted[2:]) > -_SETTLED:
             return first
         flat = list[Fit]()
         for mean in means[:1:-1]:
-            flat.insert(0, above.evaluate(mean * model.shapes.flat))
+            flat.insert(0, forked.evaluate(mean * model.shapes.flat))
             if flat[0].deviate > -_SETTLED or mean <= estimate:
                 break
         return fitted[: len(means) - len(flat)] + flat
@@ -173,7 +195,10 @@ def _trace_lazily(
 
 
 def _curves(means: NDArray, traces: list[_Trace]) -> tuple[tuple[Curve, ...], tuple[Curve, ...]]:
-    """The curves for the inner limit and for the outer one, averaged over chains."""
+    """The curves for the inner limit and for the outer one, averaged over chains.
+
+    Each tuple has the fitted family's curve, then that of the fixed shape if it was followed.
+    """
 
     def curve(chains: list[list[Fit]]) -> Curve:
         points = [[(fit.deviate, fit.log_odds) for fit in fits] for fits in chains]
@@ -200,8 +225,11 @@ def _curves(means: NDArray, traces: list[_Trace]) -> tuple[tuple[Curve, ...], tu
 def _conditional_mle(
     model: OutlineLikelihood, means: NDArray, traces: list[_Trace], least: float
 ) -> NDArray:
-    """The first peak of the profile likelihood between ``least`` and the naive mean."""
-    coefficients = np.mean([[fit.coefficients for fit in t.fitted] for t in traces], axis=0)
+    """The signal, (n_voxels,), at the first peak of the profile likelihood from `least` upwards.
+
+    The fits are interpolated between `means`. Without a peak, it is the fit at the naive mean.
+    """
+    coefficients = np.mean([[fit.coefficients for fit in trace.fitted] for trace in traces], axis=0)
     slopes = np.mean([[fit.slope for fit in trace.fitted] for trace in traces], axis=0)
     fine = np.linspace(least, model.shapes.observed_mean, 1000)
     slope = np.interp(fine, means, slopes)

@@ -47,11 +47,16 @@ def skewed_deviate(value: float, mean: float, sd: float, skewness: float) -> flo
     standard = (value - mean) / sd
     if skewness < 1e-4:
         return standard
-    return 6 / skewness * (np.cbrt(max(1 + skewness * standard / 2, 0)) - 1) + skewness / 6
+    ratio_to_mean = max(1 + skewness * standard / 2, 0)  # both measured from the law's lower end
+    return 6 / skewness * (np.cbrt(ratio_to_mean) - 1) + skewness / 6
 
 
 class OutlineLikelihood:
-    """Constrained fits by expectation propagation; values are measured from the threshold."""
+    """Constrained fits by expectation propagation; values are measured from the threshold.
+
+    Vectors over voxels are (n_outline,): the cluster's `n` voxels, and then its boundary. A signal
+    is given by its `coefficients`, (n_basis,), in the basis of `shapes`.
+    """
 
     def __init__(
         self,
@@ -76,12 +81,17 @@ class OutlineLikelihood:
         _, converged = side_by_side(
             share, partial(self._prepare_inside, share), partial(self._settle, share)
         )
-        self._reach = self.outline.covariance.dot(
-            np.pad(self._projection.T, ((0, len(cluster.boundary)), (0, 0)))
-        )
+        padded_projection = np.pad(self._projection.T, ((0, len(cluster.boundary)), (0, 0)))
+        # Of each voxel with each element of the score, before any conditioning.
+        self._cov_with_score = self.outline.covariance.dot(padded_projection)
         self.at_zero = self._describe(0 * self.shapes.flat, converged)
 
     def _prepare_inside(self, share: Share) -> None:
+        """Compute what depends only on the cluster's voxels, and not on its boundary.
+
+        For their basis B and covariance C, the projection is B' inv(C), (n_basis, n), and the
+        information without selection is B' inv(C) B, (n_basis, n_basis).
+        """
         inside = solver_for(self.covariance.subset(slice(self.n)), share)
         inside.factorise(np.ones(self.n), 0.0)
         self._projection = inside.solve(self.shapes.inside, rtol=1e-2).T
@@ -94,7 +104,7 @@ class OutlineLikelihood:
             self.odds_gradient = 2 * above.pull @ self.shapes.inside
 
     def _settle(self, share: Share) -> bool:
-        """Start the sites with no signal."""
+        """Fit the sites of expectation propagation under no signal; say whether they converged."""
         self.outline = Propagation(solver_for(self.covariance, share), self.sides, self.excess)
         return self.outline.converge(self.signal(0 * self.shapes.flat))
 
@@ -105,9 +115,11 @@ class OutlineLikelihood:
         return other
 
     def signal(self, coefficients: NDArray) -> NDArray:
+        """The mean of each voxel before selection, less the threshold: (n_outline,)."""
         return self.shapes.basis @ coefficients - self.threshold
 
     def log_odds(self, coefficients: NDArray) -> float:
+        """Of a positive cluster against its mirror image; infinite under one-sided selection."""
         return float(self.odds_gradient @ coefficients) if self.two_sided else np.inf
 
     def score(self, expected: NDArray) -> NDArray:
@@ -116,33 +128,38 @@ class OutlineLikelihood:
 
     def curvature(self) -> NDArray:
         """How fast the score falls as the coefficients rise, at the present sites."""
-        absorbed = self.outline.absorbed(self._reach, rtol=0.05)  # its error goes as the square
+        absorbed = self.outline.absorbed(
+            self._cov_with_score, rtol=0.05
+        )  # its error goes as the square
         return self._information - absorbed.T @ self.shapes.basis
 
     def step(self, coefficients: NDArray, score: NDArray, curvature: NDArray) -> NDArray:
         """A Newton step that keeps the mean and obeys the roughness penalty."""
-        negative = special.expit(-self.log_odds(coefficients))
+        p_negative = special.expit(-self.log_odds(coefficients))
         gradient = self.odds_gradient
-        curvature = curvature + negative * (1 - negative) * np.outer(gradient, gradient)
-        intercept = score + negative * gradient + curvature @ coefficients
+        curvature = curvature + p_negative * (1 - p_negative) * np.outer(gradient, gradient)
+        intercept = score + p_negative * gradient + curvature @ coefficients
         return self.shapes.constrained_step(curvature, intercept, self.shapes.mean @ coefficients)
 
     def fit(self, start: NDArray) -> Fit:
         """The best signal with the mean of ``start``; the sites are refined along the way."""
         if self.n == 1 or self.shapes.mean @ start <= 0:
             return self.evaluate(start)
-        coefficients, share, last_change = start, _STEP_SHARE, np.zeros_like(start)
+        coefficients = start
+        damping = _STEP_SHARE
+        last_change = np.zeros_like(start)
         for step in range(_MOST_STEPS):
             moved = self.outline.refine(self.signal(coefficients))
             if step == 0 or self.outline.covariance.is_dense:
                 curvature = self.curvature()
             change = self.step(coefficients, self.score(self.outline.mean), curvature)
             change -= coefficients
-            if max(moved, share * np.sqrt(change @ change / self.n) / 3) < _TOLERANCE:
+            if max(moved, damping * np.sqrt(change @ change / self.n) / 3) < _TOLERANCE:
                 return self._describe(coefficients, converged=True)
             if change @ last_change < 0:
-                share *= 0.7  # overshooting
-            coefficients, last_change = coefficients + share * change, change
+                damping *= 0.7  # overshooting
+            coefficients = coefficients + damping * change
+            last_change = change
         return self.evaluate(coefficients)
 
     def evaluate(self, coefficients: NDArray, signal: NDArray | None = None) -> Fit:
@@ -151,6 +168,7 @@ class OutlineLikelihood:
         return self._describe(coefficients, converged)
 
     def _describe(self, coefficients: NDArray, converged: bool) -> Fit:
+        """Summarise the signal for which the sites were last refined."""
         deviate = self.deviate(*self.outline.cumulants(self.weights))
         slope = float(self.shapes.flat @ self.score(self.outline.mean))
         return Fit(coefficients, deviate, self.log_odds(coefficients), slope, converged)

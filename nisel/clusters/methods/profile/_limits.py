@@ -29,17 +29,24 @@ class ProfileEvidence:
     replicates: tuple[tuple[tuple[Curve, ...], tuple[Curve, ...]], ...] = ()
 
     def _likelihood_tail(self, mean: NDArray | float) -> NDArray:
+        """The largest upper tail of any family at each mean, over its share of the error rate."""
         tails = [curve.tails(mean)[1] for curve in self.inner_curves]
         return np.max(tails, axis=0) / (1 - GUARD_SHARE)
 
     def _guard_tail(self, mean: NDArray | float) -> NDArray:
+        """A bound on P(noise >= naive - mean) in any set of this size, over the other share."""
         return self.bound.tail(self.naive - np.asarray(mean)) / GUARD_SHARE
 
     def tail(self, mean: float) -> float:
+        """One-sided p-value against `mean`, by Bonferroni over the likelihood and the guard.
+
+        It is never below that of a region chosen beforehand.
+        """
         # The likelihood can wander, so a mean stands once any mean nearer to 0 does.
         path = np.linspace(0, mean, _GRID_POINTS if mean else 1)
-        likelihood = self._likelihood_tail(path)
-        tail = min(likelihood.max() if mean > 0 else likelihood.min(), self._guard_tail(mean))
+        along_path = self._likelihood_tail(path)
+        likelihood = along_path.max() if mean > 0 else along_path.min()
+        tail = min(likelihood, self._guard_tail(mean))
         uncorrected = self.spread.tail(self.naive - mean)
         return 1.0 if mean > self.estimate else min(float(max(tail, uncorrected)), 1.0)
 
@@ -58,13 +65,18 @@ class ProfileEvidence:
         return Limits(inner, outer, mc_error)
 
     def _limits(self, miss: float) -> tuple[float, float]:
-        """Both limits, and the range that the outer one is kept in."""
+        """The inner and the outer limit, each of which misses with probability `miss`.
+
+        The outer is the largest mean that some family accepts, kept between the uncorrected outer
+        limits about the estimate and about the naive mean.
+        """
         inner = invert(self.tail, miss, 0.0, bounds=(-np.inf, self.estimate))
         half_width = self.spread.half_width(miss)
         nearest, farthest = self.estimate + half_width, self.naive + half_width
         means = np.linspace(nearest, farthest, _GRID_POINTS)
-        stands = np.max([curve.tails(means)[0] for curve in self.outer_curves], axis=0) >= miss
-        return inner, float(means[stands].max(initial=nearest))
+        lower_tails = [curve.tails(means)[0] for curve in self.outer_curves]
+        accepted = np.max(lower_tails, axis=0) >= miss
+        return inner, float(means[accepted].max(initial=nearest))
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,7 @@ class WithEstimate:
 
     @classmethod
     def of(cls, outline: ProfileEvidence, estimate: float) -> Self:
+        """Hold the estimate just inside the 95% interval, and at most at the naive mean."""
         usual = outline.limits(0.95)
         margin = (usual.outer - usual.inner) / 50
         held = min(max(estimate, usual.inner + margin), usual.outer - margin, outline.naive)

@@ -22,18 +22,22 @@ _TOLERANCE, _SETTLING = 2e-3, 8e-3
 
 
 def _truncated_moments(margin: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """For N(margin, 1) kept above 0: the mean's rise, the mean, and the variance."""
+    """For N(margin, 1) kept above 0: the inverse Mills ratio, the mean, and the variance.
+
+    All have the shape of `margin`.
+    """
     # Beyond this the variance would be lost to rounding, and the site is a hard wall anyway.
     margin = np.maximum(margin, -1e3)
-    rise = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
-    mean = margin + rise
-    return rise, mean, np.maximum(1 - rise * mean, 1e-6)
+    mills = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
+    mean = margin + mills
+    return mills, mean, np.maximum(1 - mills * mean, 1e-6)
 
 
 class Propagation:
     """Approximates a normal given ``sides * (Z - threshold) > 0``.
 
-    Values are measured from the threshold throughout.
+    Values are measured from the threshold throughout. `sides` is 1 or -1 for each voxel, and
+    `start` is a point that meets the conditions; like every vector here they are (n_voxels,).
     """
 
     def __init__(
@@ -57,25 +61,27 @@ class Propagation:
         root = self._root = np.sqrt(self._precision)
         # The cavity is a voxel's law given every condition but its own.
         cavity_variance = self.covariance.cavity_variances(self._precision, self._is_settling)
-        left = (self._shift - self.pull) / root - root * (signal + self._lift)
-        self.pull = self.pull + root * self.covariance.solve(left, rtol=0.1)
+        residual = (self._shift - self.pull) / root - root * (signal + self._lift)
+        self.pull = self.pull + root * self.covariance.solve(residual, rtol=0.1)
         self._lift = self.covariance.dot(self.pull)
         previous, self.mean = self.mean, signal + self._lift
         self._variance = cavity_variance / (1 + self._precision * cavity_variance)
 
         self.cavity_mean = self.mean - cavity_variance * self.pull
         self.cavity_sd = np.sqrt(cavity_variance)
-        rise, mean, variance = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
+        mills, mean, variance = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
         precision = np.maximum((1 / variance - 1) / cavity_variance, _LEAST_PRECISION)
         centre = self.cavity_mean + self._sides * self.cavity_sd / mean
         self._precision = self._precision + _DAMPING * (precision - self._precision)
         self._shift = self._shift + _DAMPING * (precision * centre - self._shift)
-        self._skewness = self._sides * np.clip(rise * (mean**2 - variance) / variance**1.5, 0, 2)
+        skewness = mills * (mean**2 - variance) / variance**1.5
+        self._skewness = self._sides * np.clip(skewness, 0, 2)
         moved = float(np.sqrt(np.mean((self.mean - previous) ** 2)))
         self._is_settling = moved < _SETTLING
         return moved if self.covariance.has_settled else max(moved, _SETTLING)
 
     def converge(self, signal: NDArray) -> bool:
+        """Refine the sites until the mean stops moving; say whether it did."""
         self.refine(signal)
         return any(self.refine(signal) < _TOLERANCE for _ in range(_MOST_PASSES))
 

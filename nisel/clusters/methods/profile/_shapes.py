@@ -12,21 +12,33 @@ _MULTIPLIERS = np.logspace(5, -3, 9)
 
 
 def _neighbours(origins: NDArray, voxels: NDArray, offsets: NDArray) -> NDArray:
-    """Row in ``voxels`` of each origin plus each offset, or -1."""
+    """Row in `voxels` of each origin plus each offset, or -1: (n_origins, n_offsets).
+
+    Each argument has one row of three grid indices for each of its items.
+    """
     corner = voxels.min(axis=0) - 2
     rows = np.full(voxels.max(axis=0) - corner + 3, -1)
     rows[tuple((voxels - corner).T)] = np.arange(len(voxels))
-    return rows[tuple(np.moveaxis((origins - corner)[:, None] + offsets, -1, 0))]
+    places = (origins - corner)[:, None] + offsets
+    return rows[tuple(np.moveaxis(places, -1, 0))]
 
 
 def _averaging(neighbours: NDArray, chosen: NDArray, n_columns: int) -> sparse.csr_array:
+    """The matrix, (n_origins, n_columns), that averages over each origin's chosen neighbours.
+
+    `neighbours` holds column numbers, and `chosen` is a mask; both are (n_origins, n_offsets).
+    """
     rows = np.nonzero(chosen)[0]
     shares = 1 / chosen.sum(axis=1)[rows]
     return sparse.csr_array((shares, (rows, neighbours[chosen])), (len(chosen), n_columns))
 
 
 def _smooth_basis(voxels: NDArray, values: NDArray, neighbours: NDArray) -> NDArray:
-    """The map and the depth below the cluster's surface, each at several scales."""
+    """An orthonormal basis, (n_voxels, n_basis), for the signal in a large cluster.
+
+    It spans a constant, linear trends, the map's square, and both the map and the depth below the
+    cluster's surface at several scales of smoothing.
+    """
     with_self = np.column_stack([np.arange(len(voxels)), neighbours])
     smooth = _averaging(with_self, with_self >= 0, len(voxels))
     centred = values - values.mean()
@@ -71,7 +83,10 @@ class Shapes:
         self._roughness = self._relative_roughness(values, neighbours)
 
     def _relative_roughness(self, values: NDArray, neighbours: NDArray) -> NDArray:
-        """Quadratic forms of the first and second differences, each 1 for the observed map."""
+        """Quadratic forms of the first and second differences, each 1 for the observed map.
+
+        They act on the contrasts that keep the mean: (2, n_basis - 1, n_basis - 1).
+        """
         columns = np.column_stack([self.inside @ self._contrasts, values])
         forms = np.zeros((2, columns.shape[1], columns.shape[1]))
         for k in range(neighbours.shape[1] // 2):

@@ -32,6 +32,7 @@ class SampledLikelihood:
         self.fewest_effective = np.inf
 
     def fit(self, start: NDArray) -> Fit:
+        """The best signal with the mean of `start`, (n_basis,), by averaged noisy Newton steps."""
         model = self._model
         if model.n == 1 or model.shapes.mean @ start <= 0:
             return self.evaluate(start)
@@ -48,6 +49,7 @@ class SampledLikelihood:
         return self.evaluate(coefficients)
 
     def evaluate(self, coefficients: NDArray, signal: NDArray | None = None) -> Fit:
+        """As `OutlineLikelihood.evaluate`, with the moments taken from draws."""
         model = self._model
         signal = model.signal(coefficients) if signal is None else signal
         draws = self._chain.draw(signal, _DRAWS_A_STEP + _FINAL_DRAWS)[_DRAWS_A_STEP:]

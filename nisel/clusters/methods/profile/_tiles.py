@@ -21,7 +21,7 @@ from nisel.core.space._correlation import Covariance
 
 # Sizes in voxels, set by hand for speed; tiles are tested against the dense answer.
 LARGEST_DENSE = 280
-_TILE, _HALO, _HALO_REACH = 64, 128, 3
+_TILE, _HALO, _HALO_RADIUS = 64, 128, 3
 _MOST_ITERATIONS = 400
 # Single precision cannot tell a weaker site from none. A cavity does not depend on its own site.
 _LEAST_FACTORISED = 0.003
@@ -71,26 +71,35 @@ class DenseSolver:
 
 
 def _bisect(voxels: NDArray, rows: NDArray, n_tiles: int) -> list[NDArray]:
+    """Split `rows` of `voxels`, (n_voxels, 3), into equal tiles, cutting across the widest axis."""
     if n_tiles == 1:
         return [rows]
-    positions, first = voxels[rows], n_tiles // 2
-    rows = rows[np.argsort(positions[:, positions.var(axis=0).argmax()], kind="stable")]
+    positions = voxels[rows]
+    widest_axis = positions.var(axis=0).argmax()
+    rows = rows[np.argsort(positions[:, widest_axis], kind="stable")]
+    first = n_tiles // 2
     cut = len(rows) * first // n_tiles
     return _bisect(voxels, rows[:cut], first) + _bisect(voxels, rows[cut:], n_tiles - first)
 
 
 def _tile_rows(voxels: NDArray) -> NDArray:
-    """For each tile, the rows of its halo and then its own. -1 fills the places left over."""
+    """For each tile, the rows of its halo and then of its voxels: (n_tiles, _HALO + _TILE).
+
+    The halo is the nearest voxels in earlier tiles. -1 fills the places left over.
+    """
     tiles = _bisect(voxels, np.arange(len(voxels)), -(-len(voxels) // _TILE))
-    rows, earlier = np.full((len(tiles), _HALO + _TILE), -1), np.full(voxels.max(axis=0) + 1, -1)
-    for own, tile in zip(rows, tiles, strict=True):
+    rows = np.full((len(tiles), _HALO + _TILE), -1)
+    earlier = np.full(voxels.max(axis=0) + 1, -1)  # a volume of the rows that are tiled so far
+    for members, tile in zip(rows, tiles, strict=True):
         places = voxels[tile]
-        low, high = places.min(axis=0) - _HALO_REACH, places.max(axis=0) + _HALO_REACH + 1
+        low, high = places.min(axis=0) - _HALO_RADIUS, places.max(axis=0) + _HALO_RADIUS + 1
         box = earlier[tuple(map(slice, np.maximum(low, 0), high))]
         near = box[box >= 0]
         closeness = np.square(1 / cdist(voxels[near], places, "sqeuclidean")).sum(axis=1)
         halo = near[np.argsort(-closeness, kind="stable")[:_HALO]]
-        own[: len(halo)], own[-len(tile) :], earlier[tuple(places.T)] = halo, tile, tile
+        members[: len(halo)] = halo
+        members[-len(tile) :] = tile
+        earlier[tuple(places.T)] = tile
     return rows
 
 
@@ -123,21 +132,26 @@ class TiledSolver:
         columns = vectors.reshape(self._size, -1).astype(np.float32, copy=False)
         product = np.empty_like(columns)
 
-        def multiply(own: slice) -> None:
-            for k in range(own.start, own.stop):
+        def multiply(part: slice) -> None:
+            for k in range(part.start, part.stop):
                 product[:, k : k + 1] = self._covariance.dot(columns[:, k : k + 1])
 
         self._share(multiply, columns.shape[1])
         return product.reshape(vectors.shape)
 
     def factorise(self, scale: NDArray, ridge: float) -> NDArray:
-        self._scale, self._ridge, self._factorised = scale[:, None].astype(np.float32), ridge, None
-        scales, roots = np.append(scale, 0).astype(np.float32)[self._rows], self._inverse_roots
+        """Prepare the solves, and return the inverse's approximate diagonal, (n_voxels,)."""
+        self._scale = scale[:, None].astype(np.float32)
+        self._ridge = ridge
+        self._factorised = None
+        scales = np.append(scale, 0).astype(np.float32)[self._rows]
+        roots = self._inverse_roots
         ridges = np.where(self._rows < self._size, ridge, 1).astype(np.float32)
-        squares, self._rescale = np.zeros_like(scales), np.ones(self._size)
+        squares = np.zeros_like(scales)
+        self._rescale = np.ones(self._size)
 
         def invert(tiles: slice) -> None:
-            arrays = (own[tiles] for own in (self._blocks, scales, ridges, roots, squares))
+            arrays = (array[tiles] for array in (self._blocks, scales, ridges, roots, squares))
             if not last_inverse_rows(*arrays):
                 raise np.linalg.LinAlgError(NOT_DEFINITE)
 
@@ -165,16 +179,20 @@ class TiledSolver:
         return self._conjugate_gradients(target.reshape(self._size, -1), rtol).reshape(target.shape)
 
     def _times_matrix(self, vectors: NDArray) -> NDArray:
+        """Multiply `vectors`, (n_voxels, n_columns), by ``ridge I + S cov S``."""
         return self._ridge * vectors + self._scale * self.dot(self._scale * vectors)
 
     def _precondition(self, vectors: NDArray) -> NDArray:
+        """Multiply `vectors`, (n_voxels, n_columns), by the tiles' approximation of the inverse."""
         padded = np.zeros((vectors.shape[1], self._size + 1), np.float32)
         padded[:, :-1] = vectors.T * self._rescale
         roots, rows = self._inverse_roots, self._rows
         parts = np.empty((len(rows), len(padded), rows.shape[1]), np.float32)
-        self._share(
-            lambda own: _times_inverse(roots[own], rows[own], padded, parts[own]), len(rows)
-        )
+
+        def multiply(tiles: slice) -> None:
+            _times_inverse(roots[tiles], rows[tiles], padded, parts[tiles])
+
+        self._share(multiply, len(rows))
         return (_add_up(parts, rows, self._size + 1)[:, :-1] * self._rescale).T
 
     def _conjugate_gradients(self, residual: NDArray, rtol: float) -> NDArray:
@@ -197,22 +215,28 @@ class TiledSolver:
 
 @kernel
 def _times_inverse(roots: NDArray, rows: NDArray, vectors: NDArray, parts: NDArray) -> None:
-    """Multiply each row of `vectors` by each tile's factor, and by its transpose."""
-    own = np.empty((1, rows.shape[1]), np.float32)
+    """Multiply each row of `vectors` by each tile's factor, and by its transpose.
+
+    `roots` is (n_tiles, _TILE, width), `rows` is (n_tiles, width), and `vectors` is (n_columns,
+    n_voxels + 1). The products go into `parts`, (n_tiles, n_columns, width).
+    """
+    gathered = np.empty((1, rows.shape[1]), np.float32)
     for tile in range(len(roots)):
         root = roots[tile]
         for column in range(len(vectors)):
             part = parts[tile, column]
             for j in range(len(part)):
-                own[0, j], part[j] = vectors[column, rows[tile, j]], 0
+                gathered[0, j] = vectors[column, rows[tile, j]]
+                part[j] = 0
             for i in range(len(root)):
-                weight = np.float32(row_product(root, i, own, 0))
+                weight = np.float32(row_product(root, i, gathered, 0))
                 for j in range(len(part)):
                     part[j] += weight * root[i, j]
 
 
 @kernel
 def _add_up(parts: NDArray, rows: NDArray, size: int) -> NDArray:
+    """Sum the tiles' `parts`, (n_tiles, n_columns, width), by voxel: (n_columns, size)."""
     total = np.zeros((parts.shape[1], size))
     for column in range(parts.shape[1]):
         for tile in range(len(rows)):
