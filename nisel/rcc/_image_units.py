@@ -70,10 +70,32 @@ def _plateau_centres(at: NDArray, leads: NDArray, shape: tuple[int, ...]) -> NDA
     return np.sort(at[nearest[np.unique(groups[leads])]])
 
 
-def parcel_units(
-    atlas_img: ImageLike, mask: NDArray, grid: Grid, noise: Correlation, use_abs: bool
-) -> Units:
-    """Rank parcels by their mean, so that a large one does not win by its precision alone."""
+@dataclass(frozen=True, eq=False)
+class Parcels:
+    """`members` gives each voxel of `mask` its parcel; `voxels` holds each parcel's indices."""
+
+    mask: NDArray
+    members: NDArray
+    names: pd.DataFrame
+    voxels: list[NDArray]
+
+    def units(self, noise: Correlation, use_abs: bool) -> Units:
+        """Rank parcels by their mean, so that a large one does not win by its precision alone."""
+        sizes = self.names["n_voxels"].to_numpy()
+        weights = (np.full(size, 1 / size) for size in sizes)
+        se = np.array(list(map(noise.sd_of_sum, self.voxels, weights)))
+        return Units(
+            self.mask,
+            self.members,
+            self.names,
+            se,
+            lambda values: np.bincount(self.members, values) / sizes,
+            lambda z: best_first(z * se, use_abs),
+        )
+
+
+def read_parcels(atlas_img: ImageLike, mask: NDArray, grid: Grid) -> Parcels:
+    """The parts of an atlas's parcels that lie in the mask."""
     atlas = read_volume(atlas_img, role="atlas")
     if not grid.matches(atlas.grid):
         raise ValueError(
@@ -90,16 +112,6 @@ def parcel_units(
         )
     ids, members, sizes = np.unique(whole[mask].astype(np.int64), False, True, True)
     groups = np.split(np.argwhere(mask)[np.argsort(members)], np.cumsum(sizes)[:-1])
-    se = np.array(
-        [noise.sd_of_sum(voxels, np.full(len(voxels), 1 / len(voxels))) for voxels in groups]
-    )
     names = pd.DataFrame({"parcel": ids, "n_voxels": sizes})
     names[list("xyz")] = grid.to_mm([voxels.mean(axis=0) for voxels in groups])
-    return Units(
-        mask,
-        members,
-        names,
-        se,
-        lambda values: np.bincount(members, values) / sizes,
-        lambda z: best_first(z * se, use_abs),
-    )
+    return Parcels(mask, members, names, groups)

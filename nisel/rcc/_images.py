@@ -21,7 +21,7 @@ from nisel.io.images._reader import ImageLike
 from nisel.io.images._stat_map import TAKEN_AS_Z, StatMap, read_stat_map
 from nisel.io.images._stated_noise import check_recorded_fwhm, smoothness_cautions, stated_fwhm
 from nisel.io.packages._reader import as_source, source_settings
-from nisel.rcc._image_units import Units, parcel_units, peak_rule, voxel_units
+from nisel.rcc._image_units import Units, peak_rule, read_parcels, voxel_units
 from nisel.rcc._options import OPTIONS, Options
 from nisel.rcc._parametric import LARGEST_Z, bootstrap
 from nisel.rcc._ranking import Ranking
@@ -107,11 +107,12 @@ def image_intervals(
     in_voxels, origin = stated_fwhm(grid, fwhm, recorded) or (estimate_fwhm(*widest), "map")
     noise = Correlation.from_fwhm(in_voxels)
     if atlas_img is not None:
-        units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
+        parcels = read_parcels(atlas_img, stat.mask, grid)
+        units = parcels.units(noise, use_abs)
         scores = units.summarise(z[units.mask]) / units.se
         if fwhm is None and np.median(np.abs(scores)) > _MOST_OF_PURE_NOISE:
             noise = noise.with_long_range()
-            units = parcel_units(atlas_img, stat.mask, grid, noise, use_abs)
+            units = parcels.units(noise, use_abs)
     else:
         rule = peak_rule(stat.mask, use_abs) if unit == "peaks" else None
         units = voxel_units(stat.mask, grid, rule)
