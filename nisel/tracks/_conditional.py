@@ -10,6 +10,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from tqdm.auto import tqdm
 
 from nisel.core._floats import Floats
+from nisel.core._inversion import invert_many
 from nisel.core._parallel import run_in_order
 from nisel.tracks._curves import DEPTHS, sample_scores
 from nisel.tracks._effects import Indices, Regions, SiteEffects
@@ -191,13 +192,17 @@ def _likely_flanks(heights: Floats, sd: Floats, naive: Floats, threshold: float)
 
     A flank was seen to be low because it had to be. Its median estimate would still leave outer
     limits short half of the time. It is taken as no higher than its region.
+
+    `heights`, `sd` and the result are (n_regions, n_flanks), and `naive` is (n_regions,).
     """
-    low, high = heights, np.maximum(naive[:, None], heights)
-    for _ in range(20):
-        mean = (low + high) / 2
+    room = np.maximum(naive[:, None], heights) - heights
+
+    def mean_at(share: Floats) -> Floats:
+        return heights + share.reshape(heights.shape) * room
+
+    def quartile_less_height(share: Floats) -> Floats:
+        mean = mean_at(share)
         quartile = mean + sd * ndtri_exp(log_ndtr((threshold - mean) / sd) - np.log(4))
-        low, high = (
-            np.where(quartile < heights, mean, low),
-            np.where(quartile < heights, high, mean),
-        )
-    return low
+        return (quartile - heights).ravel()
+
+    return mean_at(invert_many(quartile_less_height, 0.0, heights.size, (0.0, 1.0)))
