@@ -12,11 +12,12 @@ from types import ModuleType
 # For each module that is gone, the names that a pickle may ask of it, and where each is now.
 MOVED = {
     # Up to 0.2.0
-    "nisel.io._grid": {"Grid": "nisel.io.images._grid"},
+    "nisel.io._grid": {"Grid": "nisel.io.volumes._grid"},
     "nisel.io._source": {"Source": "nisel.io.packages._source"},
     "nisel.io._tracks": {"Track": "nisel.io.genome._tracks"},
     "nisel.report._html_report": {"HTMLReport": "nisel.io._html_report"},
     # Up to 0.3.0
+    "nisel.io.images._grid": {"Grid": "nisel.io.volumes._grid"},
     "nisel.clusters._methods": {"default_method": "nisel.clusters.options._methods"},
     "nisel.clusters._options": {
         "Default": "nisel.clusters.options._parameters",

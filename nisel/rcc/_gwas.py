@@ -9,7 +9,7 @@ import pandas as pd
 
 from nisel.core._options import documented
 from nisel.core._warnings import warn
-from nisel.io.tables._estimates import read_estimates
+from nisel.io.genome._estimates import read_estimates
 from nisel.rcc._options import OPTIONS
 from nisel.rcc._parametric import rank_intervals
 from nisel.rcc._result import RankResult

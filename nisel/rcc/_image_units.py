@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from nisel.core.space._correlation import Correlation
-from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageLike, read_volume
+from nisel.io.volumes._grid import Grid
 from nisel.rcc._ranking import Rule, best_first
 
 

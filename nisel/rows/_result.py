@@ -20,7 +20,7 @@ from nisel.rows._wording import summarise
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
-    from nisel.io.images._grid import Grid
+    from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,16 +13,16 @@ from sources import T, write_pair
 from nisel.io.atlases._names import read_names
 from nisel.io.designs._contrast import as_weights, read_effect
 from nisel.io.designs._fsl import find_contrast, read_design_matrix
+from nisel.io.genome._estimates import read_estimates
 from nisel.io.genome._positions import read_located
 from nisel.io.genome._spans import read_spans
 from nisel.io.genome._tracks import read_track
-from nisel.io.images._headers import declared_statistic, volume_labels
 from nisel.io.images._reader import read_volume
 from nisel.io.packages._bids_names import parse_name, result_prefix
 from nisel.io.packages._fsl import _contrast_names
 from nisel.io.packages._fsl_records import _read_smoothness
-from nisel.io.tables._estimates import read_estimates
 from nisel.io.tables._layout import find_layout
+from nisel.io.volumes._headers import declared_statistic, volume_labels
 
 PIECES = [*"\t\n ,;:\"'#()*/+-_.~0²é\0", "", "NA", "inf", "1e999", "-3", "9" * 30, "chr1", "pos"]
 VEST = "/NumWaves 2\n/NumPoints 2\n/Matrix\n1 0\n0 1\n"

@@ -3,9 +3,9 @@
 from typing import Any
 
 from nisel.clusters.options._checked import ClusterOptions
-from nisel.io.images._grid import Grid
 from nisel.io.packages._source import Source
 from nisel.io.surfaces._grid import SurfaceGrid
+from nisel.io.volumes._grid import Grid
 
 
 def source_conventions(source: Source, options: ClusterOptions) -> dict[str, Any]:

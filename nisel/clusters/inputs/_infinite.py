@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from nisel.clusters.inputs._study import Study
 from nisel.io.images._extremes import Flag, count_voxels
-from nisel.io.images._grid import Grid
+from nisel.io.volumes._grid import Grid
 
 
 def replace_infinite(z: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -10,8 +10,8 @@ from nisel.core.noise._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fw
 from nisel.core.noise._stationary import StationaryNoise
 from nisel.core.space._correlation import Correlation
 from nisel.core.space._protocol import Space
-from nisel.io.images._grid import Grid
 from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
+from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

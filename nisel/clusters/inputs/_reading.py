@@ -13,9 +13,9 @@ from nisel.clusters.options._checked import ClusterOptions
 from nisel.core.space._protocol import Sites
 from nisel.io.atlases._atlas import Atlas, read_atlas
 from nisel.io.atlases._background import read_background
-from nisel.io.images._grid import Grid
 from nisel.io.images._regions import read_regions
 from nisel.io.packages._reported import Reported
+from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

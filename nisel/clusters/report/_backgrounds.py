@@ -8,7 +8,7 @@ import numpy as np
 from nilearn.datasets import MNI152_FILE_PATH
 
 from nisel.clusters.questions._answers import ClusterAnswers
-from nisel.io.images._grid import Grid
+from nisel.io.volumes._grid import Grid
 
 TEMPLATE = "the MNI152 template"
 _MNI_CODE, _ALIGNED_CODE = 4, 2

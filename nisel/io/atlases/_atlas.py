@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.io.atlases._names import Names, read_names
-from nisel.io.images._grid import Grid
 from nisel.io.images._reader import Volume, open_image, read_volume
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._hemispheres import SIDES
+from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import nibabel as nib
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageLike, read_volume
+from nisel.io.volumes._grid import Grid
 
 
 def read_background(source: ImageLike, mask: NDArray[np.bool_], grid: Grid) -> nib.Nifti1Image:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io.images._grid import Grid
-from nisel.io.images._headers import Declared
 from nisel.io.images._reader import ImageLike, Volume, read_volume
+from nisel.io.volumes._grid import Grid
+from nisel.io.volumes._headers import Declared
 
 _SAME_CONTRAST = "Give maps of the same contrast and fit."
 # Rounding, resampling and FLAME's sampling let a few voxels disagree.

@@ -17,14 +17,14 @@ from nibabel.spatialimages import SpatialImage
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from nisel.io.images._afni_pair import MixedBricks
-from nisel.io.images._files import load_image, naming_damage, split_selector
-from nisel.io.images._grid import Grid
-from nisel.io.images._headers import Declared, declared_statistic, volume_labels, writing_package
-from nisel.io.images._space import orientation_cautions, read_grid
 from nisel.io.surfaces._files import holds_surface
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import SurfaceData, read_companion
+from nisel.io.volumes._afni_pair import MixedBricks
+from nisel.io.volumes._files import load_image, naming_damage, split_selector
+from nisel.io.volumes._grid import Grid
+from nisel.io.volumes._headers import Declared, declared_statistic, volume_labels, writing_package
+from nisel.io.volumes._space import orientation_cautions, read_grid
 
 # A path or a nibabel image; for surfaces also a SurfaceImage, or the two hemispheres' files.
 ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Any

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageLike, read_volume
+from nisel.io.volumes._grid import Grid
 
 _LARGEST_LABEL = 2**31 - 1
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io.images._files import expand_pattern
-from nisel.io.images._grid import Grid
 from nisel.io.images._reader import ImageFile, ImageLike, Volume, open_image
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import by_subject
+from nisel.io.volumes._files import expand_pattern
+from nisel.io.volumes._grid import Grid
 
 ImagesLike: TypeAlias = ImageLike | Iterable[ImageLike]
 

@@ -14,13 +14,13 @@ from nisel.io.images._effect_maps import (
     form_statistic,
     read_effect,
 )
-from nisel.io.images._grid import Grid
 from nisel.io.images._masks import read_mask, selection_cautions
 from nisel.io.images._names import is_named_like_effect, is_named_like_t
 from nisel.io.images._reader import ImageLike, Volume, read_volume
 from nisel.io.images._recognition import BEYOND_ANY_Z, check_statistic_map, could_be_scores
 from nisel.io.images._residuals import read_residuals
 from nisel.io.images._stacks import ImagesLike
+from nisel.io.volumes._grid import Grid
 
 _VOXELS_TO_JUDGE_SCALE = 1000
 _SMALL_MASK = 3000  # voxels; in fewer, one blob can spoil the estimate of the smoothness

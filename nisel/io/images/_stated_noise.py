@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.core.noise._smoothness import check_fwhm, estimate_fwhm
-from nisel.io.images._grid import Grid
+from nisel.io.volumes._grid import Grid
 
 # With this many voxels the map's own smoothness is sure enough to question a given one.
 _VOXELS_TO_JUDGE_FWHM = 10_000

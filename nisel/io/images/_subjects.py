@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.io.images._extremes import count_voxels
-from nisel.io.images._grid import Grid
 from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import first_few, odd_images
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import ImagesLike, Stack
+from nisel.io.volumes._grid import Grid
 
 # Losing more than this share of the voxels to missing data deserves a warning.
 _NOTABLE_LOSS = 0.1

@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-from nisel.io.images._files import with_head_ending
-from nisel.io.images._headers import EFFECT_ENDING, volume_labels
 from nisel.io.images._reader import ImageFile, open_image
 from nisel.io.packages._source import (
     Choice,
@@ -15,6 +13,8 @@ from nisel.io.packages._source import (
     record,
     record_convention,
 )
+from nisel.io.volumes._files import with_head_ending
+from nisel.io.volumes._headers import EFFECT_ENDING, volume_labels
 
 # The endings that 3dDeconvolve, 3dREMLfit, 3dttest++, 3dANOVA, 3dMEMA and 3dMVM give to labels.
 _STAT_ENDING = re.compile(r"[_: ](?:Tstat|t-stat|Zscr|t|Z)$")

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from nisel.io._links import is_listed
-from nisel.io.images._files import files_of_image, with_head_ending
 from nisel.io.packages._fsl import is_feat_folder
 from nisel.io.packages._pack import GRAPH_NAMES
 from nisel.io.packages._source import PathLike
 from nisel.io.surfaces._hemispheres import twin_of
 from nisel.io.surfaces._meshes import cortex_label_of
+from nisel.io.volumes._files import files_of_image, with_head_ending
 
 _OF_SPM = ("SPM.mat", "mask.*", "con_*", "spmT_*", "ResMS.*", "Res_*")
 _OF_FEAT = (

@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from nisel.io._links import is_listed
-from nisel.io.images._files import split_selector, with_head_ending
-from nisel.io.images._headers import writing_package
 from nisel.io.images._reader import ImageFile, open_image
 from nisel.io.packages._afni import record_bucket
 from nisel.io.packages._fsl import is_feat_folder, read_fsl, record_feat_folder
@@ -22,6 +20,8 @@ from nisel.io.packages._source import PathLike, Source, record, record_conventio
 from nisel.io.packages._spm import read_spm, record_spm_folder
 from nisel.io.surfaces._hemispheres import path_of
 from nisel.io.surfaces._reader import is_surface
+from nisel.io.volumes._files import split_selector, with_head_ending
+from nisel.io.volumes._headers import writing_package
 
 _SOURCE_ENDINGS = (".nii", ".nii.gz", ".hdr", ".HEAD", ".zip", ".feat", ".gfeat")
 _OTHER_ENDINGS = (".img", ".brik", ".mgh", ".mgz", ".gii", ".mnc", ".mat", *GRAPH_NAMES)

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nisel.io._links import check_fetched, is_listed, why_unfetched
-from nisel.io.images._files import files_of_image
 from nisel.io.images._reader import ImageLike, open_image, read_volume
 from nisel.io.images._recognition import could_be_scores
 from nisel.io.images._stacks import ImagesLike
+from nisel.io.volumes._files import files_of_image
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _Item = TypeVar("_Item")

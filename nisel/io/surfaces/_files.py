@@ -16,9 +16,9 @@ from nibabel.cifti2.parse_cifti2 import Cifti2Extension
 from nibabel.spatialimages import SpatialImage
 from numpy.typing import NDArray
 
-from nisel.io.images._files import existing_file, naming_damage
-from nisel.io.images._headers import Declared, declared_by_code
 from nisel.io.surfaces._hemispheres import path_of
+from nisel.io.volumes._files import existing_file, naming_damage
+from nisel.io.volumes._headers import Declared, declared_by_code
 
 CIFTI, GIFTI = "dscalar.nii", "func.gii"
 _CIFTI_NAME = re.compile(r"\.(p?d|p)(scalar|tseries|label|conn)\.nii$")

@@ -9,9 +9,9 @@ import numpy as np
 from nibabel import affines, cifti2
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.io.images._grid import Grid
 from nisel.io.surfaces._hemispheres import SIDES
 from nisel.io.surfaces._meshes import Mesh
+from nisel.io.volumes._grid import Grid
 
 if TYPE_CHECKING:
     from nisel.core.space._protocol import Space

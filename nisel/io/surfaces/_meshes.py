@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.io._links import is_listed
-from nisel.io.images._files import existing_file, naming_damage
 from nisel.io.surfaces._files import gifti_side, is_gifti_name, label_vertices
 from nisel.io.surfaces._hemispheres import SIDES, as_hemispheres, check_places, path_of, side_of
+from nisel.io.volumes._files import existing_file, naming_damage
 
 FSAVERAGE5_VERTICES = 10_242
 _THINNEST_CORTEX = 0.5  # mm; fsaverage5 is thinner only on the medial wall

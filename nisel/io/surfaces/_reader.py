@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io.images._files import expand_pattern, split_selector
 from nisel.io.surfaces._files import Overlay, holds_surface, is_surface_image, read_overlay
 from nisel.io.surfaces._grid import PARTS, SurfaceGrid, cortex_of, describe
 from nisel.io.surfaces._hemispheres import (
@@ -21,6 +20,7 @@ from nisel.io.surfaces._hemispheres import (
     twin_of,
 )
 from nisel.io.surfaces._meshes import fit_meshes, read_meshes
+from nisel.io.volumes._files import expand_pattern, split_selector
 
 _NOT_ANATOMICAL = (
     "The mesh seems to be inflated, flat or a sphere, so areas, coordinates and smoothness are not "

@@ -64,7 +64,9 @@ class SurfaceMaps:
         grid, values = self.grid, self.arrays[key].ravel()
         if side is None:
             maps = cifti2.ScalarAxis([key]) if table is None else cifti2.LabelAxis([key], table)
-            image = nib.Nifti2Image(values[grid.cifti_sites].astype("f4").reshape(*[1] * 5, -1), None)
+            image = nib.Nifti2Image(
+                values[grid.cifti_sites].astype("f4").reshape(*[1] * 5, -1), None
+            )
             image.header.set_intent(f"ConnDense{'Scalar' if table is None else 'Label'}")
             element = maps.to_mapping(0).to_xml() + self._brain_models
             image.header.extensions.append(Cifti2Extension.from_bytes(as_cifti_xml(element)))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from fields import blob, image, smooth_noise
 from nilearn.glm import cluster_level_inference
+from nisel.clusters._assembly import _active_shares
 
 from nisel import estimate_clusters
-from nisel.clusters._assembly import _active_shares
 from nisel.clusters.inputs._map import study_map
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.io.images._stat_map import read_stat_map

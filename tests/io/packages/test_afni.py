@@ -10,7 +10,7 @@ from sources import DF, T, write_labelled, write_pair
 from nisel import estimate_clusters, read_source
 from nisel.clusters.inputs._map import study_map
 from nisel.clusters.options._checked import ClusterOptions
-from nisel.io.images import _afni_pair
+from nisel.io.volumes import _afni_pair
 
 TTEST = f"Ttest({DF})"
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import nisel
+from nisel.io.genome._estimates import read_estimates
 from nisel.io.genome._spans import read_spans
 from nisel.io.tables import _formats, _limits
-from nisel.io.tables._estimates import read_estimates
 
 VCF = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT"
 # A header, and the row of the variant v{k} at 2:{k}00, with the estimate 0.{k} and the error 0.05.

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from nisel.io.genome._browser_tracks import write_bedgraph
+from nisel.io.genome._estimates import read_estimates
 from nisel.io.genome._positions import read_located
 from nisel.io.genome._ready_track import read_ready_track
 from nisel.io.genome._scores import read_scores
 from nisel.io.genome._spans import read_spans
 from nisel.io.genome._tracks import read_track
-from nisel.io.tables._estimates import read_estimates
 from nisel.io.tables._matrix import read_matrix
 from nisel.io.tables._reader import distinct_names, read_table
 

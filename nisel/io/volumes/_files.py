@@ -11,7 +11,7 @@ from typing import Any
 import nibabel as nib
 
 from nisel.io._links import check_fetched, is_listed
-from nisel.io.images._afni_pair import load_pair
+from nisel.io.volumes._afni_pair import load_pair
 
 _PAIRS = ((".hdr", ".img", ".mat"), (".HEAD", ".BRIK"))
 _COMPRESSED = ("", ".gz", ".bz2")

@@ -8,8 +8,8 @@ import numpy as np
 from nibabel.brikhead import AFNIHeader
 from nibabel.spatialimages import SpatialImage
 
-from nisel.io.images._afni_pair import space_code
-from nisel.io.images._grid import Grid
+from nisel.io.volumes._afni_pair import space_code
+from nisel.io.volumes._grid import Grid
 
 _UNORIENTED = (
     "The header gives no orientation, so coordinates count from the image's centre, and "
