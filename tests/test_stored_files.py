@@ -107,6 +107,17 @@ def test_pickled_results_are_summarised_saved_and_reported(
 
 
 @needs_pandas_3
+@pytest.mark.parametrize("name", ["surface", "cifti"])
+def test_a_pickled_surface_no_longer_poses_as_a_volume(name):
+    maps = unpickled("0.3.0/results.pickle.gz")[name]._surface
+    for loaded in (maps, pickle.loads(pickle.dumps(maps))):
+        grid = loaded.grid
+        shapes = {grid.shape, grid.usable.shape, *(array.shape for array in loaded.arrays.values())}
+        assert shapes == {(len(grid.coordinates),)}
+        assert not hasattr(grid, "affine")
+
+
+@needs_pandas_3
 def test_a_pickled_estimator_reports_and_fits_again():
     estimator = unpickled("0.3.0/results.pickle.gz")["estimator"]
     assert estimator.table_["n_voxels"].tolist() == [8]

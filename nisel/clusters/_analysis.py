@@ -21,8 +21,7 @@ from nisel.clusters.selection._regions import Selection, keep_significant_sizes,
 from nisel.clusters.selection._rule import choose_rule
 from nisel.core._parallel import one_thread
 from nisel.core._warnings import warn
-from nisel.io.surfaces._grid import SurfaceGrid
-from nisel.io.surfaces._writer import SurfaceMaps
+from nisel.io.surfaces._writer import maps_to_write
 
 
 def analyse(reading: Reading, runs: Sequence[ClusterOptions]) -> list[ClusterResult]:
@@ -82,9 +81,6 @@ def _assemble(
     arrays = {key: places.fill(values.astype(np.float32)) for key, values in maps.items()}
     images = {key: grid.to_image(values, intent="estimate") for key, values in arrays.items()}
     labels = places.fill(np.array([0, *selection.ids], np.int32)[rows])
-    surface = None
-    if isinstance(grid, SurfaceGrid):
-        surface = SurfaceMaps(grid, {"labels": labels} | arrays)
     settings = deepcopy(reading.provenance.settings) | grid.settings() | options.settings()
     settings |= selection.rule.settings() | selection.settings
     return ClusterResult(
@@ -97,7 +93,7 @@ def _assemble(
         settings=settings | {"atlas_img": atlas and atlas.path},
         warnings=reading.provenance.assumptions + cautions,
         _method_imgs=images,
-        _surface=surface,
+        _surface=maps_to_write(grid, {"labels": labels} | arrays),
         _stat_img=grid.to_image(places.fill(reading.study.stat, np.nan)),
         _background_img=reading.companions.background,
     )

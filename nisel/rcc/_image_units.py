@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from nisel.core.space._correlation import Correlation
+from nisel.io._geometry import Geometry
 from nisel.io.images._reader import ImageLike, read_volume
-from nisel.io.volumes._grid import Grid
 from nisel.rcc._ranking import Rule, best_first
 
 
@@ -26,7 +26,7 @@ class Units:
     rule: Rule | None
 
 
-def voxel_units(mask: NDArray, grid: Grid, rule: Rule | None) -> Units:
+def voxel_units(mask: NDArray, grid: Geometry, rule: Rule | None) -> Units:
     places = pd.DataFrame(grid.to_mm(np.argwhere(mask)), columns=list("xyz"))
     return Units(mask, np.arange(len(places)), places, np.ones(len(places)), np.asarray, rule)
 
@@ -71,7 +71,7 @@ def _plateau_centres(at: NDArray, leads: NDArray, shape: tuple[int, ...]) -> NDA
 
 
 def parcel_units(
-    atlas_img: ImageLike, mask: NDArray, grid: Grid, noise: Correlation, use_abs: bool
+    atlas_img: ImageLike, mask: NDArray, grid: Geometry, noise: Correlation, use_abs: bool
 ) -> Units:
     """Rank parcels by their mean, so that a large one does not win by its precision alone."""
     atlas = read_volume(atlas_img, role="atlas")

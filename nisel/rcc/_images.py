@@ -132,7 +132,7 @@ def image_intervals(
     cautions += of_record + smoothness_cautions(in_voxels, origin, *widest, grid)
     warn(cautions)
     measure = "mean z" if unit == "parcels" else "z"
-    in_mm = np.round(grid.to_stored_axes(in_voxels) * grid.voxel_sizes, 12)
+    in_mm = np.round(grid.as_reported(in_voxels * grid.step_sizes), 12)
     given = {"mask_img": mask_img, "df": df, "fwhm": fwhm}
     used = {"stat_img", *(name for name, value in given.items() if value is None)}
     settings = {

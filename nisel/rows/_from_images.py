@@ -14,7 +14,7 @@ from nisel.core._scores import t_to_z
 from nisel.core._warnings import warn
 from nisel.io.images._masks import read_mask
 from nisel.io.images._p_maps import check_p_map, p_map_data
-from nisel.io.images._reader import ImageFile, ImageLike, Volume
+from nisel.io.images._reader import ImageLike, MapFile, Volume
 from nisel.io.images._stacks import ImagesLike, Stack, open_stack
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, identify_statistic
 from nisel.io.images._subjects import subject_names
@@ -145,7 +145,7 @@ def _df_by_study(df: Any, n_studies: int, scale: str) -> list[float | None]:
     return list(map(check_df, dfs)) * (n_studies // len(dfs))
 
 
-def _recorded_df(file: ImageFile) -> float | None:
+def _recorded_df(file: MapFile) -> float | None:
     """Return what an SPM or FEAT folder says of a map. A volume of several has only its header."""
     return as_source(file.image, None).df if file.n_volumes == 1 else None
 

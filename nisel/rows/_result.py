@@ -20,7 +20,7 @@ from nisel.rows._wording import summarise
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
-    from nisel.io.volumes._grid import Grid
+    from nisel.io._geometry import Geometry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +53,7 @@ class RowResult(Result):
     _values: Floats
     _labels: pd.DataFrame
     _options: Options
-    _space: "tuple[Grid, NDArray[np.bool_]] | None" = None
+    _space: "tuple[Geometry, NDArray[np.bool_]] | None" = None
 
     def __repr__(self) -> str:
         return (

@@ -3,9 +3,8 @@
 from typing import Any
 
 from nisel.clusters.options._checked import ClusterOptions
+from nisel.io._geometry import Geometry
 from nisel.io.packages._source import Source
-from nisel.io.surfaces._grid import SurfaceGrid
-from nisel.io.volumes._grid import Grid
 
 
 def source_conventions(source: Source, options: ClusterOptions) -> dict[str, Any]:
@@ -26,10 +25,10 @@ def source_conventions(source: Source, options: ClusterOptions) -> dict[str, Any
     return {name: value for name, value in recorded.items() if value is not None}
 
 
-def format_conventions(grid: Grid, options: ClusterOptions) -> dict[str, Any]:
-    """Workbench joins CIFTI's voxels by their faces."""
-    is_open = isinstance(grid, SurfaceGrid) and "connectivity" in options.left_open
-    return {"connectivity": 6} if is_open else {}
+def format_conventions(grid: Geometry, options: ClusterOptions) -> dict[str, Any]:
+    """Return the options that go with the data's format."""
+    applies = grid.USUAL_CONNECTIVITY is not None and "connectivity" in options.left_open
+    return {"connectivity": grid.USUAL_CONNECTIVITY} if applies else {}
 
 
 def check_nothing_replaces_reported(options: ClusterOptions) -> None:

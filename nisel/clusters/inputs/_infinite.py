@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters.inputs._study import Study
+from nisel.io._geometry import Geometry
 from nisel.io.images._extremes import Flag, count_voxels
-from nisel.io.volumes._grid import Grid
 
 
 def replace_infinite(z: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -24,7 +24,9 @@ def with_infinite_beyond(study: Study, height_z: float) -> Study:
     return replace(study, z=np.where(falls_short, np.sign(study.stat) * (height_z + 1), study.z))
 
 
-def flag_infinite(values: NDArray[np.float64], z: NDArray[np.float64], grid: Grid) -> list[Flag]:
+def flag_infinite(
+    values: NDArray[np.float64], z: NDArray[np.float64], grid: Geometry
+) -> list[Flag]:
     """Flag the infinite `values`, which `z` holds with their finite stand-in."""
     infinite = np.isinf(values)
     if not infinite.any():

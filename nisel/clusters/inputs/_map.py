@@ -68,7 +68,6 @@ def read_map(
     first, role = (effect_img, "effect map") if stat_img is None else (source.stat_img, "map")
     if surface := read_if_surface(first, role, options.mesh):
         check_takes_surfaces(options.method)
-        conventions = format_conventions(surface.grid, options) | conventions
         effect_img = surface if stat_img is None else effect_img
     stat = read_stat_map(
         None if stat_img is None else surface or source.stat_img,
@@ -84,7 +83,9 @@ def read_map(
     mask, grid, space = stat.mask, stat.grid, stat.grid.space(stat.mask)
     z = replace_infinite(stat.values if stat.df is None else t_to_z(stat.values, stat.df))
     widest = stat.for_smoothness(z)
-    fwhm, of_record = check_recorded_fwhm(None if "fwhm" in unused else source.fwhm, *widest, grid)
+    fwhm, record_cautions = check_recorded_fwhm(
+        None if "fwhm" in unused else source.fwhm, *widest, grid
+    )
     if fwhm is None:
         unused.add("fwhm")
     if stat.residuals is not None:
@@ -112,9 +113,9 @@ def read_map(
     )
     provenance = Provenance(
         settings=stat.provenance | settings | noise.settings(grid),
-        warnings=source.warnings + stat.warnings + of_record + noise.cautions(*widest, grid),
+        warnings=source.warnings + stat.warnings + record_cautions + noise.cautions(*widest, grid),
         assumptions=[TAKEN_AS_Z] if stat.statistic_source == "assumed" else [],
-        conventions=conventions,
+        conventions=format_conventions(grid, options) | conventions,
         reported=reported,
         why_no_noise=noise.why_none,
     )

@@ -10,8 +10,8 @@ from nisel.core.noise._smoothness import WIDEST_FWHM_MM, check_fwhm, estimate_fw
 from nisel.core.noise._stationary import StationaryNoise
 from nisel.core.space._correlation import Correlation
 from nisel.core.space._protocol import Space
+from nisel.io._geometry import Geometry
 from nisel.io.images._stated_noise import smoothness_cautions, stated_fwhm
-from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +22,18 @@ class ChosenNoise:
     source: str | None
     why_none: str = ""
 
-    def settings(self, grid: Grid) -> dict[str, object]:
-        in_voxels = None if self.model is None else grid.to_stored_axes(self.model.fwhm)[grid.axes]
-        sizes = grid.voxel_sizes[grid.axes]
+    def settings(self, grid: Geometry) -> dict[str, object]:
+        in_steps = None if self.model is None else grid.as_reported(self.model.fwhm)
+        sizes = grid.as_reported(grid.step_sizes)
         return {
             "noise_source": self.source,
-            "fwhm_mm": None if in_voxels is None else (in_voxels * sizes).tolist(),
-            "fwhm_voxels": None if in_voxels is None else in_voxels.tolist(),
+            "fwhm_mm": None if in_steps is None else (in_steps * sizes).tolist(),
+            "fwhm_voxels": None if in_steps is None else in_steps.tolist(),
         }
 
-    def cautions(self, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid) -> list[str]:
+    def cautions(
+        self, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Geometry
+    ) -> list[str]:
         """List the signs that a given smoothness is in the wrong units."""
         if self.model is None or self.source == "residuals":
             return []
@@ -52,14 +54,12 @@ class NoiseOptions:
         self.fwhm, self.acf = check_fwhm(fwhm), _check_acf(acf)
 
     def stationary(
-        self, grid: Grid, space: Space, recorded_fwhm: ArrayLike | None = None
+        self, grid: Geometry, space: Space, recorded_fwhm: ArrayLike | None = None
     ) -> ChosenNoise | None:
         """Return the model that acf or fwhm states, or else a source's recorded smoothness."""
         if self.acf is not None:
-            sizes = grid.to_canonical_axes(grid.voxel_sizes)
-            return ChosenNoise(
-                StationaryNoise(Correlation.from_acf(*self.acf, sizes), space), "acf"
-            )
+            correlation = Correlation.from_acf(*self.acf, grid.step_sizes)
+            return ChosenNoise(StationaryNoise(correlation, space), "acf")
         if stated := stated_fwhm(grid, self.fwhm, recorded_fwhm):
             fwhm, source = stated
             return ChosenNoise(StationaryNoise(Correlation.from_fwhm(fwhm), space), source)
@@ -67,7 +67,7 @@ class NoiseOptions:
 
 
 def noise_of_map(
-    z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid, space: Space
+    z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Geometry, space: Space
 ) -> ChosenNoise:
     """Estimate the smoothness from the image `z` within `mask`, which may exceed the `space`."""
     try:

@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.core.space._protocol import Sites
+from nisel.io._geometry import Geometry
 from nisel.io.atlases._atlas import Atlas, read_atlas
 from nisel.io.atlases._background import read_background
 from nisel.io.images._regions import read_regions
 from nisel.io.packages._reported import Reported
-from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
     """Where the sites lie in the input's images: they are the voxels or vertices of `mask`."""
 
-    grid: Grid
+    grid: Geometry
     mask: NDArray[np.bool_]
 
     def fill(self, values: NDArray, outside: float = 0) -> NDArray:

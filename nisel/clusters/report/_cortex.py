@@ -18,7 +18,7 @@ def plot_cortex(result: ClusterAnswers) -> Figure:
     """Each hemisphere from both sides, and under them any subcortical clusters."""
     assert result._surface is not None
     grid = result._surface.grid
-    values, reach = colour_values(result, result._surface.arrays["labels"].ravel())
+    values, reach = colour_values(result, result._surface.arrays["labels"])
     has_voxels = bool(values[grid.spans.get("subcortex", slice(0))].any())
     figure = Figure(figsize=(10, 3.1 * len(grid.meshes) + 2.6 * has_voxels))
     cells = figure.add_gridspec(

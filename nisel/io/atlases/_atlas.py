@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.io._geometry import Geometry
 from nisel.io.atlases._names import Names, read_names
-from nisel.io.images._reader import Volume, open_image, read_volume
+from nisel.io.images._reader import SurfaceFile, Volume, open_image, open_maps
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._hemispheres import SIDES
-from nisel.io.volumes._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +23,17 @@ class Atlas:
     path: str
 
 
-def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Grid) -> Atlas:
+def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Geometry) -> Atlas:
     """Give each voxel of `mask` the nearest label. `source` may be one of nilearn's atlases."""
     if isinstance(source, Mapping) and "maps" in source:
         names = source.get("lut", source.get("labels")) if names is None else names
         source = source["maps"]
     if isinstance(grid, SurfaceGrid):
         return _on_surface(source, names, mask, grid)
-    image = read_volume(source, role="atlas")
+    file = open_image(source, role="atlas")
+    image = file.read()
     values = _as_labels(image)
-    at = image.grid.nearest_voxels(grid.to_mm(np.argwhere(mask)))
+    at = file.grid.nearest_voxels(grid.to_mm(np.argwhere(mask)))
     inside = np.asarray(((at >= 0) & (at < values.shape)).all(axis=1))
     labels = np.zeros(mask.shape, np.int64)
     labels[mask] = inside * values[tuple((at * inside[:, None]).T)]
@@ -40,21 +41,21 @@ def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: 
     return Atlas(labels, read_names(names, _present(values)), image.path or "given")
 
 
-def _on_surface(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Grid) -> Atlas:
+def _on_surface(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Geometry) -> Atlas:
     """Of several parcellations the first serves, as in viewers, unless 'FILE[1]' picks one."""
     if isinstance(source, Mapping) and "map_left" in source:
         names = source.get("lut", source.get("labels")) if names is None else names
         source = {side: np.asarray(source[f"map_{side}"]) for side in SIDES}
-    file = open_image(source, role="atlas", like=grid)
-    assert file.surface is not None
+    file = open_maps(source, role="atlas", like=grid)
+    assert isinstance(file, SurfaceFile)
     image = file.read(None if file.selected else 0)
-    values, files = _as_labels(image), file.surface.files
+    values, files = _as_labels(image), file.data.files
     _check_overlap(values * mask, image)
     if names is not None or not all(overlay.names for overlay in files):
         return Atlas(values * mask, read_names(names, _present(values)), image.path or "given")
     # Each hemisphere's file has its own table, in which a number may mean something else.
     found: dict[int, str] = {}
-    spans = list(file.surface.grid.spans.values()) if len(files) > 1 else [slice(None)]
+    spans = list(file.grid.spans.values()) if len(files) > 1 else [slice(None)]
     for overlay, span in zip(files, spans, strict=False):
         start, part = max(found, default=0), values[span]
         found |= {start + k: overlay.names[image.index].get(k, str(k)) for k in _present(part)}

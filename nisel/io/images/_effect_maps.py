@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.io._geometry import Geometry
 from nisel.io.images._reader import ImageLike, Volume, read_volume
-from nisel.io.volumes._grid import Grid
 from nisel.io.volumes._headers import Declared
 
 _SAME_CONTRAST = "Give maps of the same contrast and fit."
@@ -18,7 +18,7 @@ def read_effect(
     effect_img: ImageLike | None,
     variance_img: ImageLike | None,
     effect_volume: int | None,
-    like: Grid | None,
+    like: Geometry | None,
 ) -> tuple[Volume | None, Volume | None]:
     """Read whichever of the two maps were given."""
     if effect_img is None:

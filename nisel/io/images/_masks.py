@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from nisel.io.images._reader import ImageLike, Volume, read_volume
+from nisel.io.volumes._grid import Grid
 
 _FEWEST_INSIDE, _FEWEST_AROUND = 4, 20  # voxels; fewer might all lie on one side by chance
 _NOTABLE_SHARE = 0.25  # the fringe of a resampled mask is less
@@ -24,7 +25,8 @@ def read_mask(source: ImageLike | None, like: Volume) -> Mask:
         return Mask(like.grid.usable, {"mask_img": None, "mask_source": "data"}, [])
     mask = read_volume(source, role="mask", like=like.grid)
     # 3dresample -master drops a dataset's tilt, and AFNI's programs then pair the two.
-    if not (mask.package == "AFNI" and like.grid.without_tilt().matches(mask.grid)):
+    untilted = like.grid.without_tilt() if isinstance(like.grid, Grid) else like.grid
+    if not (mask.package == "AFNI" and untilted.matches(mask.grid)):
         like.check_same_grid(mask)
     region = (mask.values != 0) & ~np.isnan(mask.values) & like.grid.usable
     if not (region & like.has_data()).any():

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from numbers import Integral
@@ -17,6 +18,7 @@ from nibabel.spatialimages import SpatialImage
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from nisel.io._geometry import Geometry
 from nisel.io.surfaces._files import holds_surface
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import SurfaceData, read_companion
@@ -37,13 +39,13 @@ _ROLES_WITH_VOLUME_OPTION = ("map", "image")
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """One 3D volume, as a float64 array of its own in canonical order.
+    """One map, of voxels or on a surface, as a new float64 array in canonical order.
 
     `name` is for messages. `rounded` says that the file stores integers, scaled or not.
     """
 
     values: NDArray[np.float64]
-    grid: Grid
+    grid: Geometry
     name: str
     path: str | None
     index: int
@@ -62,7 +64,7 @@ class Volume:
             empty &= ndimage.binary_dilation(empty, faces)
         return ~empty
 
-    def check_same_grid(self, other: "Volume | ImageFile") -> None:
+    def check_same_grid(self, other: "Volume | MapFile") -> None:
         """Refuse `other` unless it holds the same voxels as this volume."""
         if not self.grid.matches(other.grid):
             raise ValueError(
@@ -73,25 +75,47 @@ class Volume:
 
 
 @dataclass(frozen=True, eq=False)
-class ImageFile:
-    """An image whose header has been read and checked, but not its values."""
+class MapFile(ABC):
+    """One map or several, in a volume's file or a surface's, from which to read some."""
 
-    image: SpatialImage
-    grid: Grid
+    grid: Geometry
     name: str
     path: str | None
     has_volume_option: bool
-    selected: str | None = None  # by AFNI's file[1]
-    surface: SurfaceData | None = None
+    selected: str | None  # by AFNI's file[1]
+
+    @property
+    @abstractmethod
+    def series_shape(self) -> tuple[int, ...]:
+        """The lengths of the axes along which its maps follow each other."""
+
+    @abstractmethod
+    def declared(self, index: int) -> Declared: ...
+
+    @abstractmethod
+    def read(self, volume: int | str | None = None) -> Volume:
+        """Read the only volume, or the one that `volume` picks by index or label."""
+
+    @abstractmethod
+    def read_all(self) -> Iterator[Volume]: ...
+
+    @abstractmethod
+    def _labels(self) -> Sequence[str]: ...
+
+    def _refusal(self, volume: int | str | None, listed: str) -> str:
+        """Say that `volume` picks none of those `listed`."""
+        return self._with_cure(f"volume={volume!r} does not pick one volume of {self.name}", listed)
+
+    def _with_cure(self, problem: str, listed: str) -> str:
+        pick = ", or pick the map's volume by index or label with the volume option"
+        return (
+            f"{problem}. Its volumes are {listed}. Give a 3D image"
+            f"{pick if self.has_volume_option else ' of the one that you mean'}."
+        )
 
     @property
     def n_volumes(self) -> int:
-        return math.prod(map(int, self.image.shape[3:]))
-
-    def declared(self, index: int) -> Declared:
-        if self.surface is not None:
-            return next(iter(self.surface.files[0].declared[index:]), Declared())
-        return declared_statistic(self.image.header, index)
+        return math.prod(map(int, self.series_shape))
 
     def choose_volume(self, volume: int | str | None) -> int:
         """Return the index of the only volume, or of the one that `volume` picks."""
@@ -100,10 +124,96 @@ class ImageFile:
                 f"[{self.selected}] already picks a volume of {self.name}. Give only that, or "
                 "only the volume option."
             )
-        return _choose_volume(self, self.selected or volume)
+        volume, count = self.selected or volume, self.n_volumes
+        labels = list(self._labels())
+        labels = labels[:count] if any(labels) else []
+        if volume is None and count == 1:
+            return 0
+        if isinstance(volume, str) and labels.count(volume) == 1:
+            return labels.index(volume)
+        index = int(volume) if isinstance(volume, str) and volume.isdecimal() else volume
+        if isinstance(index, Integral) and not isinstance(index, bool) and 0 <= int(index) < count:
+            return int(index)
+        listed = ", ".join(f"{i} {label!r}" for i, label in enumerate(labels[:_VOLUMES_LISTED]))
+        if len(labels) > _VOLUMES_LISTED:
+            listed += f", and so on to {count - 1}"
+        raise ValueError(self._refusal(volume, listed or f"0 to {count - 1}"))
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceFile(MapFile):
+    """Maps on a surface, whose values have all been read."""
+
+    grid: SurfaceGrid
+    data: SurfaceData
+
+    @property
+    def series_shape(self) -> tuple[int, ...]:
+        return self.data.values.shape[1:]
+
+    def declared(self, index: int) -> Declared:
+        return next(iter(self.data.files[0].declared[index:]), Declared())
 
     def read(self, volume: int | str | None = None) -> Volume:
-        """Read the only volume, or the one that `volume` picks by index or label."""
+        return self._as_volume(self.choose_volume(volume))
+
+    def read_all(self) -> Iterator[Volume]:
+        if self.n_volumes == 1:
+            return iter([self.read()])
+        return map(self._as_volume, range(self.n_volumes))
+
+    def _as_volume(self, index: int) -> Volume:
+        return Volume(
+            np.array(self.data.values[:, index], np.float64),
+            self.grid,
+            self.name,
+            self.path,
+            index,
+            self.declared(index),
+            rounded=False,
+            header_cautions=self.data.cautions,
+            package=None,
+        )
+
+    def _labels(self) -> Sequence[str]:
+        return self.data.files[0].titles
+
+    def _refusal(self, volume: int | str | None, listed: str) -> str:
+        if volume is not None:
+            return super()._refusal(volume, listed)
+        is_series = self.data.files[0].is_time_series
+        kind = "it is a time series" if is_series else "it may be a time series, or subjects"
+        return (
+            f"Expected one map, but {self.name} has {self.n_volumes:,}: {kind}. Give the map of a "
+            f"fitted model, or pick one of these as in 'FILE[0]': {listed}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ImageFile(MapFile):
+    """An image of voxels whose header has been read and checked, but not its values."""
+
+    grid: Grid
+    image: SpatialImage
+
+    @property
+    def series_shape(self) -> tuple[int, ...]:
+        return self.image.shape[3:]
+
+    def declared(self, index: int) -> Declared:
+        return declared_statistic(self.image.header, index)
+
+    def _labels(self) -> Sequence[str]:
+        return volume_labels(self.image.header)
+
+    def _refusal(self, volume: int | str | None, listed: str) -> str:
+        if volume is not None:
+            return super()._refusal(volume, listed)
+        shape = self.image.shape
+        problem = f"Expected one 3D volume, but {self.name} is {len(shape)}D, with shape {shape}"
+        return self._with_cure(problem, listed)
+
+    def read(self, volume: int | str | None = None) -> Volume:
         index = self.choose_volume(volume)
         with naming_damage(self.name):
             _check_complete(self.image)
@@ -133,10 +243,6 @@ class ImageFile:
         if step:
             # Scaling with an intercept moves a background of 0 by up to half a step.
             values[np.abs(values) <= 0.501 * step] = 0
-        unsure, package = (
-            self.surface.cautions if self.surface else tuple(orientation_cautions(self.image)),
-            writing_package(self.image.header),
-        )
         return Volume(
             values,
             self.grid,
@@ -145,38 +251,40 @@ class ImageFile:
             index,
             self.declared(index),
             step > 0,
-            unsure,
-            package,
+            tuple(orientation_cautions(self.image)),
+            writing_package(self.image.header),
         )
 
 
-def open_image(source: ImageLike, *, role: str, like: Grid | None = None) -> ImageFile:
-    """Open an image. `role`, such as "map" or "mask", names it in messages.
-
-    Values on a surface are taken if they are already read, or go with data on the surface `like`.
-    """
-    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
+def open_maps(source: ImageLike, *, role: str, like: Geometry | None = None) -> MapFile:
+    """Open an image, or values on a surface that are already read or go with the surface `like`."""
     if isinstance(like, SurfaceGrid) and not isinstance(source, SurfaceData):
         source = read_companion(source, role, like)
-    if isinstance(source, SurfaceData):
-        maps = SpatialImage(source.values[:, None, None], np.eye(4))
-        return ImageFile(
-            maps, source.grid, source.name, source.paths[0], has_option, source.selected, source
-        )
+    if not isinstance(source, SurfaceData):
+        return open_image(source, role=role)
+    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
+    return SurfaceFile(
+        source.grid, source.name, source.paths[0], has_option, source.selected, source
+    )
+
+
+def open_image(source: ImageLike, *, role: str) -> ImageFile:
+    """Open an image of voxels. `role`, such as "map" or "mask", names it in messages."""
+    has_option = role.startswith(_ROLES_WITH_VOLUME_OPTION)
     selected = None
     if isinstance(source, str | os.PathLike):
         source, selected = split_selector(os.fspath(source))
     image, path = _open(source, role)
     name = f"the {role} {path!r}" if path else f"the {role}"
     _check_header(image, name)
-    return ImageFile(image, read_grid(image, name), name, path, has_option, selected)
+    return ImageFile(read_grid(image, name), name, path, has_option, selected, image)
 
 
 def read_volume(
-    source: ImageLike, *, role: str, volume: int | str | None = None, like: Grid | None = None
+    source: ImageLike, *, role: str, volume: int | str | None = None, like: Geometry | None = None
 ) -> Volume:
     """Read a 3D image, or the volume of a longer one that `volume` picks by index or label."""
-    return open_image(source, role=role, like=like).read(volume)
+    return open_maps(source, role=role, like=like).read(volume)
 
 
 def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
@@ -217,39 +325,6 @@ def _check_header(image: SpatialImage, name: str) -> None:
     dtype = np.dtype(getattr(image.dataobj, "dtype", float))
     if dtype.kind not in "biuf":
         raise ValueError(f"The values of {name} are of type {dtype}. Give real numbers.")
-
-
-def _choose_volume(file: ImageFile, volume: int | str | None) -> int:
-    image, name, count = file.image, file.name, file.n_volumes
-    labels = list(file.surface.files[0].titles if file.surface else volume_labels(image.header))
-    labels = labels[:count] if any(labels) else []
-    if volume is None and count == 1:
-        return 0
-    if isinstance(volume, str) and labels.count(volume) == 1:
-        return labels.index(volume)
-    index = int(volume) if isinstance(volume, str) and volume.isdecimal() else volume
-    if isinstance(index, Integral) and not isinstance(index, bool) and 0 <= int(index) < count:
-        return int(index)
-    listed = ", ".join(f"{i} {label!r}" for i, label in enumerate(labels[:_VOLUMES_LISTED]))
-    if len(labels) > _VOLUMES_LISTED:
-        listed += f", and so on to {count - 1}"
-    problem = (
-        f"Expected one 3D volume, but {name} is {len(image.shape)}D, with shape {image.shape}"
-        if volume is None
-        else f"volume={volume!r} does not pick one volume of {name}"
-    )
-    if file.surface and volume is None:
-        is_series = file.surface.files[0].is_time_series
-        kind = "it is a time series" if is_series else "it may be a time series, or subjects"
-        raise ValueError(
-            f"Expected one map, but {name} has {count:,}: {kind}. Give the map of a fitted model, "
-            f"or pick one of these as in 'FILE[0]': {listed or f'0 to {count - 1}'}."
-        )
-    pick = ", or pick the map's volume by index or label with the volume option"
-    raise ValueError(
-        f"{problem}. Its volumes are {listed or f'0 to {count - 1}'}. Give a 3D image"
-        f"{pick if file.has_volume_option else ' of the one that you mean'}."
-    )
 
 
 def _proxy(image: SpatialImage, index: int) -> Any:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.io._geometry import Geometry
 from nisel.io.images._reader import ImageLike, read_volume
-from nisel.io.volumes._grid import Grid
 
 _LARGEST_LABEL = 2**31 - 1
 
 
 def read_regions(
-    source: ImageLike, mask: NDArray[np.bool_], grid: Grid
+    source: ImageLike, mask: NDArray[np.bool_], grid: Geometry
 ) -> tuple[NDArray[np.int32], bool, str]:
     """Give the labels, or else the signs of the non-zero voxels; which of the two; and a name."""
     image = read_volume(source, role="image of regions", like=grid)

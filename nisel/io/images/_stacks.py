@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io.images._reader import ImageFile, ImageLike, Volume, open_image
+from nisel.io._geometry import Geometry
+from nisel.io.images._reader import ImageLike, MapFile, Volume, open_maps
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import by_subject
 from nisel.io.volumes._files import expand_pattern
-from nisel.io.volumes._grid import Grid
 
 ImagesLike: TypeAlias = ImageLike | Iterable[ImageLike]
 
@@ -25,7 +25,7 @@ MAX_VALUES = 2_000_000_000
 class Stack:
     """Images whose headers have been read. Several give one volume each; one gives all it has."""
 
-    files: list[ImageFile]
+    files: list[MapFile]
     volume: int | str | None
 
     def __len__(self) -> int:
@@ -51,8 +51,9 @@ class Stack:
         file = self.files[0]
         kinds = {file.declared(index).kind for index in range(len(self))}
         named = sorted(kind for kind in kinds if kind)
-        if sum(length > 1 for length in file.image.shape[3:]) > 1:
-            problem = f"its shape is {file.image.shape}, with volumes along several axes"
+        if sum(length > 1 for length in file.series_shape) > 1:
+            shape = tuple(map(int, file.grid.shape + file.series_shape))
+            problem = f"its shape is {shape}, with volumes along several axes"
         elif len(named) > 1 and named != ["t", "z"]:
             problem = f"its header says that they are of several kinds ({', '.join(named)})"
         else:
@@ -78,9 +79,9 @@ class Stack:
 
 
 def open_stack(
-    source: ImagesLike, *, role: str, volume: int | str | None = None, like: Grid | None = None
+    source: ImagesLike, *, role: str, volume: int | str | None = None, like: Geometry | None = None
 ) -> Stack:
-    """Open the images. `role`, such as "image", names them in messages; see `open_image`."""
+    """Open the images. `role`, such as "image", names them in messages; see `open_maps`."""
     if isinstance(like, SurfaceGrid):
         source = list(by_subject(source, role).values())
     is_array = isinstance(source, np.ndarray) and source.dtype.kind not in "OU"
@@ -94,7 +95,7 @@ def open_stack(
     items = [path for item in items for path in expand_pattern(item)]
     _check_count(len(items), role)
     files = [
-        open_image(
+        open_maps(
             item, role=role if isinstance(item, str | os.PathLike) else f"{role} no. {k}", like=like
         )
         for k, item in enumerate(items, start=1)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.core._scores import t_to_z
+from nisel.io._geometry import Geometry
 from nisel.io.images._effect_maps import (
     check_effect_fits,
     check_variance,
@@ -20,7 +21,6 @@ from nisel.io.images._reader import ImageLike, Volume, read_volume
 from nisel.io.images._recognition import BEYOND_ANY_Z, check_statistic_map, could_be_scores
 from nisel.io.images._residuals import read_residuals
 from nisel.io.images._stacks import ImagesLike
-from nisel.io.volumes._grid import Grid
 
 _VOXELS_TO_JUDGE_SCALE = 1000
 _SMALL_MASK = 3000  # voxels; in fewer, one blob can spoil the estimate of the smoothness
@@ -37,7 +37,7 @@ class StatMap:
 
     values: NDArray[np.float64]
     mask: NDArray[np.bool_]
-    grid: Grid
+    grid: Geometry
     df: float | None
     statistic_source: str
     effect: NDArray[np.float64] | None

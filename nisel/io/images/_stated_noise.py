@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nisel.core.noise._smoothness import check_fwhm, estimate_fwhm
-from nisel.io.volumes._grid import Grid
+from nisel.io._geometry import Geometry
 
 # With this many voxels the map's own smoothness is sure enough to question a given one.
 _VOXELS_TO_JUDGE_FWHM = 10_000
@@ -15,29 +15,31 @@ _MOST_SMOOTHER, _MOST_ROUGHER = 1.75, 3.0
 
 
 def stated_fwhm(
-    grid: Grid, given: ArrayLike | None, recorded: ArrayLike | None
+    grid: Geometry, given: ArrayLike | None, recorded: ArrayLike | None
 ) -> tuple[NDArray[np.float64], str] | None:
-    """Return the FWHM in voxels by canonical axis, and its source: "fwhm" or "recorded"."""
+    """Return the FWHM in steps by direction, and its source: "fwhm" or "recorded"."""
     for fwhm, source in ((given, "fwhm"), (recorded, "recorded")):
         if (in_mm := check_fwhm(fwhm)) is not None:
-            return grid.to_canonical_axes(in_mm / grid.voxel_sizes), source
+            return grid.by_direction(in_mm) / grid.step_sizes, source
     return None
 
 
 def check_recorded_fwhm(
-    recorded: tuple[float, ...] | None, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Grid
+    recorded: tuple[float, ...] | None,
+    z: NDArray[np.float64],
+    mask: NDArray[np.bool_],
+    grid: Geometry,
 ) -> tuple[tuple[float, ...] | None, list[str]]:
     """Return a package's smoothness in mm unless the map rules it out, and any cautions."""
     if recorded is None or mask.sum() < _VOXELS_TO_JUDGE_RECORD:
         return recorded, []
     try:
-        in_map = grid.to_stored_axes(estimate_fwhm(z[mask], grid.space(mask)))
+        in_map = estimate_fwhm(z[mask], grid.space(mask))
     except ValueError:
         return recorded, []
     # Below a voxel, all widths look alike.
-    stated, seen = (
-        np.mean(np.maximum(one, grid.voxel_sizes)) for one in (recorded, in_map * grid.voxel_sizes)
-    )
+    sizes, in_record = grid.step_sizes, grid.by_direction(np.broadcast_to(recorded, 3))
+    stated, seen = (np.mean(np.maximum(fwhm, sizes)) for fwhm in (in_record, in_map * sizes))
     gap = (
         f"The recorded smoothness is {np.mean(recorded):.3g} mm, "
         f"but the map suggests {seen:.3g} mm."
@@ -54,7 +56,7 @@ def smoothness_cautions(
     source: str | None,
     z: NDArray[np.float64],
     mask: NDArray[np.bool_],
-    grid: Grid,
+    grid: Geometry,
 ) -> list[str]:
     """List the signs that a given smoothness is in the wrong units, or an estimated one unsure."""
     if source == "map" and mask.sum() < _VOXELS_TO_ESTIMATE_FWHM:
@@ -75,7 +77,7 @@ def smoothness_cautions(
         in_map = estimate_fwhm(z[mask], grid.space(mask))
     except ValueError:
         return []
-    sizes = grid.to_canonical_axes(grid.voxel_sizes)
+    sizes = grid.step_sizes
     given, seen = np.mean(sizes * in_voxels), np.mean(sizes * in_map)
     if seen <= _MOST_SMOOTHER * given:
         return []

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.io._geometry import Geometry
 from nisel.io.images._extremes import count_voxels
 from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import first_few, odd_images
-from nisel.io.images._reader import ImageLike
+from nisel.io.images._reader import ImageLike, SurfaceFile
 from nisel.io.images._stacks import ImagesLike, Stack
-from nisel.io.volumes._grid import Grid
 
 # Losing more than this share of the voxels to missing data deserves a warning.
 _NOTABLE_LOSS = 0.1
@@ -24,7 +24,7 @@ class Subjects:
 
     values: NDArray[np.floating]
     mask: NDArray[np.bool_]
-    grid: Grid
+    grid: Geometry
     provenance: dict[str, object]
     warnings: list[str]
 
@@ -87,7 +87,7 @@ def read_subjects(
         "n_mask_voxels_without_data": 0 if mask_img is None else int((region & ~in_any).sum()),
         "n_voxels_missing_in_some": int(n_missing),
     }
-    if surfaces := [file.surface for file in stack.files if file.surface]:
+    if surfaces := [file.data for file in stack.files if isinstance(file, SurfaceFile)]:
         provenance["surface_files"] = [surface.paths for surface in surfaces]
         if stack.is_one_image and surfaces[0].files[0].is_time_series:
             warnings.append("The file is marked as a time series, but its maps count as subjects.")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg import orth
 
 from nisel.io._links import check_fetched
-from nisel.io.images._reader import ImageFile, ImageLike, open_image
+from nisel.io.images._reader import ImageFile, ImageLike, MapFile, SurfaceFile, open_maps
 from nisel.io.packages._bids_maps import BidsMap
 from nisel.io.packages._source import naming_damage
 from nisel.io.surfaces._hemispheres import pair_by_name
@@ -49,7 +49,7 @@ def model_residuals(found: BidsMap, like: SurfaceData | None = None) -> ImageLik
             f"{str(paths[0])!r}. Restore the missing ones, or give the smoothness as fwhm."
         )
     runs = [
-        open_image(path, role="residual image", like=like.grid if like else None) for path in paths
+        open_maps(path, role="residual image", like=like.grid if like else None) for path in paths
     ]
     step = -(-sum(run.n_volumes for run in runs) // _MOST_VOLUMES)
     parts = [
@@ -57,9 +57,10 @@ def model_residuals(found: BidsMap, like: SurfaceData | None = None) -> ImageLik
         for k, run in enumerate(runs)
     ]
     joined = np.concatenate(parts, axis=-1)
-    if surface := runs[0].surface:
-        return replace(surface, values=joined[:, 0, 0])
-    return nib.Nifti1Image(joined, runs[0].grid.affine)
+    if isinstance(first := runs[0], SurfaceFile):
+        return replace(first.data, values=joined)
+    assert isinstance(first, ImageFile)
+    return nib.Nifti1Image(joined, first.grid.affine)
 
 
 def _autoregressive_order(found: BidsMap) -> int:
@@ -81,17 +82,26 @@ def _read_design(path: Path) -> NDArray[np.float64]:
     return table.to_numpy(dtype=np.float64)
 
 
-def _read_run(
-    run: ImageFile, first: ImageFile, step: int, design: NDArray[np.float64] | None, order: int
-) -> NDArray[np.float32]:
-    """Read every `step`th volume, free of the design and its first `order` lags."""
+def _read_series(run: MapFile, first: MapFile) -> NDArray[np.float32]:
+    """Read all of a run's values, with its scans along the last axis."""
+    if isinstance(run, SurfaceFile):
+        return np.asarray(run.data.values, dtype=np.float32)
+    assert isinstance(run, ImageFile)
+    assert isinstance(first, ImageFile)
     image, like, path = run.image, first.image, run.path
     if image.shape[:-1] != like.shape[:3] or not np.allclose(image.affine, like.affine, atol=1e-3):
         raise ValueError(f"{str(path)!r} is not a 4D image on the grid of the model's first run.")
     try:
-        values = np.asarray(image.dataobj, dtype=np.float32)
+        return np.asarray(image.dataobj, dtype=np.float32)
     except (OSError, EOFError, zlib.error) as error:
         raise OSError(f"{str(path)!r} is damaged ({error}). Save the model again.") from error
+
+
+def _read_run(
+    run: MapFile, first: MapFile, step: int, design: NDArray[np.float64] | None, order: int
+) -> NDArray[np.float32]:
+    """Read every `step`th volume, free of the design and its first `order` lags."""
+    values, path = _read_series(run, first), run.path
     if design is None:
         return values[..., ::step].copy()
     # nilearn subtracts the whitened fit from the unwhitened scans, which leaves a lagged copy of
@@ -106,4 +116,4 @@ def _read_run(
         )
     series = values.reshape(-1, n_scans, order="F")
     noise = series[:, ::step] - (series @ signal) @ signal[::step].T
-    return noise.reshape((*values.shape[:3], -1), order="F")
+    return noise.reshape((*values.shape[:-1], -1), order="F")

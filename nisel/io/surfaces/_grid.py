@@ -1,7 +1,7 @@
 """Where the values of surface data lie."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from nibabel import affines, cifti2
 from numpy.typing import ArrayLike, NDArray
 
+from nisel.io._geometry import Geometry
 from nisel.io.surfaces._hemispheres import SIDES
 from nisel.io.surfaces._meshes import Mesh
 from nisel.io.volumes._grid import Grid
@@ -25,18 +26,24 @@ def cortex_of(side: str) -> str:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SurfaceGrid(Grid):
-    """Sites in one line, of shape (sites, 1, 1), so that arrays are indexed as volumes are.
+class SurfaceGrid(Geometry):
+    """The vertices of one or two meshes, and CIFTI's voxels. A map has the shape (n_sites,).
 
-    Every vertex of the left mesh comes first, then those of the right, then CIFTI's voxels. These
-    three `PARTS` take the place of a volume's axes wherever there is a length for each.
+    Every vertex of the left mesh comes first, then those of the right, then the voxels. These
+    three `PARTS` are its directions.
     """
 
+    shape: tuple[int]
     meshes: dict[str, Mesh]
     ending: str
     models: cifti2.BrainModelAxis | None = None
-    affine: NDArray[np.float64] = field(default_factory=lambda: np.eye(4))
     PLACE_COLUMNS = ("structure", "peak_vertex", "area_mm2")
+    USUAL_CONNECTIVITY = 6  # Workbench joins CIFTI's voxels by their faces
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Up to 0.3.0 the shape was (n_sites, 1, 1), as was that of arrays which it had cached."""
+        kept = {field.name: state[field.name] for field in fields(self)}
+        vars(self).update(kept, shape=state["shape"][:1])
 
     @cached_property
     def spans(self) -> dict[str, slice]:
@@ -95,7 +102,9 @@ class SurfaceGrid(Grid):
     @cached_property
     def _parts(self) -> NDArray[np.intp]:
         """Each site's index in `PARTS`."""
-        return np.repeat(self.axes, [span.stop - span.start for span in self.spans.values()])
+        return np.repeat(
+            self._parts_present, [span.stop - span.start for span in self.spans.values()]
+        )
 
     def space(self, mask: NDArray[np.bool_]) -> "Space":
         from nisel.core.space._grid import neighbour_offsets  # these are slow to load
@@ -104,7 +113,7 @@ class SurfaceGrid(Grid):
         edges = [mesh.edges + self.spans[side].start for side, mesh in self.meshes.items()]
         voxel_pairs = self.voxel_pairs(neighbour_offsets(26))
         all_edges = np.vstack([np.zeros((0, 2), np.intp), *edges])
-        return MeshSpace(mask.ravel(), self._parts, all_edges, voxel_pairs)
+        return MeshSpace(mask, self._parts, all_edges, voxel_pairs)
 
     def describe(self, members: Sequence[NDArray], peaks: NDArray) -> dict[str, NDArray]:
         sizes, at_peaks = np.array([len(sites) for sites in members]), peaks[:, 0]
@@ -122,7 +131,7 @@ class SurfaceGrid(Grid):
         }
 
     @property
-    def axes(self) -> list[int]:
+    def _parts_present(self) -> list[int]:
         return [PARTS.index(part) for part in self.spans]
 
     @cached_property
@@ -133,15 +142,24 @@ class SurfaceGrid(Grid):
             usable[self.cifti_sites] = True
             return usable
         for side, mesh in self.meshes.items():
-            usable[self.spans[side], 0, 0] = True if mesh.cortex is None else mesh.cortex
+            usable[self.spans[side]] = True if mesh.cortex is None else mesh.cortex
         return usable
 
     @cached_property
-    def voxel_sizes(self) -> NDArray[np.float64]:
+    def step_sizes(self) -> NDArray[np.float64]:
         """The mean distance between neighbours in each part, in mm."""
         sizes = {side: mesh.edge_length for side, mesh in self.meshes.items()}
         sizes |= {PARTS[2]: self.voxel_volume ** (1 / 3)} if len(self.voxels) else {}
         return np.array([sizes.get(part, np.mean(list(sizes.values()))) for part in PARTS])
+
+    def by_direction(self, stated: ArrayLike) -> NDArray[Any]:
+        return np.asarray(stated)
+
+    def as_reported(self, by_direction: ArrayLike) -> NDArray[Any]:
+        return np.asarray(by_direction)[self._parts_present]
+
+    def to_canonical(self, stored: NDArray[Any]) -> NDArray[Any]:
+        return stored  # the reader has put the sites of every format in one order
 
     @property
     def voxel_volume(self) -> float:
@@ -156,8 +174,8 @@ class SurfaceGrid(Grid):
         of_voxels = affines.apply_affine(self._volume_affine, self.voxels)
         return np.vstack([*(mesh.coordinates for mesh in self.meshes.values()), of_voxels])
 
-    def to_mm(self, canonical_indices: ArrayLike) -> NDArray[np.float64]:
-        return self.coordinates[np.asarray(canonical_indices)[..., 0]]
+    def to_mm(self, indices: ArrayLike) -> NDArray[np.float64]:
+        return self.coordinates[np.asarray(indices)[..., 0]]
 
     def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> Any:
         """Make nilearn's SurfaceImage, which holds the cortex only."""
@@ -166,16 +184,16 @@ class SurfaceGrid(Grid):
         meshes = {
             side: InMemoryMesh(mesh.coordinates, mesh.faces) for side, mesh in self.meshes.items()
         }
-        return SurfaceImage(meshes, {side: canonical.ravel()[self.spans[side]] for side in meshes})
+        return SurfaceImage(meshes, {side: canonical[self.spans[side]] for side in meshes})
 
     def subcortex_image(self, values: NDArray[Any]) -> Any:
         assert self.models is not None
         grid = Grid(self.models.volume_shape, self.models.affine, space_code=4)
         volume = np.zeros(grid.shape, values.dtype)
-        volume[tuple(self.voxels.T)] = values.ravel()[self.spans[PARTS[2]]]
+        volume[tuple(self.voxels.T)] = values[self.spans[PARTS[2]]]
         return grid.to_image(grid.to_canonical(volume))
 
-    def matches(self, other: Grid) -> bool:
+    def matches(self, other: Geometry) -> bool:
         return other is self  # whatever fits was read onto this very grid
 
     def settings(self) -> dict[str, object]:

@@ -30,7 +30,7 @@ _NOT_ANATOMICAL = (
 
 @dataclass(frozen=True, eq=False)
 class SurfaceData:
-    """Maps as columns, with a row for each site of `grid`. `files` are the hemispheres' own."""
+    """Maps as columns, with a row for each site of `grid`. `files` are those of the hemispheres."""
 
     values: NDArray
     grid: SurfaceGrid
@@ -94,7 +94,7 @@ def _read_first(source: Any, role: str, mesh: Any) -> SurfaceData:
             "the cortex or the volume with wb_command -cifti-separate."
         )
     grid = SurfaceGrid(
-        shape=(n_sites, 1, 1),
+        shape=(n_sites,),
         meshes=fit_meshes(meshes, counts, parts.name),
         ending=next(iter(parts.files.values())).ending,
         models=parts.models,

@@ -5,6 +5,7 @@ from colorsys import hsv_to_rgb
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -12,6 +13,7 @@ from nibabel import cifti2, gifti
 from nibabel.cifti2.parse_cifti2 import Cifti2Extension
 from numpy.typing import NDArray
 
+from nisel.io._geometry import Geometry
 from nisel.io.surfaces._files import CIFTI, GIFTI, as_cifti_xml
 from nisel.io.surfaces._grid import SurfaceGrid
 
@@ -23,10 +25,15 @@ _LabelTable = dict[int, tuple[str, tuple[float, ...]]]
 
 @dataclass(frozen=True, eq=False)
 class SurfaceMaps:
-    """Arrays by key, of which "labels" holds labels."""
+    """Arrays of (n_sites,) by key, of which "labels" holds labels."""
 
     grid: SurfaceGrid
     arrays: Mapping[str, NDArray]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Up to 0.3.0 the arrays were (n_sites, 1, 1)."""
+        arrays = {key: values.ravel() for key, values in state["arrays"].items()}
+        vars(self).update(state, arrays=arrays)
 
     def _files(self) -> Iterator[tuple[str, str, str | None]]:
         """Each file's key, its map's key, and its hemisphere unless it is CIFTI."""
@@ -61,7 +68,7 @@ class SurfaceMaps:
         return self.grid.models.to_mapping(1).to_xml()
 
     def _write(self, key: str, side: str | None, table: _LabelTable | None, path: Path) -> None:
-        grid, values = self.grid, self.arrays[key].ravel()
+        grid, values = self.grid, self.arrays[key]
         if side is None:
             maps = cifti2.ScalarAxis([key]) if table is None else cifti2.LabelAxis([key], table)
             image = nib.Nifti2Image(
@@ -75,6 +82,14 @@ class SurfaceMaps:
             _as_gifti(values[grid.spans[side]], key, side, table).to_filename(path)
         else:
             nib.MGHImage(values[grid.spans[side], None, None], np.eye(4)).to_filename(path)
+
+
+def maps_to_write(grid: Geometry, arrays: Mapping[str, NDArray]) -> SurfaceMaps | None:
+    """What a result must keep to write these maps, or None if their images are enough.
+
+    A SurfaceImage knows neither the input's format nor CIFTI's voxels.
+    """
+    return SurfaceMaps(grid, arrays) if isinstance(grid, SurfaceGrid) else None
 
 
 def _as_gifti(values: NDArray, title: str, side: str, table: _LabelTable | None) -> nib.GiftiImage:

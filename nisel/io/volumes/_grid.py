@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import nibabel as nib
 import numpy as np
 from nibabel import affines, eulerangles, orientations
 from numpy.typing import ArrayLike, NDArray
+
+from nisel.io._geometry import Geometry
 
 if TYPE_CHECKING:
     from nisel.core.space._protocol import Space
@@ -21,47 +23,33 @@ _SAME_PLACE = 0.05
 _LONGEST_NIFTI1_AXIS = 32767
 # At exactly 45 degrees two orientations tie, and rounding would pick either. This turn settles it.
 _TIE_BREAK = affines.from_matvec(eulerangles.euler2mat(0.0007, 0.0011, 0.0017))
-_PLACES_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(Geometry):
     """An image's shape and affine as stored, with its NIfTI space code and unit of length.
 
-    Statistics see only arrays in canonical order (the closest to RAS), so that no result depends
-    on how a file happens to be stored.
+    Its canonical order is the closest to RAS, and its directions are the axes in that order.
     """
 
     shape: tuple[int, ...]
     affine: NDArray[np.float64]
     space_code: int = 2
     unit: str = "mm"
-    PLACE_COLUMNS: ClassVar[tuple[str, ...]] = ()  # of `describe`, beyond size and coordinates
 
     def space(self, mask: NDArray[np.bool_]) -> "Space":
-        """The voxels of `mask`, as the statistics see them."""
         from nisel.core.space._grid import GridSpace  # scikit-image is slow to load
 
         return GridSpace(mask)
 
     def describe(self, members: Sequence[NDArray], peaks: NDArray) -> dict[str, NDArray]:
-        """The columns that give sets of voxels their size and place. Indices come one a row."""
         sizes = np.array([len(voxels) for voxels in members])
         columns = {"n_voxels": sizes, "volume_mm3": sizes * self.voxel_volume}
         return columns | dict(zip("xyz", self.to_mm(peaks).T, strict=True))
 
     @property
-    def axes(self) -> list[int]:
-        """Those along which there are lengths to report."""
-        return [0, 1, 2]
-
-    @property
     def usable(self) -> NDArray[np.bool_]:
-        """The voxels that a mask may hold."""
-        return np.ones(self.to_canonical_axes(self.shape), bool)
-
-    def settings(self) -> dict[str, object]:
-        return {}
+        return np.ones(self.by_direction(self.shape), bool)
 
     @cached_property
     def _orientation(self) -> NDArray[np.float64]:
@@ -79,37 +67,33 @@ class Grid:
         return affines.voxel_sizes(self.affine) * _MM_PER_UNIT[self.unit]
 
     @property
+    def step_sizes(self) -> NDArray[np.float64]:
+        return self.by_direction(self.voxel_sizes)
+
+    @property
     def voxel_volume(self) -> float:
         """The volume of a voxel in cubic mm."""
         first, second, third = self._canonical_affine[:3, :3]
         return abs(float(first @ np.cross(second, third)))
 
     def to_canonical(self, stored: NDArray[Any]) -> NDArray[Any]:
-        """Return a view of a stored array in canonical order."""
         return orientations.apply_orientation(stored, self._orientation)
 
-    def to_canonical_axes(self, by_stored_axis: ArrayLike) -> NDArray[Any]:
+    def by_direction(self, stated: ArrayLike) -> NDArray[Any]:
         """Reorder three values, one an axis, from stored to canonical order."""
-        return np.asarray(by_stored_axis)[np.argsort(self._orientation[:, 0])]
+        return np.asarray(stated)[np.argsort(self._orientation[:, 0])]
 
-    def to_stored_axes(self, by_canonical_axis: ArrayLike) -> NDArray[Any]:
+    def as_reported(self, by_direction: ArrayLike) -> NDArray[Any]:
         """Reorder three values, one an axis, from canonical to stored order."""
-        return np.asarray(by_canonical_axis)[self._orientation[:, 0].astype(int)]
+        return np.asarray(by_direction)[self._orientation[:, 0].astype(int)]
 
-    def to_mm(self, canonical_indices: ArrayLike) -> NDArray[np.float64]:
-        """Return the world coordinates of voxels, one a row."""
-        return affines.apply_affine(self._canonical_affine, canonical_indices)
+    def to_mm(self, indices: ArrayLike) -> NDArray[np.float64]:
+        return affines.apply_affine(self._canonical_affine, indices)
 
     def nearest_voxels(self, millimetres: ArrayLike) -> NDArray[np.intp]:
         """Return canonical indices, which may lie outside the grid, for places in the world."""
         at = affines.apply_affine(np.linalg.inv(self._canonical_affine), millimetres)
         return np.floor(at + 0.5 + 1e-6).astype(np.intp)
-
-    def locate(self, voxels: NDArray[np.bool_]) -> str:
-        """Say where the marked voxels lie, as in "(2, 0, -4) mm"."""
-        places = self.to_mm(np.argwhere(voxels)[: _PLACES_NAMED + 1])
-        named = ", ".join("({:g}, {:g}, {:g})".format(*xyz) for xyz in places[:_PLACES_NAMED])
-        return f"{named} mm{' and elsewhere' * (len(places) > _PLACES_NAMED)}"
 
     def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> nib.Nifti1Image:
         """Make a NIfTI image on this grid from an array in canonical order."""
@@ -122,10 +106,11 @@ class Grid:
         image.header.set_intent(intent)
         return image
 
-    def matches(self, other: "Grid") -> bool:
-        """Tell whether two grids hold the same voxels, in whatever storage order."""
-        shape = self.to_canonical_axes(self.shape)
-        if not np.array_equal(shape, other.to_canonical_axes(other.shape)):
+    def matches(self, other: Geometry) -> bool:
+        if not isinstance(other, Grid):
+            return False
+        shape = self.by_direction(self.shape)
+        if not np.array_equal(shape, other.by_direction(other.shape)):
             return False
         corners = np.array(list(product((0, 1), repeat=3))) * shape
         gap = np.abs(self.to_mm(corners) - other.to_mm(corners)).max()
