@@ -14,7 +14,7 @@ from fields import image, smooth_noise
 
 import nisel
 from nisel.cli import _scheduler, main
-from nisel.clusters import _inference
+from nisel.clusters.methods import _inference
 from nisel.core._parallel import run_in_order
 
 distributed = pytest.importorskip("distributed")

@@ -7,7 +7,7 @@ from nilearn.glm.second_level import SecondLevelModel
 from scipy import stats
 
 from nisel import estimate_group_clusters
-from nisel.clusters.inputs._subjects import study_group
+from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.questions._effect_sizes import cohens_d
 
@@ -103,10 +103,11 @@ def test_a_second_level_model_gives_nilearns_t_map(values, tmp_path, as_table):
     design = pd.DataFrame({"a": PATIENT * 1.0, "b": DESIGN["age"] * 1.0})  # with no intercept
     model = SecondLevelModel(mask_img=mask, smoothing_fwhm=4).fit(imgs, design_matrix=design)
 
-    study = study_group(model, OPTIONS, contrast="a - b", first_level_contrast=first)
+    reading = read_subject_images(model, OPTIONS, contrast="a - b", first_level_contrast=first)
 
     expected = model.compute_contrast("a - b", first, output_type="stat").get_fdata()
-    np.testing.assert_allclose(study.grid.to_image(study.stat).get_fdata(), expected, atol=1e-5)
+    t_img = reading.places.grid.to_image(reading.places.fill(reading.study.stat))
+    np.testing.assert_allclose(t_img.get_fdata(), expected, atol=1e-5)
     with pytest.raises(ValueError, match="contrast="):
         estimate_group_clusters(model, "a")
 
@@ -140,9 +141,9 @@ def test_bad_images_are_refused(values, change, message):
 
 
 def test_real_subjects(shared):
-    study = study_group(sorted((shared / "data/wager2008").glob("*.hdr")), OPTIONS)
-    assert study.settings["n_mask_voxels"] == 75_919
-    assert study.stat.max() == pytest.approx(7.2547, abs=1e-4)
+    reading = read_subject_images(sorted((shared / "data/wager2008").glob("*.hdr")), OPTIONS)
+    assert reading.provenance.settings["n_mask_voxels"] == 75_919
+    assert reading.study.stat.max() == pytest.approx(7.2547, abs=1e-4)
 
 
 def saved(values, folder, names):
@@ -166,9 +167,9 @@ def test_a_paired_design_is_its_difference_images(values, rng, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda own, other: 100 * own, r"another scale.*no. 4 \(9\d|no. 4 \(1\d\d"),
-        (lambda own, other: own**2, "as variance maps do: no. 4"),
-        (lambda own, other: (2 * other).round(3), "nearly identical: no. 4 and no. 8"),
+        (lambda odd, other: 100 * odd, r"another scale.*no. 4 \(9\d|no. 4 \(1\d\d"),
+        (lambda odd, other: odd**2, "as variance maps do: no. 4"),
+        (lambda odd, other: (2 * other).round(3), "nearly identical: no. 4 and no. 8"),
     ],
 )
 def test_an_image_that_does_not_belong_is_named(rng, change, message):
@@ -199,6 +200,6 @@ def test_a_models_sorted_maps_keep_their_rows(values, tmp_path):
     maps = pd.DataFrame({"subject_label": labels, "map_name": "a", "effects_map_path": paths})
     design = pd.DataFrame({"patient": PATIENT * 1.0, "intercept": 1.0}, labels)
     model = SecondLevelModel(mask_img=image(np.ones((7, 6, 5)))).fit(maps, design_matrix=design)
-    study = study_group(model, OPTIONS, contrast="patient", first_level_contrast="a")
+    reading = read_subject_images(model, OPTIONS, contrast="patient", first_level_contrast="a")
     expected = stats.ttest_ind(values[..., PATIENT], values[..., ~PATIENT], axis=3).statistic
-    np.testing.assert_allclose(study.stat, expected, atol=1e-4)
+    np.testing.assert_allclose(reading.places.fill(reading.study.stat), expected, atol=1e-4)

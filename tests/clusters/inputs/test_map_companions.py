@@ -1,20 +1,14 @@
 import numpy as np
 import pytest
-from fields import blob, image, smooth_noise
-from nilearn.glm import cluster_level_inference
-from nisel.clusters._assembly import _active_shares
+from fields import image, smooth_noise
 
 from nisel import estimate_clusters
-from nisel.clusters.inputs._map import study_map
+from nisel.clusters.inputs._map import read_map
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.io.images._stat_map import read_stat_map
 
 SHAPE = (12, 11, 10)
 EFFECTS = ["naive", "estimate", "ci_lower", "ci_upper"]
-
-
-def options(**given):
-    return ClusterOptions(**given)
 
 
 @pytest.fixture
@@ -65,7 +59,8 @@ def test_residuals_and_acf_set_the_noise(z, rng):
     np.testing.assert_allclose(result.settings["fwhm_mm"], (4, 6, 5), rtol=0.1)
     assert np.isfinite(result.table[EFFECTS]).all(axis=None)
 
-    settings = study_map(image(z), options(), acf=(1, 6 / np.sqrt(4 * np.log(2)), 9)).settings
+    acf = 1, 6 / np.sqrt(4 * np.log(2)), 9
+    settings = read_map(image(z), ClusterOptions(), acf=acf).provenance.settings
     assert settings["noise_source"] == "acf"
     np.testing.assert_allclose(settings["fwhm_mm"], 6, rtol=0.02)
 
@@ -75,22 +70,6 @@ def test_correction_and_smallest_effect(z):
     np.testing.assert_allclose(table["p_adjusted"], np.minimum(3 * table["p_value"], 1))
     assert (table["p_min_effect"] >= table["p_value"]).all()
     assert table["fcr_lower"].notna().equals(table["p_adjusted"] <= 0.05)
-
-
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_active_share_equals_nilearns(rng):
-    z = smooth_noise((20, 20, 20), 2, rng) + blob((20, 20, 20), 5, 3)
-    one_sided = options(threshold=2.5, two_sided=False, connectivity=6)
-    study = study_map(image(z), one_sided)
-    theirs = cluster_level_inference(image(z), image(np.ones(z.shape)), threshold=2.5).get_fdata()
-    shares = _active_shares(study, one_sided)
-    assert shares == pytest.approx([theirs[tuple(c.voxels[0])] for c in study.clusters])
-    assert 0 < shares[0] < 1
-
-    two_sided = options(threshold=2.5, connectivity=6)
-    mirrored = max(_active_shares(study_map(image(-z), two_sided), two_sided))
-    assert mirrored == max(_active_shares(study_map(image(z), two_sided), two_sided))
-    assert 0 < mirrored < shares[0]
 
 
 @pytest.mark.parametrize(

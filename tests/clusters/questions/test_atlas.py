@@ -81,6 +81,20 @@ def test_what_does_not_fit_is_refused(tmp_path):
         analyse(None, background_img=atlas(500))
 
 
+def test_a_bad_atlas_is_refused_before_any_permutation(monkeypatch, rng):
+    def permute(*args, **kwargs):
+        raise RuntimeError("The permutations began.")
+
+    monkeypatch.setattr("nisel.clusters.selection._family_wise.largest_by_permutation", permute)
+    values = rng.standard_normal((9, 9, 9, 12))
+    values[2:5, 4, 4] += 5
+    subjects = nib.Nifti1Image(values, np.diag([2.0, 2, 2, 1]))
+    with pytest.raises(RuntimeError, match="permutations began"):
+        nisel.estimate_group_clusters(subjects, cluster_alpha=0.05, atlas_img=atlas())
+    with pytest.raises(ValueError, match="overlaps the map"):
+        nisel.estimate_group_clusters(subjects, cluster_alpha=0.05, atlas_img=atlas(500))
+
+
 def test_names_stay_text(tmp_path):
     result = analyse(atlas(), ["<b> & \\x_1 $", "=1+1"], background_img=atlas())
     paths = result.save(tmp_path, report=True)

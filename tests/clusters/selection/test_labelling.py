@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from nilearn.datasets import load_sample_motor_activation_image
+from readings import voxel_clusters
 from scipy import ndimage
 
-from nisel.clusters.selection._labelling import find_clusters
 from nisel.core.space._grid import neighbour_offsets
 from nisel.io.images._stat_map import read_stat_map
 
@@ -12,11 +12,8 @@ def as_set(indices):
     return frozenset(map(tuple, indices.tolist()))
 
 
-def find(stat, *, two_sided=True, connectivity=18, min_size=0):
-    mask = np.ones(stat.shape, bool)
-    return find_clusters(
-        stat, mask, 1.0, two_sided=two_sided, connectivity=connectivity, min_size=min_size
-    )
+def find(stat, *, two_sided=True):
+    return voxel_clusters(stat, 1.0, two_sided=two_sided)
 
 
 @pytest.mark.parametrize(("connectivity", "rank"), [(6, 1), (18, 2), (26, 3)])
@@ -34,8 +31,8 @@ def test_clusters_and_boundaries_match_scipy(rng, connectivity, rank, min_size, 
             if inside.sum() >= min_size:
                 expected.add((sign, as_set(np.argwhere(inside)), as_set(np.argwhere(around))))
 
-    found = find_clusters(
-        stat, mask, 1.2, two_sided=True, connectivity=connectivity, min_size=min_size
+    found = voxel_clusters(
+        stat, 1.2, mask=mask, two_sided=True, connectivity=connectivity, min_size=min_size
     )
 
     assert len(found) == len(expected) > 5
@@ -62,6 +59,6 @@ def test_a_cluster_that_fills_the_mask_has_no_boundary():
 
 def test_motor_map():
     stat = read_stat_map(load_sample_motor_activation_image())
-    found = find_clusters(stat.values, stat.mask, 3.09, two_sided=True, connectivity=18, min_size=0)
+    found = voxel_clusters(stat.values, 3.09, mask=stat.mask, two_sided=True)
     assert [len(c.voxels) for c in found if c.sign > 0][:3] == [2177, 356, 7]
     assert [len(c.voxels) for c in found if c.sign < 0][:3] == [709, 316, 43]

@@ -5,10 +5,10 @@ import re
 import nibabel as nib
 import numpy as np
 import pytest
+from readings import read_and_select
 from sources import DF, T, write_labelled, write_pair
 
 from nisel import estimate_clusters, read_source
-from nisel.clusters.inputs._map import study_map
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.io.volumes import _afni_pair
 
@@ -19,11 +19,11 @@ def study(source, contrast=None, connectivity=None, mask_img=None, **given):
     options = ClusterOptions(
         mask_img=mask_img, connectivity=connectivity, cluster_threshold=None, threshold=4
     )
-    return study_map(source, options, contrast=contrast, **given)
+    return read_and_select(source, options, contrast=contrast, **given)
 
 
 def sizes(found):
-    return sorted((len(one.voxels) for one in found.clusters), reverse=True)
+    return sorted((len(region.sites) for region in found.regions), reverse=True)
 
 
 def test_every_statistic_gives_the_clusters_of_3dclusterize(shared):
@@ -65,7 +65,7 @@ def test_results_keep_the_space(tmp_path, space, code):
 def test_sub_bricks_of_different_types(tmp_path, steps):
     found = study(write_pair(tmp_path / "x+orig", "ORIG", steps))
     plain = study(write_pair(tmp_path / "y+orig", "ORIG", (0, 0)))
-    assert found.stat == pytest.approx(plain.stat, abs=0.002)
+    assert found.study.stat == pytest.approx(plain.study.stat, abs=0.002)
     assert sizes(found) == sizes(plain) != []
 
 

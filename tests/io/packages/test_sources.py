@@ -9,12 +9,12 @@ import pytest
 import rdflib
 import sources
 from doc_examples import run_examples
+from readings import read_and_select
 from sources import DF, FWHM_MM, SHAPE, T, volume, write_bucket, write_feat, write_pack, write_spm
 
 import nisel
 from nisel import estimate_clusters, read_source
 from nisel.cli import main
-from nisel.clusters.inputs._map import study_map
 from nisel.clusters.options._checked import ClusterOptions
 
 HOSTILE = ("<script>", "=1+1", "../x", "\x1b[2J")
@@ -22,7 +22,7 @@ HOSTILE = ("<script>", "=1+1", "../x", "\x1b[2J")
 
 def study(path, contrast=None, **given):
     options = ClusterOptions(**{"connectivity": None, "cluster_threshold": None} | given)
-    return study_map(path, options, contrast=contrast)
+    return read_and_select(path, options, contrast=contrast)
 
 
 @pytest.mark.parametrize(
@@ -47,13 +47,13 @@ def test_real_results_give_their_packages_clusters(
     shared, name, contrast, threshold, df, largest, count
 ):
     found = study(shared / "data" / name, contrast, threshold=threshold)
-    sizes = [len(one.voxels) for one in found.clusters if one.sign > 0 or threshold is None]
+    sizes = [len(region.sites) for region in found.regions if region.sign > 0 or threshold is None]
     assert sorted(sizes, reverse=True)[: len(largest)] == largest
     assert count in (None, len(sizes))
     assert found.settings["df"] == pytest.approx(df)
     is_lone = name.startswith(("afni", "neurovault"))
     assert found.settings["noise_source"] == ("map" if is_lone else "recorded")
-    assert (found.effect is None) == ("box" in name or "lips" in name)
+    assert (found.study.effect is None) == ("box" in name or "lips" in name)
     assert not found.warnings + found.assumptions
 
 

@@ -3,25 +3,25 @@
 import numpy as np
 import pytest
 from fields import blob, image, smooth_noise
+from readings import voxel_clusters
 from scipy import ndimage, stats
 
 import nisel
 from nisel.clusters.methods._excess import excess_estimate
 from nisel.clusters.methods._thresholded import ThresholdedMap
+from nisel.clusters.methods._voxel_residuals import VoxelResiduals
 from nisel.clusters.methods.extent._growth import flip_towards
 from nisel.clusters.methods.extent._simulation import BROAD, SimulationInputs, Simulator
-from nisel.clusters.selection._labelling import find_clusters
 from nisel.core.noise._residuals import ResidualNoise
 from nisel.core.space._correlation import Correlation
+from nisel.core.space._grid import GridSpace
 
 SHAPE = (12, 12, 12)
 MASK = np.ones(SHAPE, bool)
 
 
 def null_simulator(thresholded, rng):
-    cluster = find_clusters(
-        thresholded.stat, MASK, thresholded.threshold, two_sided=False, connectivity=6, min_size=0
-    )[0]
+    cluster = voxel_clusters(thresholded.stat, thresholded.threshold, connectivity=6)[0]
     return Simulator(
         SimulationInputs(thresholded, 0), cluster, thresholded.measure(cluster), rng
     ), cluster
@@ -59,7 +59,8 @@ def test_simulated_t_clusters_follow_the_law_of_flipped_subjects(rng):
     subjects = np.array([smooth_noise(SHAPE, 2.2, rng) for _ in range(n)])
     subjects[0] += 3  # an outlier with an offset over the whole image
     residuals = (subjects - subjects.mean(axis=0)).reshape(n, -1).T
-    noise = ResidualNoise(residuals, MASK, n - 1)
+    space = GridSpace(MASK)
+    noise = VoxelResiduals(ResidualNoise(residuals, space, n - 1), space)
     thresholded = ThresholdedMap(
         blob(SHAPE, 3.0, 2.2), MASK, 2.0, True, 6, 0, noise, np.ones(SHAPE)
     )

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from fields import blob, image, smooth_noise
+from readings import voxel_clusters
 from scipy import optimize, stats
 
 import nisel
 from nisel.clusters.methods._thresholded import ThresholdedMap
 from nisel.clusters.methods.profile._likelihood import OutlineLikelihood
 from nisel.clusters.methods.profile._stochastic import SampledLikelihood
-from nisel.clusters.selection._labelling import find_clusters
 from nisel.core import sample_tmn
 from nisel.core.space._correlation import Correlation
 
@@ -18,9 +18,7 @@ def largest_cluster(z, fwhm, threshold, two_sided=True, connectivity=18):
     mask = np.ones(z.shape, bool)
     noise = Correlation.from_fwhm(fwhm)
     thresholded = ThresholdedMap(z, mask, threshold, two_sided, connectivity, 0, noise)
-    cluster = find_clusters(
-        z, mask, threshold, two_sided=False, connectivity=connectivity, min_size=0
-    )[0]
+    cluster = voxel_clusters(z, threshold, connectivity=connectivity)[0]
     return OutlineLikelihood(thresholded, cluster, thresholded.measure(cluster).weights), cluster
 
 
@@ -107,8 +105,8 @@ def test_a_kept_factor_gives_what_a_fresh_one_gives(rng, monkeypatch):
     model, _ = largest_cluster(z, 3.0, 3.1)
 
     def deviates():
-        own = model.fork()
-        return [own.evaluate(mean * model.shapes.flat).deviate for mean in (0, 3, 5)]
+        forked = model.fork()
+        return [forked.evaluate(mean * model.shapes.flat).deviate for mean in (0, 3, 5)]
 
     kept = deviates()
     monkeypatch.setattr("nisel.clusters.methods.profile._tiles._STALE", (0, 0))

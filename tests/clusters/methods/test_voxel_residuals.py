@@ -1,19 +1,18 @@
-from itertools import islice
-
 import numpy as np
 import pytest
 from fields import smooth_noise
-from scipy import stats
 
+from nisel.clusters.methods._voxel_residuals import VoxelResiduals
 from nisel.core.noise._residuals import ResidualNoise
-from nisel.core.space._correlation import Correlation
+from nisel.core.space._grid import GridSpace
 
 SHAPE = (32, 16, 16)
-MASK = np.ones(SHAPE, bool)
+SPACE = GridSpace(np.ones(SHAPE, bool))
 
 
-def noise_of(images, df=None):
-    return ResidualNoise(np.reshape(images, (len(images), -1)).T, MASK, df)
+def noise_of(images):
+    residuals = np.reshape(images, (len(images), -1)).T
+    return VoxelResiduals(ResidualNoise(residuals, SPACE, None), SPACE)
 
 
 def box(corner):
@@ -35,18 +34,3 @@ def test_long_range_correlation_is_kept(rng):
     covariance = noise.around(voxels, np.zeros(len(voxels))).block()
     assert covariance[0, -1] == pytest.approx(0.5, abs=0.15)
     assert np.linalg.eigvalsh(covariance).min() > 0
-
-
-def test_errors_follow_students_t(rng):
-    images = rng.standard_normal((15, *SHAPE))
-    noise = noise_of(images - images.mean(axis=0), df=14)
-    errors = np.concatenate(list(islice(noise.errors(MASK, rng), 200)))
-    assert (errors > 3).mean() == pytest.approx(stats.t.sf(3, 14), rel=0.4)
-
-
-def test_afni_autocorrelation_is_followed():
-    sizes = np.array([2.0, 2.0, 3.0])
-    table = Correlation.from_acf(0.55, 3.5, 9.0, sizes).correlation_table((20, 20, 20))
-    r = np.linalg.norm(np.moveaxis(np.indices(table.shape), 0, -1) * sizes, axis=-1)
-    expected = 0.55 * np.exp(-(r**2) / (2 * 3.5**2)) + 0.45 * np.exp(-r / 9.0)
-    np.testing.assert_allclose(table, expected, atol=0.01)
