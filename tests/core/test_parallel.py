@@ -33,7 +33,7 @@ def test_jobs_side_by_side_run_at_once_and_may_share_out_their_own_work():
 
     def job():
         both_running.wait()
-        share(lambda own: covered.extend(range(7)[own]), 7)
+        share(lambda part: covered.extend(range(7)[part]), 7)
 
     with on_threads(2) as share:
         side_by_side(share, job, job)

@@ -11,7 +11,7 @@ from nisel.io.images._extremes import Flag, count_voxels
 
 
 def replace_infinite(z: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give infinite voxels the largest finite magnitude."""
+    """Give the infinite voxels of `z`, of any shape, the largest finite magnitude."""
     largest = np.abs(z[np.isfinite(z)]).max(initial=0)
     return np.nan_to_num(z, posinf=largest, neginf=-largest)
 
@@ -27,7 +27,10 @@ def with_infinite_beyond(study: Study, height_z: float) -> Study:
 def flag_infinite(
     values: NDArray[np.float64], z: NDArray[np.float64], grid: Geometry
 ) -> list[Flag]:
-    """Flag the infinite `values`, which `z` holds with their finite stand-in."""
+    """Flag the infinite `values`, which `z` holds with their finite stand-in.
+
+    Both have the shape of the whole image.
+    """
     infinite = np.isinf(values)
     if not infinite.any():
         return []

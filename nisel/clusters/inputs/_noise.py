@@ -34,7 +34,10 @@ class ChosenNoise:
     def cautions(
         self, z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Geometry
     ) -> list[str]:
-        """List the signs that a given smoothness is in the wrong units."""
+        """List the signs that a given smoothness is in the wrong units.
+
+        `z` and `mask` have the shape of the whole image.
+        """
         if self.model is None or self.source == "residuals":
             return []
         return smoothness_cautions(self.model.fwhm, self.source, z, mask, grid)
@@ -69,7 +72,10 @@ class NoiseOptions:
 def noise_of_map(
     z: NDArray[np.float64], mask: NDArray[np.bool_], grid: Geometry, space: Space
 ) -> ChosenNoise:
-    """Estimate the smoothness from the image `z` within `mask`, which may exceed the `space`."""
+    """Estimate the smoothness from the image `z` within `mask`, which may exceed the `space`.
+
+    Both have the shape of the whole image.
+    """
     try:
         fwhm = estimate_fwhm(z[mask], grid.space(mask))
     except ValueError as error:

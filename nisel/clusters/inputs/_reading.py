@@ -32,7 +32,7 @@ class Places:
         return whole
 
     def describe(self, members: Sequence[Sites], peaks: Sites) -> dict[str, NDArray]:
-        """The columns that give sets of sites their size and place."""
+        """The columns that give sets of sites their size and place. `peaks` is (n_sets,)."""
         indices = np.argwhere(self.mask)
         return self.grid.describe([indices[sites] for sites in members], indices[peaks])
 

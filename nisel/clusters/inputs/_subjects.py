@@ -97,7 +97,7 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
 def _fit(
     subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions
 ) -> Reading:
-    (fit, of_design, cautions), grid = design.fit(subjects.values), subjects.grid
+    (fit, design_settings, cautions), grid = design.fit(subjects.values), subjects.grid
     varies = fit.se > 0
     if not varies.any():
         raise ValueError(
@@ -123,7 +123,7 @@ def _fit(
     settings = {
         "n_mask_voxels": int(mask.sum()),
         "n_voxels_constant": int((~varies).sum()),
-        **of_design,
+        **design_settings,
         "statistic": "t",
         "statistic_source": "design",
         "units": "contrast",

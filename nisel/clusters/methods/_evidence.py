@@ -30,7 +30,10 @@ class Curve:
     log_odds: NDArray
 
     def tails(self, mean: NDArray | float) -> tuple[NDArray, NDArray]:
-        """Chance of a statistic at most, and at least, the observed one."""
+        """Chance of a statistic at most, and at least, the observed one.
+
+        Both have the shape of `mean`.
+        """
         deviate = np.interp(mean, self.means, self.deviates)
         log_odds = np.interp(mean, self.means, self.log_odds)
         positive = expit(log_odds)

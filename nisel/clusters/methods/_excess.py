@@ -18,6 +18,8 @@ def excess_estimate(
     density at the threshold, whatever the signal's shape and the noise's correlation. A large
     cluster shows that density. A small one takes it from the truncated normal that fits its
     voxels best, which for one voxel is the conditional MLE.
+
+    `values` and `weights` are (n_voxels,), and the weights sum to 1.
     """
     mean = float(weights @ values)
     sd = np.sqrt(variance_inflation(threshold, df))

@@ -28,9 +28,11 @@ class VoxelResiduals:
         self.df, self.fwhm, self.directions = noise.df, noise.fwhm, noise.directions
 
     def errors(self, mask: NDArray[np.bool_], rng: np.random.Generator) -> Iterator[NDArray]:
+        """Null maps, each (n_sites,). `mask` must be that of the space."""
         return self._noise.null_maps(rng)
 
     def sd_of_sum(self, voxels: NDArray[np.intp], weights: Floats) -> float:
+        """The SD of a sum of errors with these (n_voxels,) weights."""
         return self._noise.sd_of_sum(self._space.sites_at(voxels), weights)
 
     def _correlation(self, voxels: NDArray[np.intp], axis: int, lag: int) -> float:
@@ -56,7 +58,10 @@ class VoxelResiduals:
         return Correlation(shares[shares > 0] / shares.sum(), fwhms[shares > 0])
 
     def around(self, voxels: NDArray[np.intp], values: Floats) -> Covariance:
-        """The sample correlation, shrunk towards its stationary fit, which has full rank."""
+        """The sample correlation, shrunk towards its stationary fit, which has full rank.
+
+        `values` is the map at the voxels, (n_voxels,).
+        """
         n_images = self.directions.shape[1]
         trust = n_images / (n_images + _IMAGES_FOR_HALF_TRUST)
         variance = variance_inflation(float(np.quantile(values, 0.9)), self.df)

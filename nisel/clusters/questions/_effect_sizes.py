@@ -38,7 +38,10 @@ def cohens_d_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
 def cohens_d(
     table: pd.DataFrame, sd: NDArray[np.float64], *, df: float, level: float
 ) -> pd.DataFrame:
-    """Divide the estimates and limits by `sd`, each cluster's mean SD corrected for selection."""
+    """Divide the estimates and limits by `sd`, each cluster's mean SD corrected for selection.
+
+    `sd` is (n_regions,).
+    """
     d = table["estimate"] / sd
     sd_error = min(ndtri((1 + level) / 2) ** 2 / (2 * df), _MOST_WIDENING)
     columns = {"cohens_d": d}

@@ -12,7 +12,10 @@ from nisel.io.images._extremes import Flag, count_voxels
 def gather_notes(
     table: pd.DataFrame, rows: NDArray[np.int32], flags: Sequence[Flag]
 ) -> tuple[list[str], list[str]]:
-    """Give each row the remarks that set it apart, and once those that hold for every row."""
+    """Give each row the remarks that set it apart, and once those that hold for every row.
+
+    `rows` has the shape of the whole image, and holds each voxel's row from 1, or 0.
+    """
     parts: list[list[str]] = [note.split("; ") if note else [] for note in table["note"].fillna("")]
     is_comparable = len(parts) > 1 and table["estimate"].notna().all()
     common = [

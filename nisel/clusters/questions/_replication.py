@@ -26,18 +26,22 @@ def replication_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
         return table[[]].assign(n_replicate=np.nan)
     n_subjects, n_columns = len(study.subjects.model.matrix), study.subjects.model.rank
     sizes = np.unique(np.rint(np.geomspace(n_columns + 2, _MOST_SUBJECTS, 600)))
-    surest = table.get("posterior_prob", np.ones(len(table)))
+    sign_probs = table.get("posterior_prob", np.ones(len(table)))
     found = []
-    for fitted, sure in zip(problem.fitted.of_regions, surest, strict=True):
+    for fitted, sign_prob in zip(problem.fitted.of_regions, sign_probs, strict=True):
         powers = _mean_power(fitted, study.df, sizes / n_subjects, sizes - n_columns)
         # The method may know of a further chance that the region is pure noise.
-        powers *= min(sure / stdtr(fitted.noise.df, fitted.centres / fitted.scales).mean(), 1)
+        powers *= min(sign_prob / stdtr(fitted.noise.df, fitted.centres / fitted.scales).mean(), 1)
         found.append(sizes[np.argmax(powers >= power)] if powers.max() >= power else np.nan)
     return pd.DataFrame({"n_replicate": found}, dtype=np.float64)
 
 
 def _mean_power(fitted: RegionPosterior, study_df: float, growth: Floats, df: Floats) -> Floats:
-    """The chance of a significant mean of the same sign, averaged over the effect and its SD."""
+    """The chance of a significant mean of the same sign, averaged over the effect and its SD.
+
+    `growth` is a new study's size over this one's, and `df` its degrees of freedom. Both are
+    (n_sizes,), as is the result.
+    """
     effects = fitted.centres[:, None] + fitted.scales[:, None] * stdtrit(fitted.noise.df, _SHARES)
     # Selection also favours voxels whose errors happened to cancel. On real studies that left the
     # SD of a region's mean short by about 1 / df.

@@ -45,7 +45,7 @@ class Brain:
     def __init__(self, result: ClusterAnswers) -> None:
         self._result, table = result, result.table
         self._largest = table.nlargest(MOST_SLICED, "n_voxels")
-        values, self._reach = colour_values(result, np.asarray(result.labels_img.dataobj))
+        values, self._vmax = colour_values(result, np.asarray(result.labels_img.dataobj))
         self._estimates = _upright(in_mm(result.labels_img, values))
         chosen = choose_background(result)
         self.background = Background(_upright(chosen.image), *chosen[1:])
@@ -61,8 +61,8 @@ class Brain:
             len(heights), n_across, height_ratios=heights, left=0.01, right=0.91, bottom=0.01,
             top=1 - 0.3 / sum(heights), wspace=0.04, hspace=0.25,
         )  # fmt: skip
-        colours = {"cmap": PALETTE, "vmax": self._reach, "symmetric_cbar": True, "colorbar": False}
-        colours |= {"resampling_interpolation": "nearest", "threshold": 1e-6 * self._reach}
+        colours = {"cmap": PALETTE, "vmax": self._vmax, "symmetric_cbar": True, "colorbar": False}
+        colours |= {"resampling_interpolation": "nearest", "threshold": 1e-6 * self._vmax}
         with quietly():
             if has_overview:
                 axes = figure.add_subplot(cells[0, :])
@@ -72,9 +72,7 @@ class Brain:
                 cell = cells[has_overview + k // n_across, k % n_across]
                 peak = row.x, row.y, row.z
                 self._slices(figure.add_subplot(cell), peak, colours)
-                title = (
-                    f"Cluster {row.cluster_id} at {', '.join(format(own, place) for own in peak)}"
-                )
+                title = f"Cluster {row.cluster_id} at {', '.join(format(mm, place) for mm in peak)}"
                 title += f": {getattr(row, 'peak_label', count(row.n_voxels, 'voxel'))}"
                 box = cell.get_position(figure)
                 figure.text(box.x0, box.y1, title[:64], va="bottom", fontsize=9, parse_math=False)
@@ -83,7 +81,7 @@ class Brain:
                 centre = nib.affines.apply_affine(anatomy.affine, np.array(anatomy.shape) // 2)
                 self._slices(figure.add_subplot(cells[0]), tuple(centre), None)
                 return figure
-        add_scale(figure, self._result, self._reach)
+        add_scale(figure, self._result, self._vmax)
         return figure
 
     def _slices(self, axes: Any, peak: tuple[float, ...], colours: dict[str, Any] | None) -> None:
@@ -98,8 +96,8 @@ class Brain:
                 self._estimates,
                 threshold=colours["threshold"],
                 cmap=PALETTE,
-                vmin=-self._reach,
-                vmax=self._reach,
+                vmin=-self._vmax,
+                vmax=self._vmax,
             )
             display.draw_cross(color="#1c2430", linewidth=0.4, alpha=0.6)
         is_oriented = bool(self._result.labels_img.header["sform_code"])
@@ -109,10 +107,10 @@ class Brain:
         """A page of its own, with its scripts inside it."""
         with quietly():
             view = plotting.view_img(
-                self._estimates, bg_img=self.background.image, cmap=PALETTE, vmax=self._reach,
+                self._estimates, bg_img=self.background.image, cmap=PALETTE, vmax=self._vmax,
                 cut_coords=self._largest[["x", "y", "z"]].iloc[0].tolist(), dim=0,
                 black_bg=self.background.name != TEMPLATE,
-                threshold=1e-6 * self._reach, resampling_interpolation="nearest", width_view=900,
+                threshold=1e-6 * self._vmax, resampling_interpolation="nearest", width_view=900,
             )  # fmt: skip
         page = re.sub(r"<link\b[^>]*>", "", view.get_standalone())  # an icon from the web
         return re.sub(_RANDOM_NAME, "nisel", page)  # so that a rerun gives the same page

@@ -20,21 +20,24 @@ _FAINTEST = 0.12  # of the scale, so that a cluster estimated at 0 still shows
 
 
 def colour_values(result: ClusterAnswers, labels: NDArray) -> tuple[NDArray[np.float32], float]:
-    """The value to show at each of the `labels`, and how far the scale reaches."""
+    """The value to show at each of the `labels`, and the largest value of the scale.
+
+    The values have the shape of `labels`.
+    """
     table = result.table
-    reach = _HEADROOM * (np.nan_to_num(table["estimate"].abs().max()) or 1.0)
+    vmax = _HEADROOM * (np.nan_to_num(table["estimate"].abs().max()) or 1.0)
     shown = table["estimate"].fillna(0).to_numpy()
-    faintest = np.sign(table["peak_stat"]) * _FAINTEST * reach
-    shown = np.where(abs(shown) > _FAINTEST * reach, shown, faintest)
+    faintest = np.sign(table["peak_stat"]) * _FAINTEST * vmax
+    shown = np.where(abs(shown) > _FAINTEST * vmax, shown, faintest)
     # Given regions keep their own numbers, so look their rows up.
     ids = np.append(0, table["cluster_id"])
     rows = np.argsort(ids)[np.searchsorted(np.sort(ids), labels)]
-    return np.append(0, shown).astype(np.float32)[rows], float(reach)
+    return np.append(0, shown).astype(np.float32)[rows], float(vmax)
 
 
-def add_scale(figure: Figure, result: ClusterAnswers, reach: float) -> None:
+def add_scale(figure: Figure, result: ClusterAnswers, vmax: float) -> None:
     figure.colorbar(
-        ScalarMappable(Normalize(-reach, reach), colormaps[PALETTE]),
+        ScalarMappable(Normalize(-vmax, vmax), colormaps[PALETTE]),
         cax=figure.add_axes((0.925, 0.15, 0.012, 0.7)),
         label=f"Corrected mean effect ({UNITS[result.settings['units']]})",
     )

@@ -18,13 +18,13 @@ def plot_cortex(result: ClusterAnswers) -> Figure:
     """Each hemisphere from both sides, and under them any subcortical clusters."""
     assert result._surface is not None
     grid = result._surface.grid
-    values, reach = colour_values(result, result._surface.arrays["labels"])
+    values, vmax = colour_values(result, result._surface.arrays["labels"])
     has_voxels = bool(values[grid.spans.get("subcortex", slice(0))].any())
     figure = Figure(figsize=(10, 3.1 * len(grid.meshes) + 2.6 * has_voxels))
     cells = figure.add_gridspec(
         len(grid.meshes) + has_voxels, 2, left=0, right=0.91, bottom=0, top=1, wspace=0, hspace=0
     )
-    colours = {"cmap": PALETTE, "vmax": reach, "threshold": 1e-6 * reach, "colorbar": False}
+    colours = {"cmap": PALETTE, "vmax": vmax, "threshold": 1e-6 * vmax, "colorbar": False}
     with quietly():
         for row, (side, mesh) in enumerate(grid.meshes.items()):
             coordinates, depth = _inflated(mesh)
@@ -37,7 +37,7 @@ def plot_cortex(result: ClusterAnswers) -> Figure:
                 # The largest of three vertices, so that a cluster of one still shows.
                 plotting.plot_surf(
                     (coordinates, mesh.faces), values[grid.spans[side]], shades, hemi=side,
-                    view=view, axes=axes, figure=figure, vmin=-reach, avg_method=_most_extreme,
+                    view=view, axes=axes, figure=figure, vmin=-vmax, avg_method=_most_extreme,
                     alpha=1, **colours,
                 )  # fmt: skip
                 axes.set_box_aspect(np.ptp(coordinates, axis=0) + 1e-6, zoom=1.6)
@@ -59,11 +59,12 @@ def plot_cortex(result: ClusterAnswers) -> Figure:
                 plot_abs=False, symmetric_cbar=True, resampling_interpolation="nearest", **colours,
             )  # fmt: skip
     if len(result.table):
-        add_scale(figure, result, reach)
+        add_scale(figure, result, vmax)
     return figure
 
 
 def _most_extreme(corners: NDArray) -> float:
+    """Of the (3,) values at a triangle's corners, the furthest from 0."""
     return float(max(corners, key=abs))
 
 

@@ -24,7 +24,7 @@ class SizeTest:
     largest: NDArray[np.int64]  # (n_draws,) sizes, or none if no cluster needed them
 
     def p_values(self, sizes: Sequence[int] | NDArray) -> Floats:
-        """The observed map counts as one of the null maps."""
+        """A p-value for each of (n_sizes,) sizes. The observed map counts as a null map."""
         n_as_large = self.n_draws - np.searchsorted(np.sort(self.largest), sizes)
         return (n_as_large + 1) / (self.n_draws + 1)
 

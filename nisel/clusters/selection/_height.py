@@ -26,6 +26,7 @@ class Height:
 
 
 def _voxel_p(options: ClusterParameters, alpha: float, z: NDArray[np.float64]) -> float:
+    """The p-value that a site must beat to control `alpha` over the map `z`, (n_sites,)."""
     if options.height_control == "fpr":
         return alpha
     if options.height_control == "bonferroni":
@@ -39,7 +40,10 @@ def _voxel_p(options: ClusterParameters, alpha: float, z: NDArray[np.float64]) -
 def find_height(
     options: ClusterParameters, df: float | None, z_in_mask: NDArray[np.float64]
 ) -> Height:
-    """Return the threshold for a t map with `df`, or for a z map if that is None."""
+    """Return the threshold for a t map with `df`, or for a z map if that is None.
+
+    `z_in_mask` is (n_sites,).
+    """
     if options.threshold is not None:
         stat, alpha = float(options.threshold), None
     else:

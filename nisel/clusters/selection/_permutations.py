@@ -27,7 +27,10 @@ def largest_by_permutation(
     seed: int,
     n_jobs: int,
 ) -> NDArray[np.int64]:
-    """Shuffle what the other columns leave of `values`, voxels by subjects, or `flip` its signs."""
+    """Shuffle what the other columns leave of `values`, or `flip` its signs.
+
+    `values` is (n_sites, n_subjects). The result is (n_perm,) sizes.
+    """
     others = model.basis @ null_space((model.weights @ model.basis)[None])
     left = values - values @ others @ others.T
     left = (left / np.linalg.norm(left, axis=1, keepdims=True)).T.astype(np.float32, order="C")
@@ -55,7 +58,11 @@ def _largest_of_batch(
     sums: NDArray, totals: NDArray, threshold: float, two_sided: bool, places: NDArray,
     steps: NDArray, n_places: int,
 ) -> NDArray:  # fmt: skip
-    """A voxel's effect is its first sum, and its variance its total less the others' squares."""
+    """A voxel's effect is its first sum, and its variance its total less the others' squares.
+
+    `sums` is (n_permutations, n_terms, n_sites), and `totals` is (n_sites,). The last three
+    arguments are a `Neighbours`. The result is (n_permutations,) sizes.
+    """
     largest, signs = np.empty(len(sums), np.int64), np.empty(len(totals), np.int8)
     variances, cut = np.empty_like(totals), np.float32(threshold**2)
     field, stack = np.zeros(n_places, np.int8), np.empty(len(totals), np.intp)
@@ -77,7 +84,11 @@ def _largest_of_batch(
 def largest_cluster(
     signs: NDArray, places: NDArray, steps: NDArray, field: NDArray, stack: NDArray
 ) -> int:
-    """The most connected voxels of one sign. `field` is all 0 before and after."""
+    """The size of the largest connected set of one sign in `signs`, (n_sites,).
+
+    `places` and `steps` are those of `Neighbours`. `field` (n_places,) and `stack` (n_sites,) are
+    room to work in; `field` is all 0 before and after.
+    """
     n_passing = 0
     for i in range(len(signs)):
         if signs[i]:

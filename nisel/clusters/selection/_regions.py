@@ -46,7 +46,7 @@ class Selection:
 
 
 def select(study: Study, rule: Rule, mask: NDArray[np.bool_]) -> Selection:
-    """`mask` marks the sites in an image of given regions."""
+    """Find the regions. `mask` has the shape of an image of given regions, and marks the sites."""
     if rule.given is None:
         clusters = _clusters(study.stat, rule.height.stat, study.space, rule)
         is_all_beyond = len(study.z) > 1 and bool(np.all(np.abs(study.z) > rule.height.z))
@@ -95,6 +95,7 @@ def keep_significant_sizes(study: Study, found: Selection, options: ClusterOptio
 
 
 def _clusters(values: NDArray, threshold: float, space: Space, rule: Rule) -> list[Region]:
+    """The clusters of (n_sites,) `values`, by the rule's sides, connectivity and size."""
     return find_clusters(
         values,
         space,

@@ -40,6 +40,8 @@ def noise_bounds(errors: Iterator[NDArray], weights: Sequence[NDArray]) -> list[
     """One bound for each weighted mean, from draws of the errors over the mask.
 
     No arrangement beats giving the largest weight to the largest error, and so on down.
+
+    Each draw is (n_sites,), and each of `weights` is (n_sites_in_region,).
     """
     most = max(map(len, weights))
     extremes = []

@@ -29,4 +29,7 @@ class Noise(Protocol):
         """Statistic maps of pure noise, divided by `gain`, each (n_sites,), without end."""
 
     def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
-        """The SD of a weighted sum of errors that each have a variance of 1."""
+        """The SD of a weighted sum of errors that each have a variance of 1.
+
+        `sites` and `weights` are (n_terms,).
+        """

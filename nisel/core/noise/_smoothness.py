@@ -13,7 +13,10 @@ WIDEST_FWHM_MM = 100
 
 
 def fwhm_from_correlation(correlation: NDArray) -> NDArray:
-    """FWHM in voxels of the Gaussian correlation that has this value between neighbours."""
+    """FWHM in voxels of the Gaussian correlation that has this value between neighbours.
+
+    The result has the shape of `correlation`.
+    """
     with np.errstate(divide="ignore"):
         fwhm = np.sqrt(-2 * np.log(2) / np.log(np.clip(correlation, 0, 1 - 1e-12)))
     return np.minimum(fwhm, _LARGEST_FWHM)

@@ -13,7 +13,10 @@ _RADIUS, _SPACING = 3.0, 1.2  # of a bump, and the least between two, in its SDs
 
 
 def bumps(lengths: sparse.csr_array, sd: Floats) -> sparse.csr_array:
-    """Sites by bumps, for a graph with these `lengths` of links, and an `sd` at each site."""
+    """The heights of bumps that cover a graph, (n_sites, n_bumps).
+
+    `lengths` is (n_sites, n_sites), with the length of each link, and `sd` is (n_sites,).
+    """
     order = np.random.default_rng(0).permutation(len(sd))  # so that no numbering shows
     starts, ends = (indices.astype(np.int64) for indices in (lengths.indptr, lengths.indices))
     sites, heights, firsts = _grow(starts, ends, lengths.data, np.maximum(sd, 1e-3), order)
@@ -24,7 +27,12 @@ def bumps(lengths: sparse.csr_array, sd: Floats) -> sparse.csr_array:
 def _grow(
     starts: NDArray, ends: NDArray, lengths: NDArray, sd: NDArray, order: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """Dijkstra's search, from each site in turn that no earlier centre is near."""
+    """Dijkstra's search, from each site in turn that no earlier centre is near.
+
+    `starts` (n_sites + 1,), `ends` and `lengths` (n_links,) are the graph in CSR form; `sd` and
+    `order` are (n_sites,). The result is the indices, data and row starts of a CSR matrix of
+    (n_bumps, n_sites).
+    """
     is_near, distance = np.zeros(len(sd), np.bool_), np.full(len(sd), np.inf)
     sites, heights, firsts = [np.int32(0)][:0], [np.float32(0)][:0], [0]
     for centre in order:

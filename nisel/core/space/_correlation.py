@@ -59,7 +59,10 @@ def _periodic_power(length: int, fwhm: float) -> NDArray:
 
 
 def along_axes(matrices: list[NDArray], field: NDArray) -> NDArray:
-    """Multiply each of the last three axes of ``field`` by its matrix."""
+    """Multiply each of the last three axes of ``field`` by its matrix.
+
+    A matrix is (new_length, length), and ``field`` is (..., nx, ny, nz).
+    """
     first, second, third = matrices
     field = second @ (field @ third.T)
     *batch, _, ny, nz = field.shape
@@ -122,10 +125,14 @@ class Correlation:
         return table
 
     def sd_of_sum(self, voxels: NDArray, weights: NDArray) -> float:
+        """The SD of a sum over (n_voxels, 3) indices, with (n_voxels,) weights."""
         return float(np.sqrt(weights @ Covariance(voxels, self).dot(weights[:, None])[:, 0]))
 
     def around(self, voxels: NDArray, values: NDArray) -> Covariance:
-        """The covariance to use for a cluster and its boundary."""
+        """The covariance to use for a cluster and its boundary.
+
+        `voxels` is (n_voxels, 3) indices, and `values` the map there, (n_voxels,).
+        """
         return Covariance(voxels, self).rough_enough(values)
 
     def fields(self, shape: tuple[int, ...], rng: np.random.Generator) -> Iterator[NDArray]:
@@ -153,7 +160,10 @@ class Correlation:
         return fft.irfftn(white * np.sqrt(power), sides)
 
     def errors(self, mask: NDArray, rng: np.random.Generator) -> Iterator[NDArray]:
-        """Independent draws of the statistic's error at the voxels of the mask."""
+        """Independent draws of the statistic's error at the voxels of the mask.
+
+        `mask` is 3D, and each draw is (n_voxels,).
+        """
         return (field[mask] for field in self.fields(mask.shape, rng))
 
 
@@ -161,6 +171,8 @@ class Covariance:
     """The noise's covariance among some voxels, by blocks and by products.
 
     It is ``variance`` times the stationary correlation, plus ``factors @ factors.T``.
+
+    `voxels` is (n_voxels, 3) indices, and `factors` is (n_voxels, n_factors).
     """
 
     def __init__(
@@ -201,13 +213,17 @@ class Covariance:
         return factors.astype(np.float32), rounded
 
     def subset(self, rows: NDArray | slice, shrink: float = 1.0) -> Covariance:
-        """Among some of the voxels, with every FWHM multiplied by ``shrink``."""
+        """Among some of the voxels, with every FWHM multiplied by ``shrink``.
+
+        `rows` is a slice or (n_rows,) indices into the voxels.
+        """
         stationary = Correlation(self._stationary.weights, self._stationary.fwhms * shrink)
         subset = Covariance(self.voxels[rows], stationary, self._variance, self._factors[rows])
         subset.shrink = self.shrink * shrink
         return subset
 
     def block(self, rows: NDArray | slice = slice(None)) -> NDArray:
+        """The matrix among the voxels that `rows` picks, (n_rows, n_rows)."""
         x, y, z = (self.voxels[rows] * np.divide(self._table.strides, 8)).T.astype(
             np.int32, order="C"
         )
@@ -218,7 +234,10 @@ class Covariance:
         return block
 
     def dot(self, vectors: NDArray) -> NDArray:
-        """The covariance times each column of ``vectors``, in their precision."""
+        """The covariance times each column of ``vectors``, in their precision.
+
+        `vectors` is (n_voxels, n_vectors); so is the result.
+        """
         factors, components = self._single if vectors.dtype == np.float32 else self._double
         product = float(self._variance * NUGGET) * vectors
         if factors.size:
@@ -236,6 +255,8 @@ class Covariance:
 
         Real maps are not equally smooth everywhere, and given its outline a cluster would pass
         for signal merely because it is sharper than the model allows.
+
+        `values` is (n_voxels,).
         """
         from_peak = np.linalg.norm(self.voxels - self.voxels[values.argmax()], axis=1)
         near = np.argsort(from_peak, kind="stable")[:_VOXELS_TO_JUDGE]
@@ -249,7 +270,7 @@ class Covariance:
         return self.subset(slice(None), best)
 
     def _log_likelihood(self, values: NDArray) -> float:
-        """Of the values about a level that is left free (the restricted likelihood)."""
+        """Of (n_voxels,) values about a level that is left free: the restricted likelihood."""
         root = np.linalg.cholesky(self.block())
         level, white = solve_triangular(root, np.c_[np.ones(len(values)), values], lower=True).T
         misfit = white @ white - (level @ white) ** 2 / (level @ level)

@@ -25,7 +25,7 @@ def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
 
 
 def _cropped(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The mask in its bounding box. Its voxels keep their order."""
+    """A 3D mask in its bounding box. Its voxels keep their order."""
     return mask[ndimage.find_objects(mask.astype(np.uint8))[0]]
 
 
@@ -51,7 +51,7 @@ class GridSpace:
         return sites
 
     def sites_at(self, voxels: NDArray[np.intp]) -> Sites:
-        """The site at each row of indices, or -1 where there is none, also off the grid."""
+        """The site at each of (n_voxels, 3) indices, or -1 if there is none, also off the grid."""
         on_grid = ((voxels >= 0) & (voxels < self.mask.shape)).all(axis=1)
         sites = np.full(len(voxels), -1)
         sites[on_grid] = self._site_of_voxel[tuple(voxels[on_grid].T)]
@@ -132,6 +132,7 @@ class Smoother:
         self._total = self._sum(np.ones(1))
 
     def _sum(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
+        """The kernel's weighted sum of (n_sites,) values at each site."""
         field = np.zeros(self._shape, np.float32)
         field.ravel()[self._places] = values
         return along_axes(self._kernels, field).ravel()[self._places]

@@ -55,9 +55,11 @@ class MeshSpace:
         self._bumps: dict[tuple[float, ...], sparse.csr_array] = {}
 
     def _links(self, pairs: NDArray[np.intp], length: float = 1.0) -> sparse.csr_array:
+        """A graph of (n_nodes, n_nodes) with one link for each of the (n_pairs, 2) nodes."""
         return sparse.csr_array((np.full(len(pairs), length), pairs.T), (len(self._mask),) * 2)
 
     def _voxels_joined_by(self, steps: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The (n_pairs, 2) nodes that any of the (n_steps, 3) steps joins."""
         return np.vstack([self._voxel_pairs[tuple(step)] for step in steps])
 
     @cached_property

@@ -33,7 +33,7 @@ class Field(Protocol):
         """Independent draws, each (n_sites,), without end."""
 
     def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
-        """The SD of ``weights @ draw[sites]``."""
+        """The SD of ``weights @ draw[sites]``. Both arguments are (n_terms,)."""
 
 
 class Space(Protocol):
@@ -47,7 +47,10 @@ class Space(Protocol):
     dimension: int
 
     def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
-        """Number from 1 the connected sets of sites that share a non-zero sign; the rest get 0."""
+        """Number from 1 the connected sets of sites that share a non-zero sign; the rest get 0.
+
+        `signs` is (n_sites,); so is the result.
+        """
 
     def neighbours(self, connectivity: int) -> Neighbours: ...
 
@@ -55,26 +58,35 @@ class Space(Protocol):
         """For each direction, (n_pairs, 2) sites one step apart: all, or `about` so many."""
 
     def peak(self, sites: Sites, heights: Floats) -> int:
-        """The highest of these sites; of a plateau, the one in its middle."""
+        """The highest of these sites; of a plateau, the one in its middle.
+
+        `sites` and `heights` are (n_candidates,).
+        """
 
     def smoother(self, sd: Floats) -> Smoothing:
-        """A Gaussian mean over the sites, with this SD in each direction."""
+        """A Gaussian mean of (n_sites,) values. `sd` is (n_directions,)."""
 
     def count_independent(self, fwhm: Floats) -> float:
-        """About how many independent values noise of this smoothness has over all the sites."""
+        """About how many independent values noise of this smoothness has over all the sites.
+
+        `fwhm` is (n_directions,).
+        """
 
     def field(self, correlation: Correlation) -> Field: ...
 
 
 def middle_of_plateau(sites: Sites, heights: Floats, positions: NDArray) -> int:
-    """Of the highest sites, the one nearest their centre. `positions` has a row for each site."""
+    """Of the highest sites, the one nearest their centre.
+
+    `sites` and `heights` are (n_candidates,), and `positions` is (n_candidates, n_axes).
+    """
     is_highest = heights == heights.max()
     offsets = positions[is_highest] - positions[is_highest].mean(axis=0)
     return int(sites[is_highest][np.square(offsets).sum(axis=1).argmin()])
 
 
 def sites_by_label(labels: NDArray[np.integer]) -> dict[int, Sites]:
-    """List the sites of each label but 0, by rising label."""
+    """List the sites of each of the (n_sites,) labels but 0, by rising label."""
     sites = np.flatnonzero(labels)
     sites = sites[np.argsort(labels[sites], kind="stable")]
     present, starts = np.unique(labels[sites], return_index=True)

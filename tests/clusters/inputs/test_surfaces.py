@@ -46,7 +46,7 @@ def image(left, right):
 
 def files(folder, values=Z, name="{}h.z.mgh"):
     write = write_gifti if name.endswith("gii") else write_mgh
-    return [write(folder / name.format(k), own) for k, own in zip("lr", values, strict=True)]
+    return [write(folder / name.format(k), half) for k, half in zip("lr", values, strict=True)]
 
 
 @pytest.fixture(scope="module")
@@ -185,7 +185,8 @@ def test_own_labels_serve_as_an_atlas(tmp_path, reference, kind):
     file = small_cifti(tmp_path)[0] if kind == "dlabel" else image(*Z)
     paths = one_map(file, threshold=2).save(tmp_path / "out")
     table = one_map(file, threshold=2, atlas_img=paths.get("labels") or paths["labels_left"]).table
-    assert [own.split("_")[1] for own in table["peak_label"]] == list(map(str, table["cluster_id"]))
+    numbers = [label.split("_")[1] for label in table["peak_label"]]
+    assert numbers == list(map(str, table["cluster_id"]))
 
 
 @pytest.fixture(scope="module")
@@ -197,7 +198,7 @@ def subjects():
 
 def test_subjects_are_paired_and_matched_by_name(tmp_path, subjects):
     age, values = subjects
-    paths = [files(tmp_path, own, f"{100 + k}_{{}}h2fs.mgh") for k, own in enumerate(values)]
+    paths = [files(tmp_path, halves, f"{100 + k}_{{}}h2fs.mgh") for k, halves in enumerate(values)]
     design = pd.DataFrame({"ID2": 100 + np.arange(24), "age": age})
     result = group(
         sorted(np.ravel(paths), key=lambda p: p.name[::-1]),
@@ -212,11 +213,11 @@ def test_subjects_are_paired_and_matched_by_name(tmp_path, subjects):
     )
     assert row.p_fwe == pytest.approx(1 / 201)
     assert row.ci_lower < bump(2)[joined(result.labels_img)[:N] == 1].mean() < row.ci_upper
-    images, matrix = [image(*own) for own in values], pd.DataFrame({"one": 1.0, "age": age})
+    images, matrix = [image(*halves) for halves in values], pd.DataFrame({"one": 1.0, "age": age})
     stacked = files(tmp_path, values.transpose(1, 2, 0), "{}h.y.mgh")
     model = SecondLevelModel().fit(images, design_matrix=matrix)
     for same in (
-        *(group(own, matrix, "age") for own in (paths, images, stacked)),
+        *(group(given, matrix, "age") for given in (paths, images, stacked)),
         group(model, contrast="age"),
     ):
         assert same.table["naive"][0] == pytest.approx(row.naive, rel=1e-4)
@@ -255,8 +256,8 @@ def test_bids_pairs_hemispheres_and_finds_dscalar(tmp_path, reference):
     assert set(run(mesh=meshes, method="extent").maps["status"]) == {"skipped"}
     summary = run(mesh=meshes)
     assert summary.maps["status"].tolist() == ["done", "done"]
-    own = summary.table[summary.table["contrast"] == "a"]
-    assert own["estimate"].tolist() == pytest.approx(reference.table["estimate"], rel=1e-3)
+    rows = summary.table[summary.table["contrast"] == "a"]
+    assert rows["estimate"].tolist() == pytest.approx(reference.table["estimate"], rel=1e-3)
     write_gifti(source / "hemi-R_contrast-a_stat-z_statmap.func.gii", -Z[1])
     assert run(mesh=meshes).maps["status"].tolist() == ["unchanged", "done"]
 

@@ -47,8 +47,8 @@ def test_only_a_map_in_mni_space_is_drawn_on_the_template():
     moved = nib.Nifti1Image(
         motor.get_fdata(), motor.affine + np.outer([0, 40, 30, 0], [0, 0, 0, 1])
     )
-    results = (nisel.estimate_clusters(own, threshold=20) for own in (motor, moved))
-    assert [choose_background(own).is_mni for own in results] == [True, False]
+    results = (nisel.estimate_clusters(stat_img, threshold=20) for stat_img in (motor, moved))
+    assert [choose_background(result).is_mni for result in results] == [True, False]
 
 
 @pytest.mark.parametrize("shape", [(5, 4, 1), (2, 2, 9)])

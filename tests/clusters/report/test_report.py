@@ -88,7 +88,7 @@ def test_saved_page_is_self_contained(results, tmp_path):
         r'<(?:img|a|script|link)\b[^>]* (?:src|href)="([^"]*)', html.unescape(page)
     )
     assert len(addresses) >= 4
-    assert all(own.startswith("data:") for own in addresses)
+    assert all(address.startswith("data:") for address in addresses)
     assert page == str(results[0].generate_report())
 
 
@@ -120,7 +120,7 @@ def test_what_all_rows_share_is_said_once(z_img):
     z[1, 2, 1] = 0.5
     result = nisel.estimate_clusters(nib.Nifti1Image(z, z_img.affine), fwhm=0)
     assert result.table["note"].tolist() == ["", ""]
-    assert sum("too little evidence" in own for own in result.warnings) == 1
+    assert sum("too little evidence" in warning for warning in result.warnings) == 1
 
 
 def test_methods_follow_the_settings(z_img):

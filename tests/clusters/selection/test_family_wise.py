@@ -23,7 +23,7 @@ def image(values):
 
 def largest(t):
     sizes = (np.bincount(ndimage.label(sign * t > 2.5)[0].ravel())[1:] for sign in (1, -1))
-    return max(own.max(initial=0) for own in sizes)
+    return max(of_sign.max(initial=0) for of_sign in sizes)
 
 
 def assert_agrees(table, null):

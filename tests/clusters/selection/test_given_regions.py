@@ -44,7 +44,7 @@ def test_a_thresholded_map_gives_the_estimates_of_its_height():
     given = analyse(np.where(abs(Z) > 3, Z, np.nan)).table
     columns = ["n_voxels", "x", "y", "z", "naive", "estimate"]
     pd.testing.assert_frame_equal(
-        *(own[columns].sort_values("naive", ignore_index=True) for own in (given, by_height))
+        *(table[columns].sort_values("naive", ignore_index=True) for table in (given, by_height))
     )
     assert len(analyse(Z > 3).table) == (by_height["naive"] > 0).sum()
 
