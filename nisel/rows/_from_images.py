@@ -14,7 +14,7 @@ from nisel.core._scores import t_to_z
 from nisel.core._warnings import warn
 from nisel.io.images._masks import read_mask
 from nisel.io.images._p_maps import check_p_map, p_map_data
-from nisel.io.images._reader import ImageLike, MapFile, Volume
+from nisel.io.images._reader import ImageFile, ImageLike, MapFile, Volume
 from nisel.io.images._stacks import ImagesLike, Stack, open_stack
 from nisel.io.images._stat_map import TAKEN_AS_Z, check_df, identify_statistic
 from nisel.io.images._subjects import subject_names
@@ -147,7 +147,9 @@ def _df_by_study(df: Any, n_studies: int, scale: str) -> list[float | None]:
 
 def _recorded_df(file: MapFile) -> float | None:
     """Return what an SPM or FEAT folder says of a map. A volume of several has only its header."""
-    return as_source(file.image, None).df if file.n_volumes == 1 else None
+    if isinstance(file, ImageFile) and file.n_volumes == 1:
+        return as_source(file.image, None).df
+    return None
 
 
 def _study_names(imgs: ImagesLike, stack: Stack) -> list[str]:
