@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from nisel.core.space._correlation import Correlation
-from nisel.io.images._grid import Grid
+from nisel.io._geometry import Geometry
 from nisel.io.images._reader import ImageLike, read_volume
 from nisel.rcc._ranking import Rule, best_first
 
@@ -26,7 +26,7 @@ class Units:
     rule: Rule | None
 
 
-def voxel_units(mask: NDArray, grid: Grid, rule: Rule | None) -> Units:
+def voxel_units(mask: NDArray, grid: Geometry, rule: Rule | None) -> Units:
     places = pd.DataFrame(grid.to_mm(np.argwhere(mask)), columns=list("xyz"))
     return Units(mask, np.arange(len(places)), places, np.ones(len(places)), np.asarray, rule)
 
@@ -94,7 +94,7 @@ class Parcels:
         )
 
 
-def read_parcels(atlas_img: ImageLike, mask: NDArray, grid: Grid) -> Parcels:
+def read_parcels(atlas_img: ImageLike, mask: NDArray, grid: Geometry) -> Parcels:
     """The parts of an atlas's parcels that lie in the mask."""
     atlas = read_volume(atlas_img, role="atlas")
     if not grid.matches(atlas.grid):

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.clusters.inputs._study import Study
+from nisel.io._geometry import Geometry
 from nisel.io.images._extremes import Flag, count_voxels
-from nisel.io.images._grid import Grid
 
 
 def replace_infinite(z: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give infinite voxels the largest finite magnitude."""
+    """Give the infinite voxels of `z`, of any shape, the largest finite magnitude."""
     largest = np.abs(z[np.isfinite(z)]).max(initial=0)
     return np.nan_to_num(z, posinf=largest, neginf=-largest)
 
@@ -24,8 +24,13 @@ def with_infinite_beyond(study: Study, height_z: float) -> Study:
     return replace(study, z=np.where(falls_short, np.sign(study.stat) * (height_z + 1), study.z))
 
 
-def flag_infinite(values: NDArray[np.float64], z: NDArray[np.float64], grid: Grid) -> list[Flag]:
-    """Flag the infinite `values`, which `z` holds with their finite stand-in."""
+def flag_infinite(
+    values: NDArray[np.float64], z: NDArray[np.float64], grid: Geometry
+) -> list[Flag]:
+    """Flag the infinite `values`, which `z` holds with their finite stand-in.
+
+    Both have the shape of the whole image.
+    """
     infinite = np.isinf(values)
     if not infinite.any():
         return []

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.core.space._protocol import Sites
+from nisel.io._geometry import Geometry
 from nisel.io.atlases._atlas import Atlas, read_atlas
 from nisel.io.atlases._background import read_background
-from nisel.io.images._grid import Grid
 from nisel.io.images._regions import read_regions
 from nisel.io.packages._reported import Reported
 
@@ -22,7 +22,7 @@ from nisel.io.packages._reported import Reported
 class Places:
     """Where the sites lie in the input's images: they are the voxels or vertices of `mask`."""
 
-    grid: Grid
+    grid: Geometry
     mask: NDArray[np.bool_]
 
     def fill(self, values: NDArray, outside: float = 0) -> NDArray:
@@ -32,7 +32,7 @@ class Places:
         return whole
 
     def describe(self, members: Sequence[Sites], peaks: Sites) -> dict[str, NDArray]:
-        """The columns that give sets of sites their size and place."""
+        """The columns that give sets of sites their size and place. `peaks` is (n_sets,)."""
         indices = np.argwhere(self.mask)
         return self.grid.describe([indices[sites] for sites in members], indices[peaks])
 

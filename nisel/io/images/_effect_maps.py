@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io.images._grid import Grid
-from nisel.io.images._headers import Declared
+from nisel.io._geometry import Geometry
 from nisel.io.images._reader import ImageLike, Volume, read_volume
+from nisel.io.volumes._headers import Declared
 
 _SAME_CONTRAST = "Give maps of the same contrast and fit."
 # Rounding, resampling and FLAME's sampling let a few voxels disagree.
@@ -18,7 +18,7 @@ def read_effect(
     effect_img: ImageLike | None,
     variance_img: ImageLike | None,
     effect_volume: int | None,
-    like: Grid | None,
+    like: Geometry | None,
 ) -> tuple[Volume | None, Volume | None]:
     """Read whichever of the two maps were given."""
     if effect_img is None:

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.core._scores import t_to_z
+from nisel.io._geometry import Geometry
 from nisel.io.images._effect_maps import (
     check_effect_fits,
     check_variance,
     form_statistic,
     read_effect,
 )
-from nisel.io.images._grid import Grid
 from nisel.io.images._masks import read_mask, selection_cautions
 from nisel.io.images._names import is_named_like_effect, is_named_like_t
 from nisel.io.images._reader import ImageLike, Volume, read_volume
@@ -37,7 +37,7 @@ class StatMap:
 
     values: NDArray[np.float64]
     mask: NDArray[np.bool_]
-    grid: Grid
+    grid: Geometry
     df: float | None
     statistic_source: str
     effect: NDArray[np.float64] | None

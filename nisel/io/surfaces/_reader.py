@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.io.images._files import expand_pattern, split_selector
 from nisel.io.surfaces._files import Overlay, holds_surface, is_surface_image, read_overlay
 from nisel.io.surfaces._grid import PARTS, SurfaceGrid, cortex_of, describe
 from nisel.io.surfaces._hemispheres import (
@@ -21,6 +20,7 @@ from nisel.io.surfaces._hemispheres import (
     twin_of,
 )
 from nisel.io.surfaces._meshes import fit_meshes, read_meshes
+from nisel.io.volumes._files import expand_pattern, split_selector
 
 _NOT_ANATOMICAL = (
     "The mesh seems to be inflated, flat or a sphere, so areas, coordinates and smoothness are not "
@@ -30,7 +30,7 @@ _NOT_ANATOMICAL = (
 
 @dataclass(frozen=True, eq=False)
 class SurfaceData:
-    """Maps as columns, with a row for each site of `grid`. `files` are the hemispheres' own."""
+    """Maps as columns, with a row for each site of `grid`. `files` are those of the hemispheres."""
 
     values: NDArray
     grid: SurfaceGrid
@@ -94,7 +94,7 @@ def _read_first(source: Any, role: str, mesh: Any) -> SurfaceData:
             "the cortex or the volume with wb_command -cifti-separate."
         )
     grid = SurfaceGrid(
-        shape=(n_sites, 1, 1),
+        shape=(n_sites,),
         meshes=fit_meshes(meshes, counts, parts.name),
         ending=next(iter(parts.files.values())).ending,
         models=parts.models,
