@@ -16,10 +16,10 @@ from scipy import stats
 
 from nisel import hmm
 from nisel.core._parallel import run_in_order
-from nisel.hmm._bootstrap import Problem, bootstrap_bounds, simulate
 from nisel.hmm._model import Posterior
 from nisel.hmm._options import BOOTSTRAPS, POLICIES
 from nisel.hmm._selection import Selector
+from nisel.hmm.bounding._bootstrap import Problem, bootstrap_bounds, simulate
 
 BETA = 0.1
 

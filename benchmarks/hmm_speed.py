@@ -8,8 +8,8 @@ from _measure import R_YARDSTICK_SECONDS, run_python, yardstick
 from scipy import stats
 
 from nisel import hmm
-from nisel.hmm._bootstrap import simulate
 from nisel.hmm._selection import Selection
+from nisel.hmm.bounding._bootstrap import simulate
 
 R_SECONDS = 39  # 3200 sites, 20 bootstraps, five sets
 POLICIES = {name: name for name in ("p_value", "sun_cai", "viterbi")}

@@ -97,16 +97,7 @@ def folders_imported(layer):
     return {folder: (others & imported.keys()) - {folder} for folder, others in imported.items()}
 
 
-HAS_A_CIRCLE = pytest.mark.xfail(strict=True, reason="hmm and hmm/fitting import each other")
-
-
-@pytest.mark.parametrize(
-    "layer",
-    [
-        pytest.param(layer, marks=[HAS_A_CIRCLE] if layer == "hmm" else [])
-        for layer in sorted(BELOW)
-    ],
-)
+@pytest.mark.parametrize("layer", sorted(BELOW))
 def test_no_circle_of_imports_between_folders(layer):
     """The layers' order already rules out a circle through two of them."""
     try:

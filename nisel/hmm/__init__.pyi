@@ -1,10 +1,10 @@
-from ._bounds import bound_sets as bound_sets
-from ._bounds import fdp_bounds as fdp_bounds
-from ._from_files import bound_track as bound_track
 from ._model import Model as Model
 from ._options import OPTIONS as OPTIONS
 from ._result import Bounds as Bounds
 from ._result import BoundsResult as BoundsResult
 from ._saving import TrackBounds as TrackBounds
 from ._wilcoxon import wilcoxon_scores as wilcoxon_scores
+from .bounding._bounds import bound_sets as bound_sets
+from .bounding._bounds import fdp_bounds as fdp_bounds
+from .bounding._from_files import bound_track as bound_track
 from .fitting._fit import fit as fit

@@ -184,7 +184,7 @@ def test_a_kernel_runs_when_its_cache_has_no_room(tmp_path, monkeypatch):
 
 def test_a_killed_worker_gets_one_line(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("nisel.core._parallel.cpu_count", lambda: 2)
-    monkeypatch.setattr("nisel.hmm._bootstrap._replicate", lambda *_: os._exit(9))
+    monkeypatch.setattr("nisel.hmm.bounding._bootstrap._replicate", lambda *_: os._exit(9))
     scores = str(PROJECT / "data" / "scores.tsv")
     assert main(["hmm", scores, "-o", str(tmp_path / "out"), "--n-jobs", "2", "-q"]) == 1
     (message,) = capsys.readouterr().err.splitlines()

@@ -7,7 +7,7 @@ import pytest
 from doc_examples import PROJECT, run_examples
 
 from nisel.cli import main
-from nisel.hmm._from_files import bound_track
+from nisel.hmm.bounding._from_files import bound_track
 from nisel.io.genome._spans import read_spans
 from nisel.rcc._from_files import intervals_from_file
 from nisel.rows._from_files import select_file_rows

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from nisel import hmm
-from nisel.hmm import _bootstrap
+from nisel.hmm.bounding import _bootstrap
 
 
 @pytest.fixture

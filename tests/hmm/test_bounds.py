@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from nisel import ResultWarning, hmm
-from nisel.hmm._bootstrap import simulate
 from nisel.hmm._options import BOOTSTRAPS
+from nisel.hmm.bounding._bootstrap import simulate
 
 TRUTH = hmm.Model([[0.95, 0.05], [0.2, 0.8]], stats.norm(), stats.norm(3))
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from nisel import hmm
-from nisel.hmm._bootstrap import simulate
 from nisel.hmm._densities import Binned
 from nisel.hmm._model import Chain, Posterior, as_sequence, model_of
+from nisel.hmm.bounding._bootstrap import simulate
 
 
 def chain(determinant, rng):

@@ -14,12 +14,12 @@ from nisel.core._options import documented
 from nisel.core._seeds import as_seed
 from nisel.core._warnings import unissued, warn
 from nisel.hmm._agnostic import agnostic_bounds
-from nisel.hmm._bounds import bound_sets
 from nisel.hmm._densities import STANDARD_NORMAL
 from nisel.hmm._input import from_groups, from_scores, upper_z
 from nisel.hmm._options import OPTIONS, POLICIES, BoundOptions
 from nisel.hmm._result import BoundsResult
 from nisel.hmm._saving import COLUMNS, TrackBounds
+from nisel.hmm.bounding._bounds import bound_sets
 from nisel.hmm.fitting._fit import fit
 from nisel.io.genome._chromosomes import chromosome_key
 from nisel.io.genome._spans import read_spans

@@ -13,12 +13,12 @@ from nisel.core._options import check_options, documented
 from nisel.core._seeds import RandomState, as_seed
 from nisel.core._warnings import warn
 from nisel.hmm._agnostic import agnostic_bounds
-from nisel.hmm._bootstrap import Problem, bootstrap_bounds
 from nisel.hmm._densities import STANDARD_NORMAL, KernelDensity, two_sided_p
 from nisel.hmm._model import Model, Posterior, as_sequence, chain_of
 from nisel.hmm._options import BOOTSTRAPS, OPTIONS, BoundOptions
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
+from nisel.hmm.bounding._bootstrap import Problem, bootstrap_bounds
 from nisel.hmm.fitting._faults import model_faults, weak_runs_cautions
 from nisel.hmm.fitting._fit import estimate
 

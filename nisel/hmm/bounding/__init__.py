@@ -1,0 +1,1 @@
+"""Bounds on the false discovery proportion, from a given or a fitted model."""
