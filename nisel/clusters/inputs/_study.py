@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from nisel.core._floats import Floats
 from nisel.core._linear_model import LinearModel
 from nisel.core.noise._protocol import Noise
-from nisel.core.space._protocol import Space
+from nisel.core.space._protocol import Sites, Space
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,3 +29,12 @@ class Study:
     noise: Noise | None  # None if it could not be estimated, which matters only to a cluster
     effect: Floats | None = None  # a lone map's companion
     subjects: SubjectFit | None = None
+    whole: "WholeMap | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class WholeMap:
+    """The same data without a small mask, for the prior to learn from."""
+
+    study: Study
+    sites: Sites  # where each of the masked study's sites lies among this one's
