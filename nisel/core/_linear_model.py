@@ -161,35 +161,10 @@ class LinearModel:
             excess = mixing @ np.linalg.solve(mixing @ mixing + sampling_variance, gaps)
         return float(np.sqrt(max(1 + weights @ excess, 0)))
 
-    def precision_weights(
-        self, variances: NDArray[np.float64], n_independent: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Give the samples' weights in the estimate, and their change if quiet ones count more.
-
-        Both go with the columns of `factors`, and `variances` are those columns' mean squares over
-        `n_independent` sites. The weights have a mean square of 1 in each variance group.
-        """
-        plain, change, start = [], [], 0
-        for stratum in self._strata.values():
-            basis, weights = stratum.basis, self.weights[stratum.rows]
-            squares = variances[start : start + len(basis)]
-            start += len(basis)
-            free = 1 - np.square(basis).sum(axis=1)
-            seen = (free > 0.1) & (squares > 0)  # a sample that fits itself shows no variance
-            logs = np.zeros(len(squares))
-            if seen.sum() > 1:
-                logs[seen] = np.log(squares[seen] / free[seen])
-                logs[seen] -= logs[seen].mean()
-                # Only the spread beyond what chance would give is believed.
-                logs *= max(1 - 2 / n_independent / (logs[seen].var() + 1e-12), 0)
-            weighted = basis * np.exp(-np.clip(logs, -3, 3))[:, None]
-            weights = weights / np.sqrt(np.square(weights).mean())
-            plain.append(weights)
-            change.append(
-                weighted @ np.linalg.solve(basis.T @ weighted, basis.T @ weights)
-                - basis @ (basis.T @ weights)
-            )
-        return np.concatenate(plain), np.concatenate(change)
+    def residual_weights(self) -> NDArray[np.float64]:
+        """The estimate's weight for each column of `factors`; each group's mean square is 1."""
+        by_group = [self.weights[stratum.rows] for stratum in self._strata.values()]
+        return np.concatenate([weights / np.sqrt(np.mean(weights**2)) for weights in by_group])
 
     def mean_multiple(self) -> float | None:
         """Return k if the contrast is k times a group's mean or two groups' difference, else None.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.methods._inference import Problem
@@ -19,25 +19,18 @@ def effect_per_z(study: Study, regions: list[Region], table: pd.DataFrame) -> Fl
     return scale.where(np.isfinite(scale) & (scale > 0)).to_numpy(np.float64)
 
 
-def with_effect_figures(
-    table: pd.DataFrame, problem: Problem, noise_odds: ArrayLike = 0.0
-) -> pd.DataFrame:
+def with_effect_figures(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     """For a t map, carry z limits over to the effect's own estimate, with 0 left in its place."""
-    effect_map, regions = problem.fitted.of_effect_map, problem.regions
-    if effect_map is None:
+    means, signs = problem.fitted.effect_of_regions, problem.fitted.signs
+    if means is None:
         return table
-    posteriors = [effect_map.region(region.sites, region.sign) for region in regions]
-    signs = np.array([region.sign for region in regions])
-    scale = effect_per_z(problem.study, regions, table)
+    scale = effect_per_z(problem.study, problem.regions, table)
     inner, outer = np.sort(table[["ci_lower", "ci_upper"]].to_numpy() * signs[:, None]).T
-    in_z, odds = signs * table["estimate"].to_numpy(), np.broadcast_to(noise_odds, len(table))
-    estimate = np.array(
-        [posterior.mean_of_cluster(k) for posterior, k in zip(posteriors, odds, strict=True)]
-    )
+    in_z = signs * table["estimate"].to_numpy()
+    estimate = problem.fitted.cluster_estimates(means.posterior)
     estimate[np.isnan(in_z * scale)] = np.nan
     # An effect is never surer than it would be in a region chosen beforehand.
-    miss = (1 - problem.options.level) / 2
-    least = np.array([posterior.noise.half_width(miss) for posterior in posteriors])
+    least = means.mean_se * stdtrit(means.posterior.df, (1 + problem.options.level) / 2)
     lower = inner * np.where(inner > 0, estimate / np.maximum(in_z, 1e-12), scale)
     upper = estimate + np.maximum((outer - in_z) * scale, least)
     figures = signs * estimate, *np.sort(np.c_[lower, upper] * signs[:, None]).T

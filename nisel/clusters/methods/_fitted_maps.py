@@ -1,4 +1,4 @@
-"""The posteriors of a study's maps, fitted on first use and shared by methods and questions."""
+"""The model of a study's maps, fitted on first use and shared by methods and questions."""
 
 from functools import cached_property
 
@@ -6,40 +6,63 @@ import numpy as np
 
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.selection._labelling import Region
-from nisel.core.posterior._map import RegionPosterior, ShrunkenMap
+from nisel.core._floats import Floats
+from nisel.core.posterior._model import Posterior
+from nisel.core.posterior._spatial import RegionMeans, SpatialModel
+from nisel.core.space._protocol import Sites
 
 
 class FittedMaps:
+    """Under a small mask the model is of the whole map. Sites are always those of `study`."""
+
     def __init__(self, study: Study, regions: list[Region]) -> None:
-        self._study, self._regions = study, regions
+        self._regions = [region.sites for region in regions]
+        self.signs = np.array([region.sign for region in regions])
+        self._study, self._sites = study, np.arange(study.space.n_sites)
+        if study.whole is not None:
+            self._study, self._sites = study.whole.study, study.whole.sites
 
     @cached_property
-    def main(self) -> ShrunkenMap:
+    def _model(self) -> SpatialModel:
         """In the table's units: the contrast's for subjects, and otherwise z."""
-        study, subjects = self._study, self._study.subjects
+        study = self._study
         assert study.noise is not None
-        if subjects is None:
-            return ShrunkenMap(study.z, None, np.inf, study.space, study.noise)
-        return ShrunkenMap(
-            study.stat, subjects.se, study.df, study.space, study.noise, subjects.model
-        )
+        if study.subjects is None:
+            return SpatialModel(study.z, None, np.inf, study.space, study.noise)
+        return SpatialModel(study.stat, study.subjects.se, study.df, study.space, study.noise)
 
     @cached_property
-    def of_regions(self) -> list[RegionPosterior]:
-        return [self.main.region(region.sites, region.sign) for region in self._regions]
-
-    @cached_property
-    def of_effect_map(self) -> ShrunkenMap | None:
+    def _effect_model(self) -> SpatialModel | None:
         """That of a t map's effect, whose standard error was selected too.
 
         It cannot be had by scaling: z grows ever more slowly with t, and so has less noise.
         """
         study = self._study
-        if study.effect is None or study.noise is None or not self._regions or np.isinf(study.df):
+        if study.effect is None or study.noise is None or np.isinf(study.df):
             return None
         with np.errstate(all="ignore"):
             se = study.effect / study.stat
         if not (known := np.isfinite(se) & (se > 0)).any():
             return None
         se = np.where(known, se, np.median(se[known]))
-        return ShrunkenMap(np.nan_to_num(study.effect / se), se, study.df, study.space, study.noise)
+        stat = np.nan_to_num(study.effect / se)
+        return SpatialModel(stat, se, study.df, study.space, study.noise)
+
+    @cached_property
+    def of_regions(self) -> RegionMeans:
+        return self._model.of_regions([self._sites[sites] for sites in self._regions])
+
+    @cached_property
+    def effect_of_regions(self) -> RegionMeans | None:
+        """In the units of a t map's effect image, if it has one."""
+        if self._effect_model is None:
+            return None
+        return self._effect_model.of_regions([self._sites[sites] for sites in self._regions])
+
+    def of_sites(self, sites: Sites) -> Posterior:
+        return self._model.of_sites(self._sites[sites])
+
+    def cluster_estimates(self, posterior: Posterior) -> Floats:
+        """For a method that takes each cluster as positive: above 0, and at most the naive mean."""
+        naive = self.signs * posterior.naive
+        return np.minimum(np.maximum(self.signs * posterior.mean, 0.01 * naive), naive)

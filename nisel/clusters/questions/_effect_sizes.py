@@ -31,7 +31,7 @@ def cohens_d_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     if study.subjects is None or study.noise is None:
         return table[[]]
     sd_per_se = region_means(study.subjects.sd, regions) / region_means(study.subjects.se, regions)
-    corrected_se = [posterior.se / study.noise.gain for posterior in problem.fitted.of_regions]
+    corrected_se = problem.fitted.of_regions.site_se / study.noise.gain if regions else np.zeros(0)
     return cohens_d(table, sd_per_se * corrected_se, df=study.df, level=problem.options.level)
 
 

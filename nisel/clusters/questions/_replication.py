@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, ndtr, stdtr, stdtrit
+from scipy.special import chdtri, ndtr, stdtrit
 
 from nisel.clusters.methods._inference import Problem
 from nisel.core._floats import Floats
-from nisel.core.posterior._map import RegionPosterior
 
 _ALPHA = 0.05
 _MOST_SUBJECTS = 10_000
@@ -22,30 +21,33 @@ def replication_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     study, power = problem.study, problem.options.power
     if power is None:
         return table[[]]
-    if study.subjects is None:
+    if study.subjects is None or not problem.regions:
         return table[[]].assign(n_replicate=np.nan)
     n_subjects, n_columns = len(study.subjects.model.matrix), study.subjects.model.rank
     sizes = np.unique(np.rint(np.geomspace(n_columns + 2, _MOST_SUBJECTS, 600)))
-    sign_probs = table.get("posterior_prob", np.ones(len(table)))
-    found = []
-    for fitted, sign_prob in zip(problem.fitted.of_regions, sign_probs, strict=True):
-        powers = _mean_power(fitted, study.df, sizes / n_subjects, sizes - n_columns)
-        # The method may know of a further chance that the region is pure noise.
-        powers *= min(sign_prob / stdtr(fitted.noise.df, fitted.centres / fitted.scales).mean(), 1)
+    means, found = problem.fitted.of_regions, []
+    posterior = means.posterior
+    for k, region in enumerate(problem.regions):
+        effects = region.sign * posterior.centre[k] + posterior.scale[k] * stdtrit(
+            posterior.df, _SHARES
+        )
+        powers = _mean_power(
+            effects, means.mean_se[k], study.df, sizes / n_subjects, sizes - n_columns
+        )
+        powers *= 1 - posterior.no_signal[k]
         found.append(sizes[np.argmax(powers >= power)] if powers.max() >= power else np.nan)
     return pd.DataFrame({"n_replicate": found}, dtype=np.float64)
 
 
-def _mean_power(fitted: RegionPosterior, study_df: float, growth: Floats, df: Floats) -> Floats:
-    """The chance of a significant mean of the same sign, averaged over the effect and its SD.
+def _mean_power(effects: Floats, se: float, study_df: float, growth: Floats, df: Floats) -> Floats:
+    """The chance of a significant positive mean, averaged over `effects` and the error of `se`.
 
     `growth` is a new study's size over this one's, and `df` its degrees of freedom. Both are
     (n_sizes,), as is the result.
     """
-    effects = fitted.centres[:, None] + fitted.scales[:, None] * stdtrit(fitted.noise.df, _SHARES)
     # Selection also favours voxels whose errors happened to cancel. On real studies that left the
     # SD of a region's mean short by about 1 / df.
-    sds = fitted.noise.sd * (1 + 1 / study_df) * np.sqrt(study_df / chdtri(study_df, _SHARES[2::5]))
+    sds = se * (1 + 1 / study_df) * np.sqrt(study_df / chdtri(study_df, _SHARES[2::5]))
     shifts = np.outer(np.outer(effects, 1 / sds), np.sqrt(growth))
     critical = stdtrit(df, 1 - _ALPHA / 2)
     spread = np.sqrt(1 + critical**2 / (2 * df))  # the normal approximation of a noncentral t

@@ -87,7 +87,7 @@ def keep_significant_sizes(study: Study, found: Selection, options: ClusterOptio
     return Selection(
         kept,
         _from_one(kept),
-        replace(found.rule, min_size=min_size),
+        replace(found.rule, min_size=min_size, null_rate=float(np.mean(test.largest >= min_size))),
         found.cautions,
         test.p_values([len(region.sites) for region in kept]),
         settings | {"n_clusters_before_fwe": len(found.regions)},

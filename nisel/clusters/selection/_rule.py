@@ -21,6 +21,9 @@ class Rule:
     min_size: int
     given: GivenRegions | None
     cautions: list[str]
+    null_rate: float = (
+        0.0  # share of null maps in which a cluster passes it, where that was measured
+    )
 
     def settings(self) -> dict[str, object]:
         settings = self.height.settings()

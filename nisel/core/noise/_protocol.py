@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from nisel.core._floats import Floats
 from nisel.core.space._protocol import Sites
 
+MOST_PARTS = 48
+
 
 class Noise(Protocol):
     """The errors of a statistic map over the sites of a space."""
@@ -24,6 +26,16 @@ class Noise(Protocol):
     @property
     def fwhm(self) -> Floats:
         """In each of the space's directions, in steps."""
+
+    @property
+    def skew(self) -> NDArray | None:
+        """The skewness of each site's error, (n_sites,), if the data show it."""
+
+    def parts(self) -> Iterator[NDArray]:
+        """A few maps whose sum with random signs is an error map, up to a factor.
+
+        They are the same for any seed.
+        """
 
     def null_maps(self, rng: np.random.Generator) -> Iterator[NDArray]:
         """Statistic maps of pure noise, divided by `gain`, each (n_sites,), without end."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from nisel.core._floats import Floats
 from nisel.core._linear_model import LinearModel
+from nisel.core.noise._protocol import MOST_PARTS
 from nisel.core.noise._smoothness import fwhm_from_correlation
 from nisel.core.space._protocol import Sites, Space
 
@@ -33,6 +34,7 @@ class ResidualNoise:
         lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
         # Unit rows, whose products are the sites' correlations.
         self.directions = np.ascontiguousarray(residuals / lengths, dtype=np.float32)
+        self._weights = None if model is None else model.residual_weights()
         self.df = np.inf if df is None else float(df)
 
     @cached_property
@@ -50,6 +52,23 @@ class ResidualNoise:
 
     def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
         return float(np.linalg.norm(weights @ self.directions[sites].astype(np.float64)))
+
+    @property
+    def skew(self) -> NDArray | None:
+        """The subjects are taken as equally skewed, so it cancels in a difference or a slope."""
+        if self._weights is None or abs(mean_weight := self._weights.mean()) < 1e-6:
+            return None
+        return mean_weight * np.einsum("ij,ij,ij->i", *[self.directions] * 3)
+
+    def parts(self) -> Iterator[NDArray]:
+        """Each image's share in the estimate, or some random sums of many images' shares."""
+        n_images = self.directions.shape[1]
+        mixing = np.eye(n_images)
+        if n_images > MOST_PARTS:
+            mixing = np.random.default_rng(0).choice([-1.0, 1.0], (MOST_PARTS, n_images))
+        if self._weights is not None:
+            mixing = mixing * self._weights
+        return iter(mixing.astype(np.float32) @ self.directions.T)
 
     def null_maps(self, rng: np.random.Generator) -> Iterator[NDArray]:
         """Flip the images' signs at random, and fit the model again."""

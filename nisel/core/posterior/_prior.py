@@ -1,154 +1,117 @@
-"""A prior fitted to all the sites of a map, and what it says of each site's noise.
+"""The prior of a site, fitted to the whole map: equations 7 to 10 of the manual's model.
 
-A site has a few features: its own value first, then such things as smoothed copies. Their noise is
-normal, with a known covariance. Their true values follow a mixture of normals, so the observed ones
-follow a mixture whose every covariance is at least the noise's (Bovy, Hogg and Roweis, 2011). The
-expected noise given the data follows from that mixture alone, by Tweedie's formula (Efron, 2011).
+Everything here takes `points`, (n_sites, n_features): features less their mean over the map, in
+coordinates where their noise is white. The true values follow a mixture, so the points follow one
+whose every covariance is at least the identity (Bovy, Hogg and Roweis, 2011).
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, softmax
+from scipy.special import gammaln, softmax
 
 from nisel.core._floats import Floats
-
-# On real studies, 3 to 5 components and 8 to 40 steps gave errors within 0.04 of each other.
-_N_COMPONENTS = 5
-_EM_STEPS = 15
-_POOLED_SITES = 2.0  # independent sites lent to each component, lest it fit one peak
-_ORDINARY_SITES, _EXTREME_SITES = 5000, 1000  # about as many are fitted; the rest add only time
-_GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples sample evenly, in step with no grid or seed
-_RIDGE = 1e-4  # smoothed copies can be nearly collinear
+from nisel.core.posterior import _constants as constants
 
 
-class SiteErrors(NamedTuple):
-    """The noise in each site's first feature, given the data: a row for each family of priors."""
+class SiteNoise(NamedTuple):
+    """What the data say of the noise along the first axis. Each array is (n_sites,)."""
 
     mean: Floats
-    within: Floats  # the share of its variance that is left once the component is known
-    between: Floats  # its SD from not knowing the site's component
-    of_fit: Floats  # its SD from the error in that component's mean and covariance
-    support: Floats  # independent sites from which that component was learnt
-
-
-@dataclass(frozen=True, eq=False)
-class _Mixture:
-    """In coordinates where the noise is white."""
-
-    shares: Floats
-    means: Floats
-    covariances: Floats
-
-    def explain(self, points: Floats) -> tuple[Floats, Floats]:
-        """Each component's chance for each point, and the point's expected noise under it."""
-        gaps = points - self.means[:, None]
-        noise = gaps @ np.linalg.inv(self.covariances)
-        log_scales = np.log(self.shares) - np.linalg.slogdet(self.covariances)[1] / 2
-        return softmax(log_scales[:, None] - np.einsum("knd,knd->kn", gaps, noise) / 2, 0), noise
+    sd_between: Floats  # from not knowing the site's component
+    sd_of_fit: Floats  # from the error in that component's mean and covariance
+    log_ratio: Floats  # of the point's density with no signal to that under the prior
+    n_alike: Floats  # independent sites from which its component was learnt
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Two families, since each fits some real maps better and their mean is steadier than either.
+    """Normal components, and after them one with heavy tails for signal unlike any other."""
 
-    One has components at different levels. The other has one level and different spreads.
-    """
-
-    root: Floats  # lower Cholesky factor of the noise's covariance
-    families: tuple[_Mixture, ...]
+    shares: Floats  # (n_components + 1,)
+    means: Floats  # (n_components, n_features)
+    covariances: Floats  # (n_components, n_features, n_features)
     n_independent: float
 
-    def errors(self, features: Floats) -> SiteErrors:
-        points, first, parts = features @ np.linalg.inv(self.root).T, self.root[0], []
-        for family in self.families:
-            chances, noise = family.explain(points)
-            noise = noise @ first
-            mean = (chances * noise).sum(axis=0)
-            between = (chances * (noise - mean) ** 2).sum(axis=0)
-            counts = family.shares * self.n_independent
-            # A normal fitted to n sites has a mean wrong by 1 / n, and a variance by 2 / n.
-            of_mean = np.linalg.inv(family.covariances) @ first @ first
-            of_fit = fit_error(counts) @ (chances * (of_mean[:, None] + 2 * noise**2))
-            parts.append(
-                (
-                    mean,
-                    1 - of_mean @ chances / (first @ first),
-                    np.sqrt(between),
-                    np.sqrt(of_fit),
-                    counts @ chances,
-                )
-            )
-        return SiteErrors(*np.swapaxes(parts, 0, 1))
+    def explain(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each component's log share times density, and its expected noise by Tweedie's formula.
+
+        Both are (n_components + 1, n_sites).
+        """
+        gaps = points.T - self.means[:, :, None]
+        gradients = np.linalg.inv(self.covariances) @ gaps
+        log_determinants = np.linalg.slogdet(self.covariances)[1][:, None]
+        normal = -(log_determinants + np.einsum("kdn,kdn->kn", gaps, gradients)) / 2
+        rare, rare_noise = _student(points, constants.RARE_SIGNAL_DF, constants.RARE_SIGNAL_SD**2)
+        log_joint = np.log(self.shares)[:, None] + np.vstack([normal, rare])
+        return log_joint, np.vstack([gradients[:, 0], rare_noise])
+
+    def site_noise(self, points: Floats) -> SiteNoise:
+        log_joint, noise = self.explain(points)
+        chances = softmax(log_joint, axis=0)
+        mean = (chances * noise).sum(axis=0)
+        between = (chances * (noise - mean) ** 2).sum(axis=0)
+
+        # A normal fitted to n sites has a mean wrong by 1 / n, and a variance by 2 / n.
+        n_alike = self.shares * self.n_independent
+        precisions = np.append(np.linalg.inv(self.covariances)[:, 0, 0], 0)[:, None]
+        errors = (precisions + 2 * noise**2) / (n_alike[:, None] + 1 + constants.PRIOR_SITES)
+
+        log_density = log_joint.max(axis=0) - np.log(chances.max(axis=0))
+        pure_noise, _ = _student(points, constants.NOISE_DF, 1 - 2 / constants.NOISE_DF)
+        return SiteNoise(
+            mean,
+            np.sqrt(between),
+            np.sqrt((chances * errors).sum(axis=0)),
+            pure_noise - log_density,
+            n_alike @ chances,
+        )
 
 
-def fit_error(n_independent: Floats) -> Floats:
-    """The error variance of a component's mean, in its own variances, from so many sites."""
-    return 1 / (n_independent + 1 + _POOLED_SITES)
+def _student(points: Floats, df: float, squared_scale: float) -> tuple[Floats, Floats]:
+    """A round t law's log density, less the normal's constant, and minus its first derivative."""
+    power, width = (df + points.shape[1]) / 2, df * squared_scale
+    squares = np.einsum("nd,nd->n", points, points)
+    constant = gammaln(power) - gammaln(df / 2) - points.shape[1] / 2 * np.log(width / 2)
+    return constant - power * np.log1p(squares / width), 2 * power * points[:, 0] / (
+        width + squares
+    )
 
 
-def fit_prior(features: Floats, noise_covariance: Floats, n_independent: float) -> Prior:
-    """Fit the prior to `features`, sites by features, which hold `n_independent` sites' worth.
+def fit_prior(points: Floats, weights: Floats, along: Floats, n_independent: float) -> Prior:
+    """Fit by EM. `weights` (n_sites,) sum to 1, and the means start in a row `along` a direction.
 
-    The fit uses no seed, and negating the features mirrors it.
+    Nothing is drawn, and negating the points mirrors the fit.
     """
-    ridge = np.diag(_RIDGE * noise_covariance.diagonal() + 1e-10)
-    root = np.linalg.cholesky(noise_covariance + ridge).astype(np.float64)
-    rows, weights = _representatives(features)
-    points = features[rows] @ np.linalg.inv(root).T
-    centre = weights @ points
-    points = points - centre
-    spread = points.T * weights @ points
-    values, vectors = np.linalg.eigh(spread)
-    signal = vectors * np.maximum(values - 1, 0.05) @ vectors.T
-    white, steps = np.eye(len(root)), np.arange(_N_COMPONENTS)
-
-    along, scores = points @ vectors[:, -1], np.linspace(-2.3, 2.3, _N_COMPONENTS)
-    order = np.argsort(along)
-    levels = np.interp(ndtr(scores), np.cumsum(weights[order]) - weights[order] / 2, along[order])
-    by_level = _Mixture(
-        softmax(-(scores**2) / 2),
-        np.outer(levels, vectors[:, -1]),
-        np.array([white + signal / 2] * _N_COMPONENTS),
-    )
-    by_spread = _Mixture(
-        softmax(-0.9 * steps),
-        0 * by_level.means,
-        white + np.geomspace(0.1, 30, _N_COMPONENTS)[:, None, None] * signal,
-    )
-    pooled = _POOLED_SITES / n_independent
-    fitted = (
-        _improve(by_level, points, weights, pooled, free_means=True),
-        _improve(by_spread, points, weights, 0.0, free_means=False),
-    )
-    families = (_Mixture(own.shares, own.means + centre, own.covariances) for own in fitted)
-    return Prior(root, tuple(families), n_independent)
-
-
-def _representatives(features: Floats) -> tuple[np.ndarray, Floats]:
-    """Sample the sites, the extreme ones surely, with weights that undo that preference."""
-    n = len(features)
-    distance = np.abs(features - np.median(features, axis=0)).sum(axis=1)
-    cut = np.quantile(distance, max(1 - _EXTREME_SITES / n, 0)) + 1e-12
-    chances = np.clip(np.minimum(distance / cut, 1) ** 4, min(_ORDINARY_SITES / n, 1), 1)
-    rows = np.flatnonzero(np.arange(n) * _GOLDEN_RATIO % 1 < chances)
-    return rows, 1 / chances[rows] / (1 / chances[rows]).sum()
-
-
-def _improve(
-    mixture: _Mixture, points: Floats, weights: Floats, pooled: float, *, free_means: bool
-) -> _Mixture:
-    """EM on centred points. Raising eigenvalues to 1 is the exact step under the constraint."""
-    d = points.shape[1]
+    n_features = points.shape[1]
     products = (points[:, :, None] * points[:, None]).reshape(len(points), -1)
-    for _ in range(_EM_STEPS):
-        owned = mixture.explain(points)[0] * weights
-        shares = owned.sum(axis=1) + 1e-12
-        owned = (owned + pooled * weights) / (shares + pooled)[:, None]
-        means = owned @ points * free_means
-        covariances = (owned @ products).reshape(-1, d, d) - means[:, :, None] * means[:, None]
-        values, vectors = np.linalg.eigh(covariances)
-        covariances = vectors * np.maximum(values, 1)[:, None] @ vectors.swapaxes(1, 2)
-        mixture = _Mixture(shares, means, covariances)
-    return mixture
+    spread = _at_least_white((weights @ products).reshape(n_features, n_features))
+    steps = np.linspace(
+        -2.3, 2.3, constants.N_COMPONENTS
+    )  # in SDs, from the 1st to the 99th centile
+    shares = softmax(-(steps**2) / 2)
+    means = np.outer(steps, spread @ along / np.sqrt(along @ spread @ along))
+    covariances = np.array([(spread + np.eye(n_features)) / 2] * len(steps))
+
+    lent = constants.PRIOR_SITES / n_independent
+
+    def as_prior() -> Prior:
+        all_shares = np.append(shares / shares.sum(), lent) / (1 + lent)
+        return Prior(all_shares, means, covariances, n_independent)
+
+    for _ in range(constants.EM_STEPS):
+        members = softmax(as_prior().explain(points)[0], axis=0)[:-1] * weights
+        shares = members.sum(axis=1) + 1e-12
+        # Each component is lent a few sites of the whole map, lest it fit one peak.
+        members = (members + lent * weights) / (shares + lent)[:, None]
+        means = members @ points
+        moments = (members @ products).reshape(-1, n_features, n_features)
+        covariances = _at_least_white(moments - means[:, :, None] * means[:, None])
+    return as_prior()
+
+
+def _at_least_white(covariances: Floats) -> Floats:
+    """Raise eigenvalues to 1, which is EM's exact step under that constraint."""
+    values, vectors = np.linalg.eigh(covariances)
+    return vectors * np.maximum(values, 1)[..., None, :] @ vectors.swapaxes(-1, -2)

@@ -8,7 +8,6 @@ import pandas as pd
 
 from nisel.clusters.methods._effect_units import with_effect_figures
 from nisel.clusters.methods._inference import Inference, Problem, run_tasks, tabulate
-from nisel.clusters.methods._noise_test import compare_with_noise
 from nisel.clusters.methods._thresholded import threshold_volume
 from nisel.clusters.methods.extent._cluster import extent_cluster
 from nisel.clusters.methods.extent._simulation import SimulationInputs
@@ -25,20 +24,16 @@ def infer(problem: Problem) -> Inference:
     thresholded, clusters = threshold_volume(problem.study, problem.regions, problem.rule)
     measurements = [thresholded.measure(cluster) for cluster in clusters]
     shared = SimulationInputs(thresholded, seed)
-    tests, tasks = compare_with_noise(problem), []
-    for region, cluster, measured, odds in zip(
-        problem.regions, clusters, measurements, tests.noise_odds, strict=True
-    ):
-        fitted = problem.fitted.main.region(
-            region.sites, region.sign, shared_noise=tests.shared_noise
-        )
-        estimate = min(fitted.mean_of_cluster(odds) / measured.unit, measured.naive)
+    means, tasks = problem.fitted.of_regions, []
+    estimates = problem.fitted.cluster_estimates(means.posterior)
+    for k, (cluster, measured) in enumerate(zip(clusters, measurements, strict=True)):
+        estimate = min(estimates[k] / measured.unit, measured.naive)
         # Unlike the simulated noise, the prior's has the long range of real images.
-        sd = max(fitted.noise.sd / measured.unit, measured.spread.sd)
+        sd = max(means.mean_se[k] / measured.unit, measured.spread.sd)
         spread = Spread(sd, measured.spread.df)
         tasks.append(partial(extent_cluster, shared, cluster, measured, estimate, spread, seed))
     table = tabulate(problem, measurements, run_tasks(tasks, problem))
-    return Inference(with_effect_figures(table, problem, tests.noise_odds))
+    return Inference(with_effect_figures(table, problem))
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:

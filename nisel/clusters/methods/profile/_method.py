@@ -39,15 +39,12 @@ def infer(problem: Problem) -> Inference:
     least = max(sum(sizes) / n_threads, _FEWEST_SHARED)
     large = [k for k, size in enumerate(sizes) if size > least]
     with on_threads(n_threads) as share:
-        bounds, posteriors = side_by_side(
+        bounds, shrunken = side_by_side(
             share,
             partial(noise_bounds, errors, [measured.weights for measured in measurements]),
-            lambda: problem.fitted.of_regions,
+            lambda: problem.fitted.cluster_estimates(problem.fitted.of_regions.posterior),
         )
-        estimates = [
-            posterior.mean_of_cluster() / measured.unit
-            for posterior, measured in zip(posteriors, measurements, strict=True)
-        ]
+        estimates = shrunken / [measured.unit for measured in measurements]
         tasks = [
             partial(profile_cluster, thresholded, *of_cluster, options.sampler, seed)
             for of_cluster in zip(clusters, measurements, bounds, estimates, strict=True)

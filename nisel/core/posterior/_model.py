@@ -1,0 +1,158 @@
+"""The posterior of any weighted sum of a map's sites: equations 11 to 13 of the manual's model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import expit, ndtr, ndtri, stdtr, stdtrit
+
+from nisel.core._floats import Floats
+from nisel.core._inversion import invert_many
+from nisel.core.posterior._amount import MapNoise, weigh_amount
+from nisel.core.posterior._constants import AMPLITUDES
+from nisel.core.posterior._prior import fit_prior
+
+# These serve the arithmetic, and the answers hardly depend on them.
+HIGHEST_SCORE = 30.0  # higher ones need no correction, and would swamp the fit
+_SITES_FITTED = 5000
+_SITES_A_BLOCK = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Of some weighted sums of true effects. Every array is (n_sums,).
+
+    With probability `no_signal` a sum is next to 0. Otherwise it follows a t law.
+    """
+
+    naive: Floats
+    unit: Floats  # the sum's standard error, if all its sites had the same noise
+    centre: Floats
+    scale: Floats
+    df: Floats | float
+    no_signal: Floats
+    n_alike: Floats  # independent sites from which the prior of such sites was learnt
+
+    @property
+    def mean(self) -> Floats:
+        return (1 - self.no_signal) * self.centre
+
+    @property
+    def sd(self) -> Floats:
+        """With the t law's scale taken as its SD."""
+        with_signal = self.scale**2 + self.no_signal * self.centre**2
+        return np.sqrt((1 - self.no_signal) * with_signal + self.no_signal * self._faint**2)
+
+    @property
+    def _faint(self) -> Floats:
+        return AMPLITUDES[0] * self.unit
+
+    def cdf(self, value: Floats | float) -> Floats:
+        with_signal = stdtr(self.df, (value - self.centre) / self.scale)
+        return (1 - self.no_signal) * with_signal + self.no_signal * ndtr(value / self._faint)
+
+    def quantile(self, share: float) -> Floats:
+        # It lies between the quantiles of the mixture's two parts.
+        of_parts = self.centre + self.scale * stdtrit(self.df, share), self._faint * ndtri(share)
+        low, span = np.minimum(*of_parts), np.abs(np.subtract(*of_parts))
+        return low + span * invert_many(
+            lambda at: self.cdf(low + span * at), share, len(low), (0, 1)
+        )
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+
+class MapModel:
+    """The model, fitted to a map.
+
+    Parameters
+    ----------
+    effect, se : (n_sites,)
+    features : (n_sites, n_features)
+        The score, ``effect / se``, and then ever smoother copies of it.
+    noise : MapNoise
+    response : (n_sites,), optional
+        How far a score moves with the effect's noise, if skew makes that less than 1.
+    """
+
+    def __init__(
+        self,
+        effect: Floats,
+        se: Floats,
+        features: Floats,
+        noise: MapNoise,
+        response: Floats | None = None,
+    ) -> None:
+        self._effect, self._se, self._noise = effect, se, noise
+        # Smoothed copies can be nearly collinear, and a lone site has no noise about its mean.
+        covariance = noise.covariance + np.diag(1e-4 * noise.covariance.diagonal() + 1e-10)
+        root = np.linalg.cholesky(covariance)
+        whitening, centre = np.linalg.inv(root), features.mean(axis=0)
+        self._points = (features - centre) @ whitening.T
+        # The root is triangular, so a score's noise lies along the first axis alone.
+        self._to_scores = root[0, 0] * (np.ones(len(se)) if response is None else response)
+        self.amount = weigh_amount(
+            centre[0], features[:, 1].var(), noise._replace(covariance=covariance)
+        )
+        sites, weights = _representatives(self._points)
+        broad_signal = whitening.sum(axis=1)  # which raises all the features alike
+        self._prior = fit_prior(self._points[sites], weights, broad_signal, noise.n_independent)
+
+    def of_sums(
+        self, weights: sparse.csr_array, noise_variance: Floats, df: Floats | float
+    ) -> Posterior:
+        """The posterior of ``weights @ true effects``, for (n_sums, n_sites) weights.
+
+        `noise_variance` (n_sums,) is that of each sum's noise, over the square of its `unit`.
+        """
+        used = np.flatnonzero(np.bincount(weights.indices, minlength=len(self._se)))
+        unit = abs(weights) @ self._se
+        shares = (
+            sparse.diags_array(1 / unit) @ weights[:, used] @ sparse.diags_array(self._se[used])
+        )
+        by_site = self._site_noise(used)
+        shift = shares @ by_site[0]
+        sd_between, sd_of_fit, log_ratio, n_alike = (abs(shares) @ by_site[1:].T).T
+
+        amount, net_share = self.amount, shares.sum(axis=1)
+        shift += net_share * amount.level_noise
+        in_level = np.minimum(net_share**2 * self._noise.level_variance, noise_variance)
+        level_left = amount.level_noise_variance / self._noise.level_variance
+        variance = noise_variance - (1 - level_left) * in_level + sd_between**2 + sd_of_fit**2
+        naive = weights @ self._effect
+        no_signal = expit(amount.log_odds_of_none + log_ratio)
+        return Posterior(
+            naive, unit, naive - unit * shift, unit * np.sqrt(variance), df, no_signal, n_alike
+        )
+
+    def _site_noise(self, sites: NDArray[np.intp]) -> Floats:
+        """The fields of `SiteNoise` as (5, n_sites), with the first three in scores."""
+        blocks = np.array_split(sites, 1 + len(sites) // _SITES_A_BLOCK)
+        by_site = np.hstack([self._prior.site_noise(self._points[block]) for block in blocks])
+        by_site[:3] *= self._to_scores[sites]
+        return by_site
+
+
+def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array:
+    """The (n_sets, n_sites) weights that take the mean of each set of sites."""
+    sizes = np.array([len(sites) for sites in members], np.intp)
+    columns = np.concatenate([np.zeros(0, np.intp), *members])
+    parts = np.repeat(1 / sizes, sizes), columns, np.append(0, np.cumsum(sizes))
+    return sparse.csr_array(parts, shape=(len(members), n_sites))
+
+
+def _representatives(points: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Sample the sites, the extreme ones surely, with weights that undo that preference."""
+    n_sites = len(points)
+    distances = np.linalg.norm(points, axis=1)
+    extreme = np.quantile(distances, max(1 - _SITES_FITTED / 5 / n_sites, 0)) + 1e-12
+    chances = np.maximum(np.minimum(distances / extreme, 1) ** 4, min(_SITES_FITTED / n_sites, 1))
+    # Multiples of the golden ratio sample evenly, in step with no grid or seed. A site fades in as
+    # its chance nears its number, so that the fit never jumps.
+    numbers = np.arange(n_sites) * (1 + 5**0.5) / 2 % 1
+    fading = 0.2 * chances * (1 - chances) + 1e-12
+    weights = np.clip((chances - numbers) / fading + 0.5, 0, 1) / chances
+    sites = np.flatnonzero(weights)
+    return sites, weights[sites] / weights.sum()

@@ -1,0 +1,104 @@
+"""A map's features in a space, and their noise: equations 1 to 3 of the manual's model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from nisel.core._floats import Floats
+from nisel.core.noise._protocol import Noise
+from nisel.core.noise._residuals import variance_inflation
+from nisel.core.posterior._amount import MapNoise
+from nisel.core.posterior._constants import BORROWED_DF, SMOOTHING_SDS
+from nisel.core.posterior._model import HIGHEST_SCORE, MapModel, Posterior, averaging
+from nisel.core.space._protocol import Sites, Space
+
+_SITES_FOR_SPREAD = 20_000  # more add only time
+
+
+@dataclass(frozen=True, eq=False)
+class RegionMeans:
+    """The posterior of some regions' mean effects, and their errors. Arrays are (n_regions,)."""
+
+    posterior: Posterior
+    site_se: Floats  # of one site, corrected for selection
+    mean_se: Floats  # of the region's mean, had it been chosen beforehand
+
+
+class SpatialModel:
+    """The model of a map whose effects are `stat` times `se`, both (n_sites,).
+
+    `se` has `df` degrees of freedom, and is None for a z map.
+    """
+
+    def __init__(
+        self, stat: Floats, se: Floats | None, df: float, space: Space, noise: Noise
+    ) -> None:
+        self._noise, self._df = noise, df
+        fwhm = np.maximum(noise.fwhm, 1)
+        self._smoothers = [space.smoother(sd * fwhm) for sd in SMOOTHING_SDS]
+        effect = stat if se is None else stat * se
+        self._se = np.ones(len(stat)) if se is None else self._moderated(se) * noise.gain
+        scores = np.clip(effect / self._se, -HIGHEST_SCORE, HIGHEST_SCORE)
+        # Skewed subjects tie a site's SD to its mean, so its score follows its noise less.
+        response = None
+        if (skew := noise.skew) is not None:
+            response = np.clip(1 - scores * self._smoothers[-1](skew) / 2, 0, 1)
+        features = self._features(scores).T.astype(np.float64)
+        map_noise = self._map_noise(space.count_independent(fwhm))
+        self._model = MapModel(effect, self._se, features, map_noise, response)
+
+    def _moderated(self, se: Floats) -> Floats:
+        """A t threshold favours sites whose error was underestimated; their neighbours tell."""
+        if np.isinf(self._df):
+            return se
+        typical = np.median(se)
+        # Relative and capped, for single precision and against one wild site.
+        relative = np.minimum(se / typical, 1e3) ** 2
+        around = typical**2 * self._smoothers[-1](relative).astype(np.float64)
+        return np.sqrt((self._df * se**2 + BORROWED_DF * around) / (self._df + BORROWED_DF))
+
+    def _features(self, scores: NDArray) -> NDArray:
+        """(n_features, n_sites)"""
+        return np.array([scores, *(smooth(scores) for smooth in self._smoothers)])
+
+    def _map_noise(self, n_independent: float) -> MapNoise:
+        covariance, level_variance, samples = np.zeros((1 + len(SMOOTHING_SDS),) * 2), 0.0, []
+        for part in self._noise.parts():
+            features = self._features(part).astype(np.float64)
+            levels = features.mean(axis=1, keepdims=True)
+            features -= levels
+            covariance += features @ features.T / len(part)
+            level_variance += float(levels[0, 0]) ** 2
+            samples.append(features[1, :: len(part) // _SITES_FOR_SPREAD + 1].copy())
+        # A map's noise is the parts' sum with random signs, so its spread varies by their products.
+        products = np.array(samples) @ np.transpose(samples)
+        between_parts = np.square(products).sum() - np.square(products.diagonal()).sum()
+        relative_variance = 2 * between_parts / (products.trace() ** 2 + 1e-300)
+        total = covariance[0, 0] + level_variance
+        return MapNoise(
+            covariance / total,
+            level_variance / total + 1e-12,
+            float(np.log1p(relative_variance)) + 1e-12,
+            n_independent,
+        )
+
+    def of_regions(self, regions: list[Sites]) -> RegionMeans:
+        in_scores = (self._se[sites] / self._se[sites].sum() for sites in regions)
+        noise_sd = np.array(list(map(self._noise.sd_of_sum, regions, in_scores)))
+        weights = averaging(regions, len(self._se))
+        posterior = self._model.of_sums(weights, noise_sd**2, self._df + BORROWED_DF)
+        # The larger a region's error, the more its SD was underestimated.
+        errors = (posterior.naive - posterior.centre) / posterior.unit
+        site_inflation = [variance_inflation(error, self._df) for error in errors]
+        mean_inflation = [variance_inflation(error, self._df) for error in errors / noise_sd]
+        return RegionMeans(
+            posterior,
+            posterior.unit * np.sqrt(site_inflation),
+            posterior.unit * np.sqrt(mean_inflation) * noise_sd,
+        )
+
+    def of_sites(self, sites: Sites) -> Posterior:
+        each = sparse.eye_array(len(self._se), format="csr")[sites]
+        return self._model.of_sums(each, np.ones(len(sites)), self._df + BORROWED_DF)
