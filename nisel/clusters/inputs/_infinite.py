@@ -21,7 +21,10 @@ def with_infinite_beyond(study: Study, height_z: float) -> Study:
     falls_short = np.isinf(study.stat) & (np.abs(study.z) <= height_z)
     if not falls_short.any():
         return study
-    return replace(study, z=np.where(falls_short, np.sign(study.stat) * (height_z + 1), study.z))
+    z, whole = np.where(falls_short, np.sign(study.stat) * (height_z + 1), study.z), study.whole
+    if whole is not None:
+        whole = replace(whole, study=with_infinite_beyond(whole.study, height_z))
+    return replace(study, z=z, whole=whole)
 
 
 def flag_infinite(

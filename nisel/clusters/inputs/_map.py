@@ -12,6 +12,7 @@ from nisel.clusters.inputs._infinite import replace_infinite
 from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions, noise_of_map
 from nisel.clusters.inputs._reading import Places, Provenance, Reading, read_companions
 from nisel.clusters.inputs._study import Study
+from nisel.clusters.inputs._whole import prior_settings, with_whole_map
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._methods import check_takes_surfaces
 from nisel.core._checks import check_choice
@@ -79,6 +80,7 @@ def read_map(
         residuals_img=residuals_img,
         recorded_df=source.df,
         effect_volume=source.effect_volume if effect_img is None else None,
+        model_mask_img=source.mask_img,
     )
     mask, grid, space = stat.mask, stat.grid, stat.grid.space(stat.mask)
     z = replace_infinite(stat.values if stat.df is None else t_to_z(stat.values, stat.df))
@@ -111,13 +113,14 @@ def read_map(
         noise=noise.model,
         effect=None if stat.effect is None else stat.effect[mask],
     )
+    places = Places(grid, mask)
+    study = with_whole_map(study, places, stat)
     provenance = Provenance(
-        settings=stat.provenance | settings | noise.settings(grid),
+        settings=stat.provenance | settings | prior_settings(study) | noise.settings(grid),
         warnings=source.warnings + stat.warnings + record_cautions + noise.cautions(*widest, grid),
         assumptions=[TAKEN_AS_Z] if stat.statistic_source == "assumed" else [],
         conventions=format_conventions(grid, options) | conventions,
         reported=reported,
         why_no_noise=noise.why_none,
     )
-    places = Places(grid, mask)
     return Reading(study, places, read_companions(options, places), provenance)

@@ -10,6 +10,7 @@ from nisel.clusters.inputs._conventions import format_conventions
 from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions
 from nisel.clusters.inputs._reading import Places, Provenance, Reading, read_companions
 from nisel.clusters.inputs._study import Study, SubjectFit
+from nisel.clusters.inputs._whole import prior_settings, with_whole_group
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._methods import check_takes_surfaces
 from nisel.core._scores import t_to_z
@@ -129,8 +130,9 @@ def _fit(
         "units": "contrast",
     }
     study = Study(space=space, stat=t, df=fit.df, z=z, noise=noise.model, subjects=subject_fit)
+    study = with_whole_group(study, places, subjects, design)
     provenance = Provenance(
-        settings=subjects.provenance | settings | noise.settings(grid),
+        settings=subjects.provenance | settings | prior_settings(study) | noise.settings(grid),
         warnings=subjects.warnings + cautions + noise.cautions(places.fill(z), mask, grid),
         conventions=format_conventions(grid, options),
     )

@@ -9,7 +9,8 @@ import pandas as pd
 from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import odd_images
 from nisel.io.images._reader import ImageLike, read_volume
-from nisel.io.images._subjects import Subjects
+from nisel.io.images._small_masks import is_worth_widening
+from nisel.io.images._subjects import Subjects, SubjectsAround
 from nisel.io.surfaces._reader import read_if_surface
 
 
@@ -56,8 +57,9 @@ def read_model_subjects(
     mask = region & (fitted.values != 0)
     # The masker's columns follow the stored order of the voxels.
     stored = (fitted.values if surface else np.asarray(model_mask.dataobj)) != 0
-    columns = fitted.grid.to_canonical(np.cumsum(stored).reshape(stored.shape) - 1)[mask]
-    values = model.masker_.transform(_effect_maps(model, first_level_contrast))[:, columns]
+    columns = fitted.grid.to_canonical(np.cumsum(stored).reshape(stored.shape) - 1)
+    in_model = model.masker_.transform(_effect_maps(model, first_level_contrast))
+    values = in_model[:, columns[mask]]
     if len(values) != len(model.design_matrix_):
         raise ValueError(
             f"The model's design has {len(model.design_matrix_)} rows, but it has {len(values)} "
@@ -79,7 +81,11 @@ def read_model_subjects(
         "n_mask_voxels_without_data": int((region & ~mask).sum()) if mask_img is not None else 0,
         "n_voxels_missing_in_some": 0,
     }
-    return Subjects(values.T, mask, fitted.grid, provenance, warnings)
+    outside, around = (fitted.values != 0) & fitted.grid.usable & ~mask, None
+    if is_worth_widening(int(mask.sum()), int(outside.sum())):
+        outside &= in_model.all(axis=0)[columns]
+        around = SubjectsAround(outside, in_model[:, columns[outside]].T)
+    return Subjects(values.T, mask, fitted.grid, provenance, warnings, around)
 
 
 def _effect_maps(model: Any, contrast: Any) -> list[Any]:

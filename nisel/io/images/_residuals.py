@@ -21,12 +21,20 @@ class Residuals:
     mask: NDArray[np.bool_]
     paths: list[str | None]
     warnings: list[str]
+    around: NDArray[np.float32]  # likewise for further voxels, with rows of 0 where there are none
 
 
 def read_residuals(
-    source: ImagesLike, stat: Volume, mask: NDArray[np.bool_], df: float | None
+    source: ImagesLike,
+    stat: Volume,
+    mask: NDArray[np.bool_],
+    df: float | None,
+    around: NDArray[np.bool_] | None = None,
 ) -> Residuals:
-    """Read the residuals within `mask`, and narrow it to the voxels that have them."""
+    """Read the residuals within `mask`, and narrow it to the voxels that have them.
+
+    Those in `around` are read too, and are never a reason to refuse or to warn.
+    """
     stack = open_stack(source, role="residual image", like=stat.grid)
     name = stack.files[0].name
     if len(stack) < _FEWEST_VOLUMES:
@@ -36,8 +44,14 @@ def read_residuals(
             "not their variance."
         )
     values = stack.allocate(stat, mask, np.float32)
-    for row, volume in zip(values, stack, strict=True):
-        row[:] = volume.values[mask]
+    n_around = 0 if around is None else int(around.sum())
+    has_room = stack.has_room_around(n_around)
+    further = np.zeros((len(stack) if has_room else 0, n_around), np.float32)
+    for index, volume in enumerate(stack):
+        values[index] = volume.values[mask]
+        if around is not None and has_room:
+            with np.errstate(over="ignore"):
+                further[index] = volume.values[around]
     lengths = np.sqrt(np.einsum("ij,ij->j", values, values, dtype=np.float64))
     usable = np.isfinite(lengths) & (lengths > 0)
     lacking = f"{np.count_nonzero(~usable):,} of the map's {usable.size:,} voxels"
@@ -62,4 +76,13 @@ def read_residuals(
             "3dttest++ writes each set's residuals, and not those of the differences. Give the "
             "residuals of a one-sample test of the differences."
         )
-    return Residuals(unit, narrowed, stack.paths, warnings)
+    return Residuals(unit, narrowed, stack.paths, warnings, _unit_or_zero(further).T)
+
+
+def _unit_or_zero(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Scale (n_volumes, n_voxels) in place. A voxel that is empty, NaN or constant becomes 0."""
+    with np.errstate(all="ignore"):
+        values /= np.sqrt(np.einsum("ij,ij->j", values, values, dtype=np.float64))
+        varies_around_zero = np.abs(values.sum(axis=0)) < _MEAN_OF_SCANS * np.sqrt(len(values))
+    values[:, ~varies_around_zero] = 0
+    return values

@@ -19,6 +19,8 @@ ImagesLike: TypeAlias = ImageLike | Iterable[ImageLike]
 
 MAX_VOLUMES = 10_000
 MAX_VALUES = 2_000_000_000
+# Around a small mask, which may have been given to save memory.
+MAX_VALUES_AROUND = 250_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +69,23 @@ class Stack:
         self, like: Volume, voxels: NDArray[np.bool_], dtype: type
     ) -> NDArray[np.floating]:
         """Check the grids and the size, then make room for `voxels`, one row a volume."""
+        self.check_grids(like)
+        self.check_size(int(voxels.sum()))
+        return np.empty((len(self), int(voxels.sum())), dtype)
+
+    def check_grids(self, like: Volume) -> None:
         for file in self.files:
             like.check_same_grid(file)
-        shape = len(self), int(voxels.sum())
-        if shape[0] * shape[1] > MAX_VALUES:
+
+    def check_size(self, n_voxels: int) -> None:
+        if len(self) * n_voxels > MAX_VALUES:
             raise ValueError(
-                f"{shape[0]:,} volumes of {shape[1]:,} voxels are above the limit of "
+                f"{len(self):,} volumes of {n_voxels:,} voxels are above the limit of "
                 f"{MAX_VALUES:,} values. Give a smaller mask, or images with larger voxels."
             )
-        return np.empty(shape, dtype)
+
+    def has_room_around(self, n_voxels: int) -> bool:
+        return len(self) * n_voxels <= MAX_VALUES_AROUND
 
 
 def open_stack(

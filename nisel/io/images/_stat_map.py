@@ -1,7 +1,8 @@
 """Read a z or t map with its mask, and settle which of the two it is."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -18,13 +19,22 @@ from nisel.io.images._effect_maps import (
 from nisel.io.images._masks import read_mask, selection_cautions
 from nisel.io.images._names import is_named_like_effect, is_named_like_t
 from nisel.io.images._reader import ImageLike, Volume, read_volume
-from nisel.io.images._recognition import BEYOND_ANY_Z, check_statistic_map, could_be_scores
+from nisel.io.images._recognition import BEYOND_ANY_Z, check_statistic_map
 from nisel.io.images._residuals import read_residuals
+from nisel.io.images._small_masks import is_small_mask, is_worth_widening, usable_scores
 from nisel.io.images._stacks import ImagesLike
 
 _VOXELS_TO_JUDGE_SCALE = 1000
-_SMALL_MASK = 3000  # voxels; in fewer, one blob can spoil the estimate of the smoothness
 TAKEN_AS_Z = "The map does not name its statistic and was taken as z. For a t map give df."
+
+
+@dataclass(frozen=True, eq=False)
+class MapAround:
+    """The usable map outside a small mask. The arrays have a row for each voxel of `mask`."""
+
+    mask: NDArray[np.bool_]
+    values: NDArray[np.float64]
+    residuals: NDArray[np.float32] | None = None  # rows of 0 where there are none
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +54,17 @@ class StatMap:
     residuals: NDArray[np.float32] | None
     provenance: dict[str, object]
     warnings: list[str]
-    whole: NDArray[np.float64] | None = None  # around a small mask too; NaN where there is no data
+    around: MapAround | None = None
 
     def for_smoothness(
         self, z: NDArray[np.float64]
     ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """Widen this map's `z` and mask to all that there is to estimate a smoothness from."""
-        if self.whole is None:
+        if self.around is None:
             return z, self.mask
-        usable = np.isfinite(self.whole)
-        values = np.where(usable, self.whole, 0.0)
+        usable = (self.mask & np.isfinite(self.values)) | self.around.mask
+        values = np.where(usable, self.values, 0.0)
+        values[self.around.mask] = self.around.values
         return (values if self.df is None else t_to_z(values, self.df)), usable
 
 
@@ -68,8 +79,12 @@ def read_stat_map(
     residuals_img: ImagesLike | None = None,
     recorded_df: float | None = None,
     effect_volume: int | None = None,
+    model_mask_img: ImageLike | None = None,
 ) -> StatMap:
-    """Read a map and its companions. The mask is its voxels with data, within `mask_img`."""
+    """Read a map and its companions. The mask is its voxels with data, within `mask_img`.
+
+    Around a small mask the map is kept too, as far as `model_mask_img` reaches.
+    """
     stat = None if stat_img is None else read_volume(stat_img, role="map", volume=volume)
     effect, variance = read_effect(
         effect_img, variance_img, effect_volume, stat.grid if stat else None
@@ -96,9 +111,11 @@ def read_stat_map(
     cautions += of_mask + selection_cautions(stat, region)
     if effect is not None and stat_img is not None:
         check_effect_fits(stat, mask, effect, variance)
+    around = _map_around(stat, mask, model_mask_img)
     residuals, residual_paths = None, None
     if residuals_img is not None:
-        read = read_residuals(residuals_img, stat, mask, used_df)
+        read = read_residuals(residuals_img, stat, mask, used_df, around.mask if around else None)
+        around = replace(around, residuals=read.around) if around else None
         residuals, residual_paths, mask = read.values, read.paths, read.mask
         cautions += read.warnings
     provenance = {
@@ -121,17 +138,24 @@ def read_stat_map(
         residuals=residuals,
         provenance=provenance,
         warnings=cautions,
-        whole=_whole_map(stat, mask),
+        around=around,
     )
 
 
-def _whole_map(stat: Volume, mask: NDArray[np.bool_]) -> NDArray[np.float64] | None:
-    if mask.sum() >= _SMALL_MASK:
+def _map_around(
+    stat: Volume, mask: NDArray[np.bool_], model_mask_img: ImageLike | None
+) -> MapAround | None:
+    outside, n_inside = stat.has_data() & stat.grid.usable & ~mask, int(mask.sum())
+    if not (outside.any() and is_small_mask(n_inside, n_inside + int(outside.sum()))):
         return None
-    usable = stat.has_data() & np.isfinite(stat.values) & stat.grid.usable
-    outside = stat.values[usable & ~mask]
-    is_more_map = outside.size > mask.sum() and could_be_scores(outside)
-    return np.where(usable, stat.values, np.nan) if is_more_map else None
+    # The user's mask may stand in for a model's that is damaged or on another grid.
+    with suppress(ValueError, OSError):
+        outside &= read_mask(model_mask_img, stat).region
+    around = outside.copy()
+    around[outside] = usable_scores(stat.values[outside], stat.values[mask])
+    if not is_worth_widening(n_inside, int(around.sum())):
+        return None
+    return MapAround(around, stat.values[around])
 
 
 def identify_statistic(

@@ -9,13 +9,23 @@ from numpy.typing import NDArray
 
 from nisel.io._geometry import Geometry
 from nisel.io.images._extremes import count_voxels
+from nisel.io.images._gathering import Gathered
 from nisel.io.images._masks import read_mask
 from nisel.io.images._odd_subjects import first_few, odd_images
-from nisel.io.images._reader import ImageLike, SurfaceFile
+from nisel.io.images._reader import ImageLike, SurfaceFile, Volume
+from nisel.io.images._small_masks import is_small_mask, is_worth_widening
 from nisel.io.images._stacks import ImagesLike, Stack
 
 # Losing more than this share of the voxels to missing data deserves a warning.
 _NOTABLE_LOSS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class SubjectsAround:
+    """The subjects' values outside a small mask, one row for each voxel of `mask`."""
+
+    mask: NDArray[np.bool_]
+    values: NDArray[np.floating]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,7 @@ class Subjects:
     grid: Geometry
     provenance: dict[str, object]
     warnings: list[str]
+    around: SubjectsAround | None = None
 
 
 def subject_names(source: ImagesLike, stack: Stack) -> list[str]:
@@ -45,20 +56,21 @@ def read_subjects(
     volumes = iter(stack)
     first = next(volumes)
     region, mask_settings, of_mask = read_mask(mask_img, first)
-    candidates = region & first.has_data()
-    values = stack.allocate(first, candidates, np.float64)
+    stack.check_grids(first)
+    inside, outside = Gathered(region), _room_around(first, region)
     labels = [repr(name) if name else f"no. {k}" for k, name in enumerate(names, start=1)]
-    in_all, in_any, counts = region.copy(), np.zeros_like(region), []
     kinds, infinite = set(), []
-    for row, label, volume in zip(values, labels, chain([first], volumes), strict=True):
+    for label, volume in zip(labels, chain([first], volumes), strict=True):
         if (lost := region & np.isinf(volume.values)).any():
             infinite.append(f"{count_voxels(lost.sum())} of {label}, at {first.grid.locate(lost)}")
-        row[:] = volume.values[candidates]
-        present = region & volume.has_data() & np.isfinite(volume.values)
-        in_all &= present
-        in_any |= present
-        counts.append(np.count_nonzero(present))
+        has_data = volume.has_data()
+        inside.add(volume.values, has_data)
+        stack.check_size(inside.counts[-1])
+        if outside is not None:
+            outside.add(volume.values, has_data)
+            outside = outside if stack.has_room_around(outside.counts[-1]) else None
         kinds.add(volume.declared.kind)
+    in_all, in_any, counts = inside.in_all, inside.in_any, inside.counts
     n_missing = np.count_nonzero(in_any & ~in_all)
     sparsest = f"Image {labels[np.argmin(counts)]} has the fewest, {min(counts):,}"
     if not in_all.any():
@@ -79,7 +91,7 @@ def read_subjects(
             f"Some headers mark their image as {statistics[0]!r}. A group analysis usually takes "
             "contrast estimates (con, cope or beta images)."
         )
-    values = values if in_all[candidates].all() else values.compress(in_all[candidates], axis=1)
+    values = inside.take(in_all)
     provenance = {
         "imgs": stack.paths,
         "volume": None if stack.volume is None else first.index,
@@ -92,4 +104,15 @@ def read_subjects(
         if stack.is_one_image and surfaces[0].files[0].is_time_series:
             warnings.append("The file is marked as a time series, but its maps count as subjects.")
     warnings += odd_images(values, labels, is_difference)
-    return Subjects(values.T, in_all, first.grid, provenance, warnings)
+    around = None
+    if outside is not None and is_worth_widening(int(in_all.sum()), int(outside.in_all.sum())):
+        around = SubjectsAround(outside.in_all, outside.take(outside.in_all).T)
+    return Subjects(values.T, in_all, first.grid, provenance, warnings, around)
+
+
+def _room_around(first: Volume, region: NDArray[np.bool_]) -> Gathered | None:
+    """Prepare to keep the voxels outside the mask, if the first image says that it may be small."""
+    outside, has_data = first.grid.usable & ~region, first.has_data() & first.grid.usable
+    # The other images may lack some of this one's voxels.
+    may_be_small = is_small_mask(int((has_data & region).sum()) // 2, int(has_data.sum()))
+    return Gathered(outside) if outside.any() and may_be_small else None

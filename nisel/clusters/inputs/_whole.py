@@ -1,0 +1,118 @@
+"""Widen a study under a small mask to all the usable map, for the prior to learn from."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nisel.clusters.inputs._reading import Places
+from nisel.clusters.inputs._study import Study, SubjectFit, WholeMap
+from nisel.core._linear_model import LinearModel
+from nisel.core._scores import t_to_z
+from nisel.core.noise._protocol import Noise
+from nisel.core.noise._residuals import ResidualNoise
+from nisel.core.noise._stationary import StationaryNoise
+from nisel.io.designs._reader import Design
+from nisel.io.images._small_masks import is_worth_widening, usable_scores
+from nisel.io.images._stat_map import StatMap
+from nisel.io.images._subjects import Subjects
+
+_OTHER_SCALE = 1000  # standard errors this many times larger or smaller are not of the same data
+
+
+class _Widening:
+    """The sites of a study and those `around` it, an image's mask, in the order of their union."""
+
+    def __init__(self, study: Study, places: Places, around: NDArray[np.bool_]) -> None:
+        mask = places.mask | around
+        self._study, self._space, self._is_inside = (
+            study,
+            places.grid.space(mask),
+            places.mask[mask],
+        )
+
+    def join(self, inside: NDArray, around: NDArray) -> NDArray:
+        """Interleave two arrays whose first axis is their sites."""
+        joined = np.empty((len(self._is_inside), *inside.shape[1:]), inside.dtype)
+        joined[self._is_inside], joined[~self._is_inside] = inside, around
+        return joined
+
+    def widen(
+        self,
+        stat: NDArray,
+        residuals: NDArray | None,
+        *,
+        effect: NDArray | None = None,
+        subjects: SubjectFit | None = None,
+    ) -> Study:
+        """`stat` and `residuals` are of the sites around; `effect` and `subjects` are of all."""
+        study = self._study
+        whole = Study(
+            space=self._space,
+            stat=self.join(study.stat, stat),
+            df=study.df,
+            z=self.join(study.z, t_to_z(stat, study.df)),
+            noise=self._noise(residuals, subjects.model if subjects else None),
+            effect=effect,
+            subjects=subjects,
+        )
+        return replace(study, whole=WholeMap(whole, np.flatnonzero(self._is_inside)))
+
+    def _noise(self, residuals: NDArray | None, model: LinearModel | None) -> Noise | None:
+        noise = self._study.noise
+        if isinstance(noise, StationaryNoise):
+            return StationaryNoise(noise.stated, self._space)
+        if isinstance(noise, ResidualNoise) and residuals is not None:
+            directions = self.join(noise.directions, residuals)
+            return ResidualNoise(directions, self._space, noise.df, model)
+        return None
+
+
+def with_whole_map(study: Study, places: Places, stat: StatMap) -> Study:
+    """Add the map around a small mask, wherever the map's companions cover it too."""
+    if stat.around is None:
+        return study
+    around, residuals = stat.around.mask.copy(), stat.around.residuals
+    scores = stat.around.values
+    usable = np.ones(len(scores), bool)
+    if residuals is not None:
+        usable &= residuals.any(axis=1)
+    if stat.effect is not None:
+        effects = stat.effect[around]
+        usable &= np.isfinite(effects) & (np.sign(effects) == np.sign(scores))
+    if not is_worth_widening(study.space.n_sites, int(usable.sum())):
+        return study
+    around[stat.around.mask] = usable
+    return _Widening(study, places, around).widen(
+        scores[usable],
+        None if residuals is None else residuals[usable],
+        effect=None if stat.effect is None else stat.effect[places.mask | around],
+    )
+
+
+def with_whole_group(study: Study, places: Places, subjects: Subjects, design: Design) -> Study:
+    """Add the subjects' fit around a small mask. The df stay the mask's, and so do its z scores."""
+    if subjects.around is None or study.subjects is None:
+        return study
+    inside = study.subjects
+    with np.errstate(all="ignore"):  # wild values overflow, and constant ones have no t
+        fit = design.model.fit(design.of_subjects(subjects.around.values))
+        t, scales = fit.effect / fit.se, fit.se / np.median(inside.se)
+    usable = (scales > 1 / _OTHER_SCALE) & (scales < _OTHER_SCALE)
+    usable[usable] = usable_scores(t[usable], study.stat)
+    if not is_worth_widening(study.space.n_sites, int(usable.sum())):
+        return study
+    around = subjects.around.mask.copy()
+    around[subjects.around.mask] = usable
+    widening = _Widening(study, places, around)
+    subject_fit = SubjectFit(
+        model=inside.model,
+        se=widening.join(inside.se, fit.se[usable]),
+        sd=widening.join(inside.sd, fit.sd[usable] * (design.d_scale or np.nan)),
+        values=None,
+    )
+    return widening.widen(t[usable], fit.factors[usable], subjects=subject_fit)
+
+
+def prior_settings(study: Study) -> dict[str, object]:
+    return {"n_prior_voxels": (study.whole.study if study.whole else study).space.n_sites}

@@ -1,0 +1,36 @@
+"""Keep part of each image of a stack, before it is known which voxels will be analysed."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Gathered:
+    """The finite values that images have in `region`. Zeros take no room.
+
+    `in_all` and `in_any` mark the voxels with data, and `finite` those that no image leaves NaN
+    or infinite. They have the shape of `region`. `counts` is each image's voxels with data.
+    """
+
+    def __init__(self, region: NDArray[np.bool_]) -> None:
+        self.region = region
+        self.in_all, self.in_any, self.finite = region.copy(), np.zeros_like(region), region.copy()
+        self.counts: list[int] = []
+        self._images: list[tuple[NDArray[np.uint8], NDArray[np.float64]]] = []
+
+    def add(self, values: NDArray[np.float64], has_data: NDArray[np.bool_]) -> None:
+        is_finite = np.isfinite(values)
+        present = self.region & has_data & is_finite
+        self.in_all &= present
+        self.in_any |= present
+        self.finite &= is_finite
+        self.counts.append(int(np.count_nonzero(present)))
+        self._images.append((np.packbits(present), values[present]))
+
+    def take(self, voxels: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Give up the values, as (n_images, n_voxels). Each image is let go once it is copied."""
+        rows = np.zeros((len(self._images), np.count_nonzero(voxels)))
+        for row in rows[::-1]:
+            packed, values = self._images.pop()
+            present = np.unpackbits(packed, count=voxels.size).view(bool).reshape(voxels.shape)
+            row[present[voxels]] = values[voxels[present]]
+        return rows
