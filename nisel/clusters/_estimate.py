@@ -133,6 +133,7 @@ def estimate_group_clusters(
     variance_groups: str | None = None,
     first_level_contrast: str | ArrayLike | None = None,
     volume: int | str | None = None,
+    zeros_are_data: bool = False,
     mask_img: ImageLike | None = None,
     threshold: float | None = None,
     alpha: float | None = None,
@@ -164,9 +165,9 @@ def estimate_group_clusters(
     ----------
     imgs : list or Series of images, 4D image, or nilearn SecondLevelModel
         The subjects' contrast images, one or several each; an image may be a path or a pattern. A
-        voxel is analysed if it is finite and not 0 in all of them, and varies. A fitted model
-        brings its own images, mask, smoothing and design. On a surface, the hemispheres' files
-        are paired by name, or given as pairs.
+        voxel is analysed if it is finite and not 0 in all of them, and varies; in binary images
+        0 is data. A fitted model brings its own images, mask, smoothing and design. On a surface,
+        the hemispheres' files are paired by name, or given as pairs.
     design_matrix : DataFrame, 2D array or path, optional
         A row for each image or subject, or FSL's ``design.mat``; by default a one-sample test. Rows
         are matched by whatever names the images, and otherwise by order. A subject's several images
@@ -218,6 +219,6 @@ def estimate_group_clusters(
     reading = read_subject_images(
         imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,
         subject=subject, variance_groups=variance_groups, volume=volume,
-        first_level_contrast=first_level_contrast,
+        first_level_contrast=first_level_contrast, zeros_are_data=zeros_are_data,
     )  # fmt: skip
     return analyse(reading, [options])[0]

@@ -13,6 +13,7 @@ from nisel.clusters.inputs._study import Study, SubjectFit
 from nisel.clusters.inputs._whole import prior_settings, with_whole_group
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._methods import check_takes_surfaces
+from nisel.core._checks import check_choice
 from nisel.core._scores import t_to_z
 from nisel.core.noise._residuals import ResidualNoise
 from nisel.io.designs._reader import Design, read_design
@@ -39,9 +40,11 @@ def read_subject_images(
     variance_groups: str | None = None,
     first_level_contrast: str | ArrayLike | None = None,
     volume: int | str | None = None,
+    zeros_are_data: bool = False,
 ) -> Reading:
     """Read the images and fit the design. The arguments are those of `estimate_group_clusters`."""
     given, mask_img = NoiseOptions(options.fwhm), options.mask_img
+    check_choice("zeros_are_data", zeros_are_data, (True, False))
     if is_second_level_model(imgs):
         _check_model(imgs, design_matrix, volume)
         (design_matrix, names, cautions), stack = model_design(imgs, first_level_contrast), None
@@ -75,12 +78,12 @@ def read_subject_images(
     )
     if stack is None:
         subjects = read_model_subjects(
-            imgs, first_level_contrast, mask_img, design.is_difference, options.mesh
+            imgs, first_level_contrast, mask_img, design.is_difference, options.mesh, zeros_are_data
         )
         if isinstance(subjects.grid, SurfaceGrid):
             check_takes_surfaces(options.method)
     else:
-        subjects = read_subjects(stack, names, mask_img, design.is_difference)
+        subjects = read_subjects(stack, names, mask_img, design.is_difference, zeros_are_data)
     subjects.warnings.extend(cautions)
     return _fit(subjects, design, options, given)
 
@@ -124,6 +127,7 @@ def _fit(
     settings = {
         "n_mask_voxels": int(mask.sum()),
         "n_voxels_constant": int((~varies).sum()),
+        "zeros_are_data": bool(subjects.zeros_are_data),
         **design_settings,
         "statistic": "t",
         "statistic_source": "design",

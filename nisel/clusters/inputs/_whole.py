@@ -99,7 +99,8 @@ def with_whole_group(study: Study, places: Places, subjects: Subjects, design: D
         fit = design.model.fit(design.of_subjects(subjects.around.values))
         t, scales = fit.effect / fit.se, fit.se / np.median(inside.se)
     usable = (scales > 1 / _OTHER_SCALE) & (scales < _OTHER_SCALE)
-    usable[usable] = usable_scores(t[usable], study.stat)
+    if not subjects.zeros_are_data:  # one person's lesion gives all its voxels the same t
+        usable[usable] = usable_scores(t[usable], study.stat)
     if not is_worth_widening(study.space.n_sites, int(usable.sum())):
         return study
     around = subjects.around.mask.copy()

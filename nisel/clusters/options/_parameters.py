@@ -193,6 +193,13 @@ GROUP_OPTIONS = {
     "subject": shared.SUBJECT,
     "variance_groups": shared.VARIANCE_GROUPS,
     "volume": shared.VOLUME,
+    "zeros_are_data": Option(
+        bool,
+        "Take 0 as a measurement, as in tract density, and not as background. Binary images, "
+        "such as lesion maps, are read so without it.",
+        False,
+        flag="--zeros-are-data",
+    ),
 } | OPTIONS
 
 

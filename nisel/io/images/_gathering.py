@@ -3,6 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+_SAME_LEVEL = 1e-3  # scaled integers store 1 only nearly
+
+
+def is_binary(values: NDArray[np.floating]) -> bool:
+    """Tell whether finite values, of any shape, are 0 or else one number, as in lesion maps."""
+    marked = values[values != 0]
+    return bool(marked.size and np.ptp(marked) <= _SAME_LEVEL * abs(marked[0]))
+
 
 class Gathered:
     """The finite values that images have in `region`. Zeros take no room.
@@ -15,6 +23,7 @@ class Gathered:
         self.region = region
         self.in_all, self.in_any, self.finite = region.copy(), np.zeros_like(region), region.copy()
         self.counts: list[int] = []
+        self._extremes: list[float] = []
         self._images: list[tuple[NDArray[np.uint8], NDArray[np.float64]]] = []
 
     def add(self, values: NDArray[np.float64], has_data: NDArray[np.bool_]) -> None:
@@ -24,7 +33,18 @@ class Gathered:
         self.in_any |= present
         self.finite &= is_finite
         self.counts.append(int(np.count_nonzero(present)))
-        self._images.append((np.packbits(present), values[present]))
+        kept = values[present]
+        self._images.append((np.packbits(present), kept))
+        if (marked := kept[kept != 0]).size:
+            self._extremes += [marked.min(), marked.max()]
+
+    @property
+    def is_binary(self) -> bool:
+        return is_binary(np.array(self._extremes))
+
+    def analysed(self, zeros_are_data: bool) -> NDArray[np.bool_]:
+        """Mark the voxels with data in every image; if zeros are data, not 0 in at least one."""
+        return self.in_any & self.finite if zeros_are_data else self.in_all
 
     def take(self, voxels: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Give up the values, as (n_images, n_voxels). Each image is let go once it is copied."""

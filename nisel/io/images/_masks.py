@@ -19,7 +19,7 @@ class Mask(NamedTuple):
     cautions: list[str]
 
 
-def read_mask(source: ImageLike | None, like: Volume) -> Mask:
+def read_mask(source: ImageLike | None, like: Volume, *, must_overlap: bool = True) -> Mask:
     """Read the voxels of a mask on the grid of `like`; with no mask, all of them."""
     if source is None:
         return Mask(like.grid.usable, {"mask_img": None, "mask_source": "data"}, [])
@@ -29,7 +29,7 @@ def read_mask(source: ImageLike | None, like: Volume) -> Mask:
     if not (mask.package == "AFNI" and untilted.matches(mask.grid)):
         like.check_same_grid(mask)
     region = (mask.values != 0) & ~np.isnan(mask.values) & like.grid.usable
-    if not (region & like.has_data()).any():
+    if must_overlap and not (region & like.has_data()).any():
         raise ValueError(
             f"None of the {region.sum():,} non-zero voxels of {mask.name} has data in "
             f"{like.name}. Give a mask that overlaps it, or none."

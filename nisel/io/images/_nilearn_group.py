@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nisel.io.images._gathering import is_binary
 from nisel.io.images._masks import read_mask
-from nisel.io.images._odd_subjects import odd_images
+from nisel.io.images._odd_subjects import odd_images, odd_sparse_images
 from nisel.io.images._reader import ImageLike, read_volume
 from nisel.io.images._small_masks import is_worth_widening
 from nisel.io.images._subjects import Subjects, SubjectsAround
@@ -48,6 +49,7 @@ def read_model_subjects(
     mask_img: ImageLike | None,
     is_difference: bool,
     mesh: Any,
+    zeros_are_data: bool = False,
 ) -> Subjects:
     """Take the values that the model itself fits: resampled, smoothed and masked by its masker."""
     model_mask = model.masker_.mask_img_
@@ -66,9 +68,13 @@ def read_model_subjects(
             "images of this contrast. Fit it with one row for each."
         )
     labels = [f"no. {k + 1}" for k in range(len(values))]
-    warnings = of_mask + odd_images(values, labels, is_difference)
+    if zeros_are_data := zeros_are_data or is_binary(values):
+        warnings = of_mask + odd_sparse_images(values, labels)
+    else:
+        warnings = of_mask + odd_images(values, labels, is_difference)
     empty = values == 0
-    if n_partial := np.count_nonzero(empty.any(axis=0) & ~empty.all(axis=0)):
+    n_partial = np.count_nonzero(empty.any(axis=0) & ~empty.all(axis=0))
+    if n_partial and not zeros_are_data:
         warnings.append(
             f"{n_partial:,} voxels of the model's mask are 0 or NaN in some subjects. As in "
             "nilearn, those count as values of 0. Give a mask without them to leave them out."
@@ -83,9 +89,9 @@ def read_model_subjects(
     }
     outside, around = (fitted.values != 0) & fitted.grid.usable & ~mask, None
     if is_worth_widening(int(mask.sum()), int(outside.sum())):
-        outside &= in_model.all(axis=0)[columns]
+        outside &= (in_model.any(axis=0) if zeros_are_data else in_model.all(axis=0))[columns]
         around = SubjectsAround(outside, in_model[:, columns[outside]].T)
-    return Subjects(values.T, mask, fitted.grid, provenance, warnings, around)
+    return Subjects(values.T, mask, fitted.grid, provenance, warnings, around, zeros_are_data)
 
 
 def _effect_maps(model: Any, contrast: Any) -> list[Any]:

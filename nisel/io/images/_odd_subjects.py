@@ -1,10 +1,12 @@
 """Name the images that do not belong among a group's."""
 
 import hashlib
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.io.images._gathering import is_binary
 from nisel.io.images._recognition import FEW, diagnose
 
 _NAMED = 3
@@ -13,6 +15,7 @@ _VOXELS_TO_JUDGE = 20_000
 _OTHER_SCALE = 5.0
 _NEARLY_COPIES = 0.999  # 1 - correlation is then a thousandth of the usual pair's
 _MOST_COMPARED = 2000
+_TELLING_PATTERN = 50  # voxels; two people can share a smaller lesion, or spare the same few
 _COUNTED_TWICE = "A subject who is counted twice makes intervals too narrow."
 
 
@@ -29,6 +32,29 @@ def odd_images(values: NDArray[np.floating], labels: list[str], is_difference: b
         + _other_scales(sample, labels)
         + (cautions or _near_copies(sample, labels))
     )
+
+
+def odd_sparse_images(values: NDArray[np.floating], labels: list[str]) -> list[str]:
+    """The same where zeros are data. An image may then be empty, and its spread tells nothing."""
+    n_marked = np.count_nonzero(values, axis=1)
+    is_telling = np.minimum(n_marked, values.shape[1] - n_marked) >= _TELLING_PATTERN
+    is_flat = np.array([is_binary(row) for row in values])
+    is_graded = ~is_flat & (n_marked > 0)
+    compared = np.flatnonzero(is_telling | (is_graded & (n_marked >= FEW)))
+    cautions = _duplicates((values[k] for k in compared), [labels[k] for k in compared])
+    like_masks = np.flatnonzero(is_flat & (n_marked > values.shape[1] / 2) & (n_marked >= FEW))
+    if like_masks.size and 2 * is_graded.sum() > len(values):
+        raise ValueError(
+            f"Cannot use image {labels[like_masks[0]]}: it is constant, like a mask, unlike the "
+            "other images. Leave it out; a mask goes in the mask option."
+        )
+    levels = np.abs([values.min(axis=1), values.max(axis=1)]).max(axis=0)[is_flat]
+    if values.shape[1] >= FEW and levels.size and not is_graded.any() and not is_binary(levels):
+        cautions.append(
+            f"Each image is binary, but they mark a voxel with values from {levels.min():g} to "
+            f"{levels.max():g}. Give them all the same value; a large one swamps the rest."
+        )
+    return cautions
 
 
 def _variance_maps(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
@@ -107,7 +133,7 @@ def first_few(items: list[str]) -> str:
     return "; ".join(items[:_NAMED]) + more
 
 
-def _duplicates(values: NDArray[np.floating], labels: list[str]) -> list[str]:
+def _duplicates(values: Iterable[NDArray[np.floating]], labels: list[str]) -> list[str]:
     first_with: dict[bytes, int] = {}
     pairs = []
     for subject, row in enumerate(values):

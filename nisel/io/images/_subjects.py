@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from nisel.io._geometry import Geometry
 from nisel.io.images._extremes import count_voxels
-from nisel.io.images._gathering import Gathered
+from nisel.io.images._gathering import Gathered, is_binary
 from nisel.io.images._masks import read_mask
-from nisel.io.images._odd_subjects import first_few, odd_images
+from nisel.io.images._odd_subjects import first_few, odd_images, odd_sparse_images
 from nisel.io.images._reader import ImageLike, SurfaceFile, Volume
 from nisel.io.images._small_masks import is_small_mask, is_worth_widening
 from nisel.io.images._stacks import ImagesLike, Stack
 
 # Losing more than this share of the voxels to missing data deserves a warning.
 _NOTABLE_LOSS = 0.1
+_IF_ZEROS_ARE_DATA = "If 0 is a measurement, as in tract density, set zeros_are_data."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Subjects:
     provenance: dict[str, object]
     warnings: list[str]
     around: SubjectsAround | None = None
+    zeros_are_data: bool = False
 
 
 def subject_names(source: ImagesLike, stack: Stack) -> list[str]:
@@ -50,14 +52,21 @@ def subject_names(source: ImagesLike, stack: Stack) -> list[str]:
 
 
 def read_subjects(
-    stack: Stack, names: list[str], mask_img: ImageLike | None, is_difference: bool
+    stack: Stack,
+    names: list[str],
+    mask_img: ImageLike | None,
+    is_difference: bool,
+    zeros_are_data: bool = False,
 ) -> Subjects:
-    """Read the voxels of the mask that are finite, and not a background of 0, in every subject."""
+    """Read the voxels of the mask that are finite, and not a background of 0, in every subject.
+
+    If zeros are data, as they are in binary images, a voxel need be non-zero in only one.
+    """
     volumes = iter(stack)
     first = next(volumes)
-    region, mask_settings, of_mask = read_mask(mask_img, first)
+    region, mask_settings, of_mask = read_mask(mask_img, first, must_overlap=False)
     stack.check_grids(first)
-    inside, outside = Gathered(region), _room_around(first, region)
+    inside, outside = Gathered(region), _room_around(first, region, zeros_are_data)
     labels = [repr(name) if name else f"no. {k}" for k, name in enumerate(names, start=1)]
     kinds, infinite = set(), []
     for label, volume in zip(labels, chain([first], volumes), strict=True):
@@ -70,49 +79,81 @@ def read_subjects(
             outside.add(volume.values, has_data)
             outside = outside if stack.has_room_around(outside.counts[-1]) else None
         kinds.add(volume.declared.kind)
-    in_all, in_any, counts = inside.in_all, inside.in_any, inside.counts
-    n_missing = np.count_nonzero(in_any & ~in_all)
-    sparsest = f"Image {labels[np.argmin(counts)]} has the fewest, {min(counts):,}"
-    if not in_all.any():
-        raise ValueError(
-            f"No voxel has data (finite, and not 0) in all {len(stack)} images. {sparsest}. "
-            "Give unthresholded contrast images, and leave out empty ones."
-        )
+    zeros_are_data = zeros_are_data or inside.is_binary
+    mask = inside.analysed(zeros_are_data)
+    n_missing = int(np.count_nonzero(inside.in_any & ~mask))
     warnings = [*first.header_cautions, *of_mask]
     if infinite:
         warnings.append(f"Infinite voxels were left out for all subjects: {first_few(infinite)}.")
-    if n_missing > _NOTABLE_LOSS * in_any.sum():
-        warnings.append(
-            f"{n_missing:,} of the {in_any.sum():,} voxels with data lack it in some subjects, and "
-            f"were left out. {sparsest}."
-        )
+    warnings += _check_losses(inside, labels, zeros_are_data, has_mask=mask_img is not None)
     if statistics := sorted(kind for kind in kinds if kind and kind != "effect"):
         warnings.append(
             f"Some headers mark their image as {statistics[0]!r}. A group analysis usually takes "
             "contrast estimates (con, cope or beta images)."
         )
-    values = inside.take(in_all)
+    stack.check_size(int(mask.sum()))
+    values = inside.take(mask)
+    n_empty = 0 if mask_img is None else int((region & ~inside.in_any).sum())
     provenance = {
         "imgs": stack.paths,
         "volume": None if stack.volume is None else first.index,
         **mask_settings,
-        "n_mask_voxels_without_data": 0 if mask_img is None else int((region & ~in_any).sum()),
-        "n_voxels_missing_in_some": int(n_missing),
+        "n_mask_voxels_without_data": n_empty,
+        "n_voxels_missing_in_some": n_missing,
     }
     if surfaces := [file.data for file in stack.files if isinstance(file, SurfaceFile)]:
         provenance["surface_files"] = [surface.paths for surface in surfaces]
         if stack.is_one_image and surfaces[0].files[0].is_time_series:
             warnings.append("The file is marked as a time series, but its maps count as subjects.")
-    warnings += odd_images(values, labels, is_difference)
+    if zeros_are_data:
+        warnings += odd_sparse_images(values, labels)
+    else:
+        warnings += odd_images(values, labels, is_difference)
     around = None
-    if outside is not None and is_worth_widening(int(in_all.sum()), int(outside.in_all.sum())):
-        around = SubjectsAround(outside.in_all, outside.take(outside.in_all).T)
-    return Subjects(values.T, in_all, first.grid, provenance, warnings, around)
+    if outside is not None:
+        further = outside.analysed(zeros_are_data)
+        n_further = int(further.sum())
+        if is_worth_widening(int(mask.sum()), n_further) and stack.has_room_around(n_further):
+            around = SubjectsAround(further, outside.take(further).T)
+    return Subjects(values.T, mask, first.grid, provenance, warnings, around, zeros_are_data)
 
 
-def _room_around(first: Volume, region: NDArray[np.bool_]) -> Gathered | None:
-    """Prepare to keep the voxels outside the mask, if the first image says that it may be small."""
+def _room_around(first: Volume, region: NDArray[np.bool_], zeros_are_data: bool) -> Gathered | None:
+    """Prepare to keep the voxels outside the mask, unless the first image shows it to be large."""
     outside, has_data = first.grid.usable & ~region, first.has_data() & first.grid.usable
-    # The other images may lack some of this one's voxels.
-    may_be_small = is_small_mask(int((has_data & region).sum()) // 2, int(has_data.sum()))
+    inside = first.values[has_data & region & np.isfinite(first.values)]
+    # The other images may lack some of this one's voxels, or have many more if it is a lesion.
+    may_be_small = is_small_mask(inside.size // 2, int(has_data.sum()))
+    may_be_small = may_be_small or zeros_are_data or is_binary(inside)
     return Gathered(outside) if outside.any() and may_be_small else None
+
+
+def _check_losses(
+    images: Gathered, labels: list[str], zeros_are_data: bool, *, has_mask: bool
+) -> list[str]:
+    """Refuse images that leave no voxel to analyse, and warn if they lose many."""
+    n_with_data, n_kept = int(images.in_any.sum()), int(images.analysed(zeros_are_data).sum())
+    if has_mask and not n_with_data:
+        raise ValueError(
+            f"None of the {images.region.sum():,} non-zero voxels of the mask has data in any "
+            "image. Give a mask that overlaps them, or none."
+        )
+    cause = f"Image {labels[np.argmin(images.counts)]} has the fewest, {min(images.counts):,}."
+    if zeros_are_data:
+        cause = "Zeros are data here, but NaN is missing: write 0 wherever 0 is meant."
+    if not n_kept and zeros_are_data:
+        raise ValueError(
+            f"No voxel is finite in all {len(labels)} images and not 0 in some. {cause}"
+        )
+    if not n_kept:
+        raise ValueError(
+            f"No voxel has data (finite, and not 0) in all {len(labels)} images. {cause} "
+            f"Give unthresholded contrast images, and leave out empty ones. {_IF_ZEROS_ARE_DATA}"
+        )
+    if n_with_data - n_kept <= _NOTABLE_LOSS * n_with_data:
+        return []
+    is_sparse = not zeros_are_data and 2 * n_kept < n_with_data
+    return [
+        f"{n_with_data - n_kept:,} of the {n_with_data:,} voxels with data lack it in some "
+        f"subjects, and were left out. {cause}{f' {_IF_ZEROS_ARE_DATA}' * is_sparse}"
+    ]
