@@ -10,6 +10,7 @@ from nisel.io._table_writer import Column, inference_columns
 # Stands for the units of the estimates, which depend on the input.
 _EFFECT = "effect"
 _EFFECT_MAP = "those of the effect map"
+_FCR_LIMIT = "limit if rows are reported by p_adjusted. The posterior method does not need it."
 
 COLUMNS = {
     "cluster_id": Column("int64", "The cluster's value in the label image."),
@@ -24,6 +25,8 @@ COLUMNS = {
         "float64", "Mean effect over the cluster, corrected for selection.", _EFFECT
     ),
     **inference_columns(_EFFECT),
+    "fcr_lower": Column("float64", f"Lower {_FCR_LIMIT}", _EFFECT),
+    "fcr_upper": Column("float64", f"Upper {_FCR_LIMIT}", _EFFECT),
     "active_share": Column("float64", "Lower confidence bound on the share of active voxels."),
     "mle": Column(
         "float64", "Cluster mean of the voxelwise conditional MLE; at most naive.", _EFFECT

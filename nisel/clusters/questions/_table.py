@@ -13,6 +13,7 @@ from nisel.clusters.questions._columns import shared_columns
 from nisel.clusters.questions._effect_sizes import cohens_d_columns, effect_map_columns
 from nisel.clusters.questions._notes import gather_notes
 from nisel.clusters.questions._replication import replication_columns
+from nisel.clusters.questions._verdict import with_disagreements
 from nisel.clusters.selection._regions import Selection
 from nisel.io.images._extremes import Flag, flag_clipped
 
@@ -58,4 +59,6 @@ def answer(
     further.append(replication_columns(problem, table))
     table = table.reindex(columns=list(columns))
     table = table.astype({name: column.dtype for name, column in columns.items()})
-    return pd.concat([table, *further], axis=1), for_all_rows
+    table = pd.concat([table, *further], axis=1)
+    settings = problem.options.settings() | problem.rule.settings()
+    return with_disagreements(table, settings), for_all_rows
