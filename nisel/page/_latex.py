@@ -13,23 +13,31 @@ _ESCAPES = {ord(char): f"\\{name}{{}}" for char, name in _COMMANDS.items()}
 _ESCAPES |= {ord(char): f"\\{char}" for char in "&%$#_{}"}
 # After a row's end, LaTeX reads these as that command's options.
 _ESCAPES |= {ord(char): f"{{{char}}}" for char in "[]*"}
+_END = r" \\"
 
 
 def as_latex(table: Table) -> str:
-    """The notes' column is left out, since it holds only the numbers of footnotes."""
-    width = len(table.headings) - bool(table.footnotes)
+    """Keep the table's bold rows, and set its footnotes under the last rule."""
+    width = len(table.headings)
 
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(_escape(cell) for cell in list(cells)[:width]) + r" \\"
+    def line(cells: Iterable[str], bold: bool = False) -> str:
+        texts = map(_escape, cells)
+        return " & ".join(rf"\textbf{{{text}}}" if bold and text else text for text in texts) + _END
 
+    across = rf"\multicolumn{{{width}}}{{p{{0.9\linewidth}}}}"
+    footnotes = [
+        rf"{across}{{\footnotesize {k}. {_escape(note)}}}{_END}"
+        for k, note in enumerate(table.footnotes, 1)
+    ]
     return "\n".join(
         [
             rf"\begin{{tabular}}{{{'r' * width}}}",
             r"\hline",
             line(table.headings),
             r"\hline",
-            *map(line, table.rows),
+            *map(line, table.rows, table.emphasised),
             r"\hline",
+            *footnotes,
             r"\end{tabular}",
         ]
     )
