@@ -54,7 +54,8 @@ class BidsSummary:
     ----------
     table : pandas.DataFrame
         One row for each cluster and method: the map's ``source`` and labels, ``method``, and the
-        columns of `ClusterResult.table`. ``p_adjusted`` is adjusted within a map only.
+        columns of `ClusterResult.table`. A row's test is ``p_fwe`` if it has one, and otherwise
+        ``p_adjusted``; each allows for the clusters of one map only.
     maps : pandas.DataFrame
         One row a map. Its ``status`` is "done", "unchanged", "skipped" or "failed", and
         ``message`` gives the reason or the warnings.

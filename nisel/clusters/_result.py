@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from html import escape
 
 import nibabel as nib
 import numpy as np
@@ -12,6 +11,7 @@ from nisel.clusters.options._methods import METHODS
 from nisel.clusters.options._parameters import OPTIONS
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._columns import describe_columns
+from nisel.clusters.report._notebook import notebook_view
 from nisel.clusters.report._terminal import summarise
 from nisel.core._checks import check_choice
 from nisel.io._outputs import name_with_prefix
@@ -19,11 +19,6 @@ from nisel.io._results import Writers, image_writers, result_names
 from nisel.io._table_writer import write_table
 
 _STATS = ("estimate", "lower", "upper")
-_NOTEBOOK_ROWS = 20
-_NOTEBOOK_COLUMNS = [
-    *("cluster_id", "structure", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
-    *("ci_lower", "ci_upper", "p_value", "p_adjusted", "note"),
-]
 
 
 def output_names(prefix: str, *, method: str = OPTIONS["method"].default) -> dict[str, str]:
@@ -87,19 +82,7 @@ class ClusterResult(ClusterAnswers):
         )
 
     def _repr_html_(self) -> str:
-        method = self.settings["method"]
-        table = self.table.nlargest(_NOTEBOOK_ROWS, "n_voxels").sort_index()
-        shown = f"; the largest {len(table)} are shown" if len(table) < len(self.table) else ""
-        return "".join(
-            [
-                '<div class="tex2jax_ignore mathjax_ignore">',
-                f"<p><b>Clusters: {len(self.table)}</b>, by the {method} method{shown}. ",
-                f"Units: {self.settings['units']}. Level: {self.settings['level']:g}.</p>",
-                *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings),
-                table.filter(_NOTEBOOK_COLUMNS).to_html(index=False, float_format="{:.3g}".format),
-                "</div>",
-            ]
-        )
+        return notebook_view(self)
 
     _file_names = staticmethod(output_names)
 

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nisel.clusters.questions._answers import ClusterAnswers
+from nisel.clusters.questions._verdict import choose_test
 from nisel.clusters.report._terminal import UNITS, site
-from nisel.page._forest import draw_forest
+from nisel.page._forest import ForestTest, draw_forest
 from nisel.page._formats import count
 
 MOST_IN_FOREST = 20
@@ -19,6 +20,8 @@ def plot_forest(
     results: ClusterAnswers | Sequence[ClusterAnswers], *, max_clusters: int = MOST_IN_FOREST
 ) -> Figure:
     """Draw each cluster's naive mean against its corrected estimates and intervals.
+
+    The test's p-values stand at the right, and a marker is hollow if the test is not significant.
 
     Parameters
     ----------
@@ -37,6 +40,7 @@ def plot_forest(
         raise ValueError(f"'max_clusters' must be a whole number from 1 up; got {max_clusters!r}.")
     settings = results[0].settings
     shown = results[0].table.nlargest(max_clusters, "n_voxels").sort_index()
+    test = choose_test(shown, settings)
     return draw_forest(
         {result.settings["method"]: result.table.loc[shown.index] for result in results},
         [
@@ -45,6 +49,7 @@ def plot_forest(
         ],
         axis_label=f"Mean effect in the cluster ({UNITS[settings['units']]}), "
         f"with {100 * settings['level']:g}% intervals",
+        test=ForestTest(test.column, test.heading, test.alpha),
     )
 
 

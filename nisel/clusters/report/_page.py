@@ -11,6 +11,7 @@ from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_fo
 from nisel.clusters.report._results import results_paragraph
 from nisel.clusters.report._table import cluster_table
 from nisel.clusters.report._terminal import nothing_found
+from nisel.clusters.report._verdict import filtering_advice, tally
 from nisel.clusters.report._wording import key_facts, methods_paragraph, references
 from nisel.io._html_report import HTMLReport
 from nisel.io._results import save_results
@@ -126,18 +127,11 @@ def _findings(results: Sequence[ClusterAnswers]) -> list[Section]:
 
 
 def _table_section(result: ClusterAnswers) -> Section:
-    table, alpha = result.table, 1 - result.settings["level"]
-    n_significant = int((table["p_adjusted"] <= alpha).sum())
-    summary = (
-        f"Adjusted p is at most {alpha:g} in {n_significant:,} of {count(len(table), 'cluster')}"
-    )
-    if n_significant:
-        summary += (
-            " (in bold). If you report only those, give the limits in the full table's "
-            "fcr_lower and fcr_upper"
-        )
+    table, settings = result.table, result.settings
     shown = cluster_table(result, most_rows=_MOST_ROWS)
+    bold = " (in bold)" * any(shown.emphasised)
+    summary = f"{tally(table, settings)}{bold}. {filtering_advice(table, settings)}".rstrip()
     return Section(
         f"Table: {result.settings['method']} method",
-        [Text(f"{summary}."), shown, ToCopy(as_latex(shown), "The table in LaTeX")],
+        [Text(summary), shown, ToCopy(as_latex(shown), "The table in LaTeX")],
     )

@@ -4,12 +4,24 @@ from typing import Any
 
 import pandas as pd
 
+from nisel.clusters.options import _remarks
 from nisel.clusters.questions._answers import ClusterAnswers
+from nisel.clusters.questions._notes import all_remarks, flagged_voxels, has_remark
+from nisel.clusters.questions._verdict import choose_test, disagreements
 from nisel.clusters.report._terminal import UNITS, nothing_found, site
+from nisel.clusters.report._verdict import name_test
 from nisel.clusters.report._wording import describe_rule
 from nisel.page._formats import coordinate_format, count, effect_format, format_p
 
 _MOST_DESCRIBED = 5
+# A row's note speaks to the analyst, and these to a paper's reader.
+_CAVEATS = {
+    _remarks.MAY_BE_NOISE: "Noise alone could have made it, so it needs repeating.",
+    _remarks.RARE: "Little of the map resembles it, so its interval is wide.",
+    _remarks.ROUGH: "It is rougher than the model of the noise assumes.",
+    _remarks.UNSETTLED: "Its computation did not settle.",
+    _remarks.MIXED_POORLY: "Its sampler mixed poorly.",
+}
 
 
 def results_paragraph(result: ClusterAnswers) -> str:
@@ -20,18 +32,26 @@ def results_paragraph(result: ClusterAnswers) -> str:
     signs = (
         f" ({n_positive:,} positive, {len(table) - n_positive:,} negative)" * settings["two_sided"]
     )
+    test = choose_test(table, settings)
+    n_significant = int(test.significant(table).sum())
     which = f"largest {_MOST_DESCRIBED} " * (len(table) > _MOST_DESCRIBED)
     opening = (
         f"We found {count(len(table), 'cluster')}{signs}, defined by {describe_rule(settings)}. "
+        f"Each cluster was tested by {name_test(table, settings)}; {n_significant:,} of "
+        f"{len(table):,} {'was' if n_significant == 1 else 'were'} significant at {test.alpha:g}. "
         f"The mean effects of the {which}clusters are in {UNITS[settings['units']]}, and are "
-        f"corrected for selection by nisel's {settings['method']} method. Each p-value is "
-        "conditional on its cluster being selected, and is not adjusted across clusters."
+        f"corrected for selection by nisel's {settings['method']} method."
     )
-    rows = table.nlargest(_MOST_DESCRIBED, "n_voxels").to_dict("records")
-    return " ".join([opening, *(_describe(row, table, settings) for row in rows)])
+    described = table.nlargest(_MOST_DESCRIBED, "n_voxels")
+    sentences = [opening]
+    for row in described.to_dict("records"):
+        remarks = all_remarks(row["note"], result.warnings)
+        effect = _effect(row, table, settings, has_remark(remarks, _remarks.INTERVAL_ONLY))
+        sentences += [f"{_identify(row, table, settings)} {effect}.", *_caveats(remarks)]
+    return " ".join(sentences + _explain_disagreements(described, settings))
 
 
-def _describe(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]) -> str:
+def _identify(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]) -> str:
     peak = ", ".join(format(row[axis], coordinate_format(table)) for axis in "xyz")
     facts = [
         count(row["n_voxels"], site(settings)),
@@ -41,26 +61,53 @@ def _describe(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]
         area = f"{row['area_mm2']:,.0f} mm\N{SUPERSCRIPT TWO}, " * pd.notna(row["area_mm2"])
         facts.insert(1, area + row["structure"].replace("_", " "))
     facts += [row["peak_label"]] if "peak_label" in row else []
-    facts += [f"FWE {_p_is(row['p_fwe'])}"] if "p_fwe" in row else []
-    text = f"Cluster {row['cluster_id']} ({'; '.join(facts)})"
+    test = choose_test(table, settings)
+    if pd.notna(p := row[test.column]):
+        facts.append(f"{'FWE' if test.is_of_size else 'adjusted'} {_p_is(p)}")
+    return f"Cluster {row['cluster_id']} ({'; '.join(facts)})"
+
+
+def _effect(
+    row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any], interval_only: bool
+) -> str:
     if pd.isna(row["estimate"]):
-        return f"{text} could not be estimated."
+        return "could not be estimated"
     estimate, lower, upper, naive = (
         format(row[name], effect_format(table["naive"]))
         for name in ("estimate", "ci_lower", "ci_upper", "naive")
     )
-    text += (
-        f" had an effect of {estimate} ({100 * settings['level']:g}% interval {lower} to {upper}; "
-        f"uncorrected {naive}; {_p_is(row['p_value'])})"
-    )
-    if pd.notna(row.get("cohens_d")):
+    interval = f"{100 * settings['level']:g}% interval {lower} to {upper}"
+    if interval_only:
+        text = f"gave too little evidence to tell the size of its effect ({interval})"
+    else:
+        text = f"had an effect of {estimate} ({interval}; uncorrected {naive})"
+    if not interval_only and pd.notna(row.get("cohens_d")):
         d = (row[f"cohens_d{end}"] for end in ("", "_lower", "_upper"))
         text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f})".format(*d)
         text += f" in a typical {site(settings)}"
     if pd.notna(size := row.get("n_replicate")):
         text += f"; a replication needs {size:,.0f} subjects for {settings['power']:.0%} power"
         text += " to detect the cluster's mean"
-    return f"{text}."
+    return text
+
+
+def _caveats(remarks: list[str]) -> list[str]:
+    caveats = [text for remark, text in _CAVEATS.items() if has_remark(remarks, remark)]
+    return caveats + [
+        f"The map is {flag} in {voxels} of it, so its effect may be understated."
+        for flag, voxels in flagged_voxels(remarks).items()
+    ]
+
+
+def _explain_disagreements(rows: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
+    """Give each reason once, with the clusters that it holds for."""
+    sentences = []
+    for reason, ids in rows["cluster_id"].groupby(disagreements(rows, settings), sort=False):
+        if reason:
+            *others, last = map(str, ids)
+            named = f"clusters {', '.join(others)} and {last}" if others else f"cluster {last}"
+            sentences.append(f"For {named}, {reason}.")
+    return sentences
 
 
 def _p_is(p: float) -> str:

@@ -1,7 +1,10 @@
 """A cluster result as a table to read."""
 
+from dataclasses import replace
+
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._columns import describe_columns
+from nisel.clusters.questions._verdict import choose_test, with_disagreements
 from nisel.clusters.report._terminal import UNITS, site
 from nisel.page._formats import coordinate_format, count, effect_format, plural
 from nisel.page._frame import Table
@@ -11,7 +14,8 @@ from nisel.page._table import format_table
 def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
     """Format the largest clusters, in the table's order. Columns with no value are left out."""
     settings = result.settings
-    table = result.table.nlargest(most_rows, "n_voxels").sort_index()
+    table = with_disagreements(result.table.nlargest(most_rows, "n_voxels").sort_index(), settings)
+    test = choose_test(table, settings)
     level = f"{100 * settings['level']:g}%"
     effect = f"{{:{effect_format(table['naive'])}}}"
     further = f"{{:{effect_format(table['effect_naive'])}}}" if "effect_naive" in table else ""
@@ -25,7 +29,6 @@ def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
         "Peak vertex": ("{}", "peak_vertex"),
         "Peak x, y, z (mm)": (", ".join([f"{{:{coordinate_format(table)}}}"] * 3), "x", "y", "z"),
         f"Peak {settings['statistic']}": ("{:.2f}", "peak_stat"),
-        "p FWE": ("", "p_fwe"),
         "Naive": (effect, "naive"),
         "Corrected": (effect, "estimate"),
         f"{level} interval": (f"{effect} to {effect}", "ci_lower", "ci_upper"),
@@ -39,10 +42,8 @@ def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
             "cohens_d_lower",
             "cohens_d_upper",
         ),
-        "p": ("", "p_value"),
-        "p adjusted": ("", "p_adjusted"),
+        test.heading: ("", test.column),
         "p min. effect": ("", "p_min_effect"),
-        "P(sign)": ("{:.3f}", "posterior_prob"),
         "Subjects to replicate": ("{:,.0f}", "n_replicate"),
         "Covers": ("{}", "labels"),
     }
@@ -52,4 +53,5 @@ def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
     )
     if len(table) < len(result.table):
         caption += f" The largest {len(table)} of {count(len(result.table), 'cluster')} are shown."
-    return format_table(table, layout, meanings, caption=caption, level=settings["level"])
+    shown = format_table(table, layout, meanings, caption=caption)
+    return replace(shown, emphasised=list(test.significant(table)))

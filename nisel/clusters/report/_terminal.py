@@ -4,15 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from nisel.clusters.questions._verdict import choose_test, with_disagreements
+from nisel.clusters.report._verdict import tally
 from nisel.page._formats import coordinate_format, design_facts, plural
-from nisel.page._terminal import (
-    ESTIMATES,
-    P_AS_BOUND,
-    P_VALUES,
-    format_facts,
-    format_rows,
-    printable,
-)
+from nisel.page._terminal import ESTIMATES, P_AS_BOUND, format_facts, format_rows, printable
 
 _ROWS_OF_EACH_SIGN = 10
 # Column: its heading and format. A column that the table lacks, or that is empty, is not shown.
@@ -28,9 +23,8 @@ _SHOWN = {
     **ESTIMATES,
     "effect_estimate": ("effect", "z.3g"),
     "cohens_d": ("d", "z.2f"),
-    **{name: (heading, P_AS_BOUND) for name, (heading, _) in P_VALUES.items()},
-    "p_fwe": ("p FWE", P_AS_BOUND),
-    "posterior_prob": ("P(sign)", ".3f"),
+    "test": ("", P_AS_BOUND),  # stands for the column of the one test
+    "p_min_effect": ("p min.", P_AS_BOUND),
     "n_replicate": ("replicate n", ".0f"),
     "peak_label": ("region", ""),
 }
@@ -89,6 +83,11 @@ def describe_widths(settings: dict[str, Any], times: str) -> str:
 def nothing_found(settings: dict[str, Any]) -> str:
     if settings["threshold"] is None:
         return "No given region is large enough, and on a side that was asked for."
+    if least_p := settings.get("fwe_least_p"):
+        return (
+            "There are too few subjects for any cluster to pass: the least cluster-level FWE p "
+            f"that they allow is {least_p:.3g}, and {settings['cluster_alpha']:g} was asked for."
+        )
     if settings.get("n_clusters_before_fwe"):
         return (
             f"No cluster is large enough for a cluster-level FWE p of "
@@ -130,9 +129,9 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
         rule = f"{height} > {settings['threshold']:.4g}{rate}, {joining}"
     lines["Clusters"] = rule + f", at least {size} {sites}" * (size > 1)
     if settings.get("cluster_alpha"):
+        cut = f" of at most {settings['cluster_alpha']:g}" * (settings["cluster_alpha"] < 1)
         lines["FWE"] = (
-            f"cluster-level p of at most {settings['cluster_alpha']:g}, from "
-            f"{settings['fwe_draws']:,} {settings['fwe_null']}"
+            f"cluster-level p{cut}, from {settings['fwe_draws']:,} {settings['fwe_null']}"
         ) + ", taking the noise as Gaussian and equally smooth everywhere" * (
             settings["fwe_null"] == "simulated maps"
         )
@@ -159,15 +158,23 @@ def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
 
 
 def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
-    shown = table.groupby(table["peak_stat"] > 0).head(_ROWS_OF_EACH_SIGN)
+    # Given labels keep their own order in the table, which is not that of their sizes.
+    by_size = table.sort_values("n_voxels", ascending=False, kind="stable")
+    shown = by_size.groupby(by_size["peak_stat"] > 0).head(_ROWS_OF_EACH_SIGN).sort_index()
+    test = choose_test(table, settings)
+    shown = with_disagreements(shown, settings).assign(test=shown[test.column])
     units = UNITS[settings["units"]]
     if "effect_estimate" in table:
         units += " (effect: in the effect map's)"
-    places = {axis: (axis, coordinate_format(table)) for axis in "xyz"}
-    places["n_voxels"] = ("size" if settings.get("surface") else "voxels", "d")
-    remark = f"The largest {len(shown)} of {len(table)} clusters are shown."
+    columns = _SHOWN | {axis: (axis, coordinate_format(table)) for axis in "xyz"}
+    columns["n_voxels"] = ("size" if settings.get("surface") else "voxels", "d")
+    columns["test"] = (test.heading.replace("adjusted", "adj."), P_AS_BOUND)
+    remarks = [f"{tally(table, settings)}."]
+    if len(shown) < len(table):
+        by_sign = f", up to {_ROWS_OF_EACH_SIGN} of each sign" * settings["two_sided"]
+        remarks.append(f"The largest {len(shown)} of {len(table)} clusters are shown{by_sign}.")
     return [
         f"Method {settings['method']}: cluster means in {units}, "
         f"{100 * settings['level']:g}% intervals",
-        *format_rows(shown, _SHOWN | places, remarks=[remark] if len(shown) < len(table) else []),
+        *format_rows(shown, columns, remarks=remarks),
     ]

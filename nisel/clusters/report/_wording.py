@@ -7,8 +7,16 @@ from typing import Any
 from nisel._version import __version__
 from nisel.clusters.methods._protocol import load_method
 from nisel.clusters.questions._answers import ClusterAnswers
-from nisel.clusters.report._terminal import UNITS, describe_joining, describe_widths, site
-from nisel.page._formats import CORRECTIONS, count, design_facts, estimand_sentence, plural
+from nisel.clusters.questions._verdict import choose_test
+from nisel.clusters.report._terminal import (
+    UNITS,
+    describe_joining,
+    describe_widths,
+    nothing_found,
+    site,
+)
+from nisel.clusters.report._verdict import name_test
+from nisel.page._formats import count, design_facts, estimand_sentence, plural
 
 _SOFTWARE = f"The nisel developers. nisel, version {__version__} [computer software]."
 _HEIGHT_CONTROLS = {
@@ -51,7 +59,8 @@ def key_facts(result: ClusterAnswers) -> dict[str, str]:
 
 def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
     """Describe the analysis for a paper's methods section."""
-    settings, n_clusters = results[0].settings, len(results[0].table)
+    table, settings = results[0].table, results[0].settings
+    n_clusters = len(table)
     sentences = []
     if "n_subjects" in settings:
         sentences.append(_model(settings))
@@ -65,20 +74,24 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
     if settings.get("cluster_alpha"):
         sentences.append(_family_wise(settings))
     if not n_clusters:
-        return " ".join([*sentences, f"nisel {__version__} found no cluster."])
+        sentences.append(f"nisel {__version__} found no cluster.")
+        if settings.get("fwe_least_p"):
+            sentences.append(nothing_found(settings))
+        return " ".join(sentences)
     if settings["height_control"] == "fdr":
         sentences.append("This threshold depends on the data, but was treated as fixed.")
     if settings["statistic"] == "t" and settings["units"] == "z":
         sentences.append("The t values were converted to z scores.")
     sentences += [
         f"The mean effect in each cluster ({count(n_clusters, 'cluster')}; in "
-        f"{UNITS[settings['units']]}), its {100 * settings['level']:g}% interval and "
-        f"its p-value were corrected for the selection of the cluster with nisel {__version__}.",
+        f"{UNITS[settings['units']]}) and its {100 * settings['level']:g}% interval "
+        f"were corrected for the selection of the cluster with nisel {__version__}.",
         f"The spatial correlation of the noise was {_noise(settings)}.",
     ]
     sentences += [load_method(r.settings["method"]).describe(r.table, r.settings) for r in results]
     sentences.append(
-        f"P-values were adjusted across clusters by {CORRECTIONS[settings['correction']]}."
+        f"Each cluster was tested by {name_test(table, settings)}, and called significant if "
+        f"that was at most {choose_test(table, settings).alpha:g}."
     )
     if settings["min_effect"] is not None:
         sentences.append(
@@ -150,7 +163,7 @@ def describe_rule(settings: dict[str, Any]) -> str:
         rule += f" ({control.format(settings['alpha'])}, {sides}-sided)"
     rule += " with " + describe_joining(settings, f"{settings['connectivity']}-connectivity")
     rule += f" and at least {size:,} {sites}" * (size > 1)
-    if settings.get("cluster_alpha"):
+    if (settings.get("cluster_alpha") or 1) < 1:
         rule += f" (cluster-level FWE p \N{LESS-THAN OR EQUAL TO} {settings['cluster_alpha']:g})"
     return rule + ", as the source reported them" * bool(settings.get("as_recorded"))
 

@@ -109,8 +109,9 @@ def test_the_viewer_draws_with_no_network(results, tmp_path):
 def test_the_results_paragraph_has_the_tables_numbers(results):
     row = results[0].table.iloc[0]
     interval = f"{row.estimate:.2f} (95% interval {row.ci_lower:.2f} to {row.ci_upper:.2f}"
-    assert f"at -2, 4, 6 mm) had an effect of {interval}" in str(results[0].generate_report())
-    assert row.p_value < 1e-6
+    page = html.unescape(str(results[0].generate_report()))
+    assert f"at -2, 4, 6 mm; adjusted p < 0.001) had an effect of {interval}" in page
+    assert row.p_adjusted < 1e-6
     assert "<0.001" in results[0].summary()
     assert "e-" not in results[0].summary()
 
