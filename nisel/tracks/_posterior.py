@@ -33,6 +33,8 @@ class PosteriorEvidence:
 
     def limits(self, level: float, wanted: NDArray[np.bool_]) -> Floats:
         """The inner and outer limits of the regions wanted, and their Monte Carlo errors."""
+        if not wanted.any():
+            return np.full((3, len(wanted)), np.nan)
         return np.where(wanted, [*self._posterior.interval(level), np.zeros(len(wanted))], np.nan)
 
 

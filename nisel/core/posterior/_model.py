@@ -10,7 +10,7 @@ from scipy.special import expit, ndtr, ndtri, stdtr, stdtrit
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
 from nisel.core.posterior._amount import MapNoise, weigh_amount
-from nisel.core.posterior._constants import AMPLITUDES
+from nisel.core.posterior._constants import FAINT_SD
 from nisel.core.posterior._prior import fit_prior
 
 # These serve the arithmetic, and the answers hardly depend on them.
@@ -46,7 +46,7 @@ class Posterior:
 
     @property
     def _faint(self) -> Floats:
-        return AMPLITUDES[0] * self.unit
+        return FAINT_SD * self.unit
 
     def cdf(self, value: Floats | float) -> Floats:
         with_signal = stdtr(self.df, (value - self.centre) / self.scale)
@@ -92,7 +92,8 @@ class MapModel:
         whitening, centre = np.linalg.inv(root), features.mean(axis=0)
         self._points = (features - centre) @ whitening.T
         # The root is triangular, so a score's noise lies along the first axis alone.
-        self._to_scores = root[0, 0] * (np.ones(len(se)) if response is None else response)
+        self._noise_sd = root[0, 0]
+        self._response = np.ones(len(se)) if response is None else response
         self.amount = weigh_amount(
             centre[0], features[:, 1].var(), noise._replace(covariance=covariance)
         )
@@ -114,13 +115,16 @@ class MapModel:
         )
         by_site = self._site_noise(used)
         shift = shares @ by_site[0]
-        sd_between, sd_of_fit, log_ratio, n_alike = (abs(shares) @ by_site[1:].T).T
+        sd_between, sd_of_fit, explained, log_ratio, n_alike = (abs(shares) @ by_site[1:].T).T
 
         amount, net_share = self.amount, shares.sum(axis=1)
         shift += net_share * amount.level_noise
         in_level = np.minimum(net_share**2 * self._noise.level_variance, noise_variance)
-        level_left = amount.level_noise_variance / self._noise.level_variance
-        variance = noise_variance - (1 - level_left) * in_level + sd_between**2 + sd_of_fit**2
+        level_explained = 1 - amount.level_noise_variance / self._noise.level_variance
+        # Broad noise is too like signal, and too uneven from map to map, for the fit to remove it.
+        in_detail = np.maximum(noise_variance - in_level - self._noise.covariance[1, 1], 0)
+        left = noise_variance - level_explained * in_level - explained * in_detail
+        variance = left + sd_between**2 + sd_of_fit**2
         naive = weights @ self._effect
         no_signal = expit(amount.log_odds_of_none + log_ratio)
         return Posterior(
@@ -128,10 +132,11 @@ class MapModel:
         )
 
     def _site_noise(self, sites: NDArray[np.intp]) -> Floats:
-        """The fields of `SiteNoise` as (5, n_sites), with the first three in scores."""
+        """The fields of `SiteNoise` as (6, n_sites), for the effect's noise in standard errors."""
         blocks = np.array_split(sites, 1 + len(sites) // _SITES_A_BLOCK)
         by_site = np.hstack([self._prior.site_noise(self._points[block]) for block in blocks])
-        by_site[:3] *= self._to_scores[sites]
+        by_site[:3] *= self._noise_sd * self._response[sites]
+        by_site[3] *= self._response[sites] ** 2
         return by_site
 
 

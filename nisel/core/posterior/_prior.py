@@ -21,6 +21,7 @@ class SiteNoise(NamedTuple):
     mean: Floats
     sd_between: Floats  # from not knowing the site's component
     sd_of_fit: Floats  # from the error in that component's mean and covariance
+    explained: Floats  # the share of its variance that is gone once the component is known
     log_ratio: Floats  # of the point's density with no signal to that under the prior
     n_alike: Floats  # independent sites from which its component was learnt
 
@@ -64,6 +65,7 @@ class Prior:
             mean,
             np.sqrt(between),
             np.sqrt((chances * errors).sum(axis=0)),
+            precisions[:, 0] @ chances,
             pure_noise - log_density,
             n_alike @ chances,
         )

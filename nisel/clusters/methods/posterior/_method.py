@@ -9,6 +9,7 @@ import pandas as pd
 from nisel.clusters.methods._effect_units import EFFECT_FIGURES
 from nisel.clusters.methods._inference import Inference, Problem
 from nisel.clusters.methods.posterior._p_values import selective_p_values
+from nisel.clusters.options._remarks import INTERVAL_ONLY, MAY_BE_NOISE, RARE
 from nisel.core._floats import Floats
 from nisel.core._multiplicity import across_rows
 from nisel.core.posterior._model import Posterior
@@ -31,11 +32,6 @@ _FEW_ALIKE = 5  # independent sites; the fit's error then adds a tenth or more t
 _TOO_LITTLE = (
     "The map holds too little signal to fit a prior well, as happens with pure noise or one lone "
     "blob. The intervals allow for that."
-)
-MAY_BE_NOISE = "noise alone could have made it, so it needs repeating"
-RARE = "little of the map resembles it, so its interval is wide"
-TOO_LITTLE_EVIDENCE = (
-    "too little evidence to tell its size, so report the interval and not the estimate"
 )
 
 
@@ -66,7 +62,7 @@ def infer(problem: Problem) -> Inference:
         posterior.n_alike < _FEW_ALIKE,
     )
     remarks = {
-        TOO_LITTLE_EVIDENCE: (inner <= 0) & (outer >= signs * posterior.naive),
+        INTERVAL_ONLY: (inner <= 0) & (outer >= signs * posterior.naive),
         MAY_BE_NOISE: may_be_noise,
         RARE: is_rare,
     }
