@@ -15,8 +15,8 @@ SPREADS_PER_AMPLITUDE = np.geomspace(0.03, 2, 16)
 FAINT_SD = 0.1
 
 # The prior of a site: equations 7 and 8.
-N_COMPONENTS = 5
-EM_STEPS = 15
+N_COMPONENTS = 8
+EM_STEPS = 30
 PRIOR_SITES = 2.0
 RARE_SIGNAL_SD = 3.0
 

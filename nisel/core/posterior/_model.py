@@ -108,6 +108,7 @@ class MapModel:
 
         `noise_variance` (n_sums,) is that of each sum's noise, over the square of its `unit`.
         """
+        noise_variance = np.maximum(noise_variance, 1e-12)  # few residuals can cancel exactly
         used = np.flatnonzero(np.bincount(weights.indices, minlength=len(self._se)))
         unit = abs(weights) @ self._se
         shares = (
@@ -126,7 +127,8 @@ class MapModel:
         left = noise_variance - level_explained * in_level - explained * in_detail
         variance = left + sd_between**2 + sd_of_fit**2
         naive = weights @ self._effect
-        no_signal = expit(amount.log_odds_of_none + log_ratio)
+        # A sum holds about 1 / noise_variance independent sites, each with that evidence.
+        no_signal = expit(amount.log_odds_of_none + log_ratio / noise_variance)
         return Posterior(
             naive, unit, naive - unit * shift, unit * np.sqrt(variance), df, no_signal, n_alike
         )
