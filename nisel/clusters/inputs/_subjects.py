@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from nisel.clusters.inputs._conventions import format_conventions
 from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions
+from nisel.clusters.inputs._normality import heavy_tail_cautions, leverage_cautions
 from nisel.clusters.inputs._reading import Places, Provenance, Reading, read_companions
 from nisel.clusters.inputs._study import Study, SubjectFit
 from nisel.clusters.inputs._whole import prior_settings, with_whole_group
@@ -84,7 +85,7 @@ def read_subject_images(
             check_takes_surfaces(options.method)
     else:
         subjects = read_subjects(stack, names, mask_img, design.is_difference, zeros_are_data)
-    subjects.warnings.extend(cautions)
+    subjects.warnings.extend(cautions + leverage_cautions(design, names))
     return _fit(subjects, design, options, given)
 
 
@@ -101,7 +102,8 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
 def _fit(
     subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions
 ) -> Reading:
-    (fit, design_settings, cautions), grid = design.fit(subjects.values), subjects.grid
+    to_permute, grid = options.cluster_alpha is not None, subjects.grid
+    fit, design_settings, cautions = design.fit(subjects.values, to_permute=to_permute)
     varies = fit.se > 0
     if not varies.any():
         raise ValueError(
@@ -114,10 +116,10 @@ def _fit(
     t = fit.effect[varies] / fit.se[varies]
     z = t_to_z(t, fit.df)
     residuals = fit.factors if varies.all() else fit.factors[varies]
+    cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data)
     noise = given.stationary(grid, space) or ChosenNoise(
         ResidualNoise(residuals, space, fit.df, design.model), "residuals"
     )
-    to_permute = options.cluster_alpha is not None
     subject_fit = SubjectFit(
         model=design.model,
         se=fit.se[varies],

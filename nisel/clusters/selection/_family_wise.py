@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.selection._exchange import choose_exchange
 from nisel.clusters.selection._permutations import largest_by_permutation, largest_cluster
 from nisel.clusters.selection._rule import Rule
 from nisel.core._floats import Floats
@@ -22,13 +23,17 @@ class SizeTest:
     kind: str  # of null map, in words
     n_draws: int
     largest: NDArray[np.int64]  # (n_draws,) sizes, or none if no cluster needed them
+    least_p: float = 0.0  # that the design allows, however many maps are drawn
 
     def p_values(self, sizes: Sequence[int] | NDArray) -> Floats:
         """A p-value for each of (n_sizes,) sizes. The observed map counts as a null map."""
         n_as_large = self.n_draws - np.searchsorted(np.sort(self.largest), sizes)
-        return (n_as_large + 1) / (self.n_draws + 1)
+        return np.maximum((n_as_large + 1) / (self.n_draws + 1), self.least_p)
 
-    def least_significant_size(self, alpha: float) -> int:
+    def least_significant_size(self, alpha: float, largest_seen: int) -> int:
+        """If no size can be significant, give one beyond every cluster, null or seen."""
+        if self.least_p > alpha:
+            return max(int(self.largest.max()), largest_seen) + 1
         return int(np.argmax(self.p_values(np.arange(self.largest.max() + 2)) <= alpha))
 
 
@@ -44,18 +49,17 @@ def size_test(study: Study, rule: Rule, options: ClusterOptions, *, needed: bool
             largest = _largest_in_null_maps(study, rule, n_draws, options.random_state)
         return SizeTest(kind, n_draws, largest)
 
-    model, values = study.subjects.model, study.subjects.values
+    exchange, values = choose_exchange(study.subjects.model), study.subjects.values
     assert values is not None
-    # Subjects are exchangeable only where a constant cancels and they share one variance.
-    cancels_constant = abs(model.weights.sum()) <= 1e-6 * np.abs(model.weights).sum()
-    flip = not cancels_constant or len(model.residual_dfs) > 1
     if needed:
+        is_everyone = len(exchange.subjects) == values.shape[1]
         largest = largest_by_permutation(
-            values, model, study.space.neighbours(rule.connectivity), rule.height.stat,
-            two_sided=rule.two_sided, flip=flip, n_perm=n_draws, seed=options.random_state,
-            n_jobs=options.n_jobs,
+            values if is_everyone else values[:, exchange.subjects], exchange.model,
+            study.space.neighbours(rule.connectivity), rule.height.stat, two_sided=rule.two_sided,
+            flip=exchange.flip, n_perm=n_draws, seed=options.random_state, n_jobs=options.n_jobs,
         )  # fmt: skip
-    return SizeTest("sign flips" if flip else "permutations", n_draws, largest)
+    kind = "sign flips" if exchange.flip else "permutations"
+    return SizeTest(kind, n_draws, largest, exchange.least_p(rule.two_sided))
 
 
 def _largest_in_null_maps(study: Study, rule: Rule, n_maps: int, seed: int) -> NDArray[np.int64]:

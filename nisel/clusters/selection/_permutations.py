@@ -3,8 +3,8 @@
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
-from scipy.linalg import null_space
 
+from nisel.clusters.selection._exchange import null_residuals
 from nisel.core._floats import Floats
 from nisel.core._jit import kernel
 from nisel.core._linear_model import LinearModel
@@ -31,8 +31,7 @@ def largest_by_permutation(
 
     `values` is (n_sites, n_subjects). The result is (n_perm,) sizes.
     """
-    others = model.basis @ null_space((model.weights @ model.basis)[None])
-    left = values - values @ others @ others.T
+    left = null_residuals(values, model)
     left = (left / np.linalg.norm(left, axis=1, keepdims=True)).T.astype(np.float32, order="C")
     fitted, shares = model.variance_terms()
     columns = np.c_[model.weights, fitted].T.astype(np.float32)

@@ -79,16 +79,26 @@ def keep_significant_sizes(study: Study, found: Selection, options: ClusterOptio
     """Cluster-level FWE. The least significant size joins the rule, which the methods allow for."""
     test = size_test(study, found.rule, options, needed=bool(found.regions))
     settings: dict[str, object] = {"fwe_null": test.kind, "fwe_draws": test.n_draws}
+    alpha, cautions = options.cluster_alpha, found.cautions
+    assert alpha is not None
+    if test.least_p > alpha:
+        settings["fwe_least_p"] = test.least_p
+        cautions = [
+            *cautions,
+            f"There are too few subjects for any cluster to reach cluster_alpha={alpha:g}: the "
+            f"design has so few distinct {test.kind} that the least possible p is "
+            f"{test.least_p:.3g}. Add subjects, or leave out cluster_alpha.",
+        ]
     if not found.regions:
-        return replace(found, p_fwe=np.zeros(0), settings=settings)
-    assert options.cluster_alpha is not None
-    min_size = max(test.least_significant_size(options.cluster_alpha), found.rule.min_size)
+        return replace(found, cautions=cautions, p_fwe=np.zeros(0), settings=settings)
+    largest_seen = max(len(region.sites) for region in found.regions)
+    min_size = max(test.least_significant_size(alpha, largest_seen), found.rule.min_size)
     kept = [region for region in found.regions if len(region.sites) >= min_size]
     return Selection(
         kept,
         _from_one(kept),
         replace(found.rule, min_size=min_size),
-        found.cautions,
+        cautions,
         test.p_values([len(region.sites) for region in kept]),
         settings | {"n_clusters_before_fwe": len(found.regions)},
     )

@@ -12,6 +12,8 @@ _FEWEST_DF_A_GROUP = 2
 _FEWEST_SITES = 100  # from which the groups' variances are judged
 # A standard error this far off doubles or halves the share of null voxels at p < 0.001.
 _NOTABLE_ERROR = 1.1
+# A cluster's size multiplies that error in the family-wise rate, so far less is notable there.
+_NOTABLE_ERROR_FOR_FWE = 1.02
 _NOTABLE_VARIANCES = 1.5
 
 
@@ -62,14 +64,22 @@ def centring_cautions(table: pd.DataFrame, at_zero: list[str]) -> list[str]:
 
 
 def variance_cautions(
-    model: LinearModel, fit: ContrastFit, groups: dict[str, NDArray[np.str_]]
+    model: LinearModel,
+    fit: ContrastFit,
+    compared: dict[str, NDArray[np.str_]],
+    others: dict[str, NDArray[np.str_]],
+    to_permute: bool,
 ) -> list[str]:
-    """Warn if pooling the variances of the groups compared misstates the standard error."""
+    """Warn if pooling some groups' variances misstates the standard error.
+
+    Groups that are not `compared` matter too, as when the noisy one has the extreme ages. They
+    are named only if they make t too large.
+    """
     if model.variance_groups is not None or np.count_nonzero(fit.se) < _FEWEST_SITES:
         return []
     squares = np.einsum("ij,ij->j", fit.factors, fit.factors, dtype=np.float64)
     free, weights = 1 - model.leverages, model.weights**2
-    for name, labels in groups.items():
+    for name, labels in (compared | others).items():
         levels, group = np.unique(labels, return_inverse=True)
         dfs = np.bincount(group, free)
         if dfs.min() < 1:
@@ -77,7 +87,9 @@ def variance_cautions(
         variances = np.bincount(group, squares) / dfs * free.sum() / squares.sum()
         ratio = np.sqrt(weights @ variances[group] / weights.sum())
         spread = variances.max() / max(variances.min(), 1e-12)
-        if max(ratio, 1 / max(ratio, 1e-12)) > _NOTABLE_ERROR and spread > _NOTABLE_VARIANCES:
+        is_too_large = ratio > (_NOTABLE_ERROR_FOR_FWE if to_permute else _NOTABLE_ERROR)
+        is_too_small = name in compared and ratio < 1 / _NOTABLE_ERROR
+        if (is_too_large or is_too_small) and spread > _NOTABLE_VARIANCES:
             most, least = (str(levels[k]) for k in (variances.argmax(), variances.argmin()))
             return [
                 f"In {name!r}, the variance of {most!r} is {spread:.2g} times that of {least!r}, "

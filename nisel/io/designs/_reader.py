@@ -15,7 +15,7 @@ from nisel.io.designs._contrast import MEAN, Effect, as_weights, read_effect, te
 from nisel.io.designs._fsl import find_contrast
 from nisel.io.designs._levels import level_names
 from nisel.io.designs._question import Question, ask_by_names, ask_by_weights, ask_of_subjects
-from nisel.io.designs._repeated import varying_within
+from nisel.io.designs._repeated import Reduction, varying_within
 from nisel.io.designs._samples import Samples, read_samples
 from nisel.io.designs._sentence import count_words
 from nisel.io.designs._sheet import DesignLike, open_sheet
@@ -36,6 +36,7 @@ class Design:
     shares: NDArray[np.float64] | None
     d_scale: float | None
     groups: dict[str, NDArray[np.str_]]  # of the subjects, by the columns that are compared
+    other_groups: dict[str, NDArray[np.str_]]  # by the sheet's other factors
     settings: dict[str, Any]
     warnings: list[str]
 
@@ -53,12 +54,15 @@ class Design:
         """Reduce values, sites by samples, to sites by subjects."""
         return values if self.shares is None else values @ self.shares.T
 
-    def fit(self, values: NDArray[np.floating]) -> tuple[ContrastFit, dict[str, Any], list[str]]:
+    def fit(
+        self, values: NDArray[np.floating], *, to_permute: bool = False
+    ) -> tuple[ContrastFit, dict[str, Any], list[str]]:
         """Fit sites by samples. Also return the complete settings and warnings."""
         fit = self.model.fit(self.of_subjects(values))
         sentence = f"{self.settings['estimand']}, with {round(fit.df, 1):g} degrees of freedom."
         settings = self.settings | {"estimand": sentence, "df": fit.df}
-        return fit, settings, self.warnings + variance_cautions(self.model, fit, self.groups)
+        cautions = variance_cautions(self.model, fit, self.groups, self.other_groups, to_permute)
+        return fit, settings, self.warnings + cautions
 
 
 def read_design(
@@ -142,9 +146,19 @@ def read_design(
             for name in question.named
             if name in compared or table[name].nunique() == 2
         },
+        _factors_of_subjects(samples.factors, subjects, reduction),
         settings,
         samples.warnings + question.warnings + lone_level_cautions(question.coded),
     )
+
+
+def _factors_of_subjects(
+    factors: pd.DataFrame, subjects: NDArray[np.str_] | None, reduction: Reduction | None
+) -> dict[str, NDArray[np.str_]]:
+    if subjects is not None and reduction is not None:
+        factors = factors.drop(columns=varying_within(factors, subjects))
+        factors = factors.iloc[reduction.first_samples]
+    return {name: level_names(factors[name]).to_numpy(str) for name in factors}
 
 
 def _default_effect(samples: Samples, table: pd.DataFrame, source: object) -> Effect:

@@ -18,6 +18,7 @@ from nisel.io.tables._column_names import find_name
 
 _SMALLEST_BARCODE = 10**8
 _PAIRS_SHOWN = 3
+_FEWEST_IN_A_GROUP = 4  # on average, for a column's groups to have their variances compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,8 @@ class Samples:
     """`table` is in the samples' order, and its index counts the sheet's rows from 0.
 
     `covariates` are those of its columns that were asked for by name. `every_column` has also the
-    subjects' column and constant numbers, which a contrast's weights may count.
+    subjects' column and constant numbers, which a contrast's weights may count. `factors` are
+    the sheet's columns that sort the samples into a few groups, whether in the model or not.
     """
 
     table: pd.DataFrame
@@ -34,6 +36,7 @@ class Samples:
     covariates: list[str]
     settings: dict[str, object]
     warnings: list[str]
+    factors: pd.DataFrame
 
 
 def read_samples(
@@ -128,7 +131,13 @@ def read_samples(
         },
     }
     asked = [name for name in asked if name in kept]
-    return Samples(table[kept], table[counted], repeats.labels, asked, settings, warnings)
+    factors = table[[name for name in table if _forms_groups(table[name])]]
+    return Samples(table[kept], table[counted], repeats.labels, asked, settings, warnings, factors)
+
+
+def _forms_groups(column: pd.Series) -> bool:
+    most = 2 if pd.api.types.is_numeric_dtype(column) else len(column) / _FEWEST_IN_A_GROUP
+    return bool(column.notna().all() and 2 <= column.nunique() <= most)
 
 
 def _why_left_out(name: str, column: pd.Series) -> str:

@@ -9,6 +9,8 @@ from scipy import ndimage, stats
 
 import nisel
 from nisel.cli import main
+from nisel.clusters.selection._exchange import null_residuals
+from nisel.core._linear_model import LinearModel
 
 SHAPE, OPTIONS = (9, 9, 8), {"threshold": 2.5, "connectivity": 6, "method": "posterior"}
 
@@ -66,7 +68,8 @@ def test_a_covariate_is_taken_out_before_permuting(rng):
 def test_unequal_groups_are_flipped_and_tested_as_welch_would(rng):
     values = subjects(rng, 14) * np.repeat([3, 1], [5, 9])
     values[..., :5] += blob(SHAPE, 12, 1.5)[..., None]
-    left, null = values - values.mean(axis=-1, keepdims=True), []
+    precisions = np.repeat([1 / 9, 1], [5, 9])
+    left, null = values - np.average(values, -1, precisions)[..., None], []
     for _ in range(1000):
         again = left * rng.choice([-1, 1], 14)
         null.append(
@@ -79,6 +82,62 @@ def test_unequal_groups_are_flipped_and_tested_as_welch_would(rng):
         image(values), design, "b - a", variance_groups="g", cluster_alpha=1, **OPTIONS
     )
     assert_agrees(result.table, null)
+
+
+def test_a_slope_in_one_variance_group_is_tested_as_in_that_group_alone(rng):
+    values = subjects(rng, 20) * np.repeat([1, 0.2], 10)
+    design = pd.DataFrame({"g": np.repeat(["a", "b"], 10), "age": rng.normal(size=20)})
+    options = OPTIONS | {"cluster_alpha": 1, "n_perm": 500, "random_state": 1}
+    both = nisel.estimate_group_clusters(
+        image(values), design, "a:age", variance_groups="g", **options
+    )
+    alone = nisel.estimate_group_clusters(image(values[..., :10]), design[["age"]][:10], **options)
+    assert both.table["p_fwe"].to_numpy() == pytest.approx(alone.table["p_fwe"], abs=0.005)
+
+
+def test_null_residuals_are_those_of_weighted_least_squares(rng):
+    group, age = np.repeat([1.0, 0], [6, 14]), rng.normal(size=20)
+    sds, reduced = 1 + 2 * group, np.c_[group, age, np.ones(20)]
+    values = rng.standard_normal((5000, 20)) * sds
+    model = LinearModel(np.c_[group * age, reduced], np.array([1.0, 0, 0, 0]), group)
+    expected = values - (values / sds) @ np.linalg.pinv(reduced / sds[:, None]).T @ reduced.T
+    assert np.std(null_residuals(values, model) - expected) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("groups", "contrast", "two_sided", "least"),
+    [
+        ("aaaaa", None, True, 2 / 2**5),
+        ("aaaaa", None, False, None),
+        ("aaaaaa", None, True, None),
+        ("aaabbb", "a - b", True, 2 / 20),
+        ("aaabbb", "a - b", False, None),
+        ("aaabbbb", "a - b", True, None),
+        ("aabbbb", "a - b", True, 1 / 15),
+        ("aaaabbbbbbbb", "a", True, 2 / 2**4),
+    ],
+)
+def test_too_few_subjects_for_any_cluster(rng, groups, contrast, two_sided, least):
+    in_a = np.array(list(groups)) == "a"
+    values = image(subjects(rng, len(groups)) + blob(SHAPE, 30, 2)[..., None] * in_a)
+    design = contrast and pd.DataFrame({"g": list(groups)})
+    options = OPTIONS | {"cluster_alpha": 0.05, "n_perm": 19, "two_sided": two_sided}
+    result = nisel.estimate_group_clusters(values, design, contrast, **options)
+    assert result.settings.get("fwe_least_p") == pytest.approx(least)
+    assert any("too few subjects" in caution for caution in result.warnings) == bool(least)
+    if least:  # although so few draws may well miss the observed map
+        assert result.table.empty
+        assert f"least possible p is {least:.3g}." in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("sd", [1, 2])
+def test_a_noisy_group_with_the_extreme_ages_is_named(rng, sd):
+    ages = np.r_[np.linspace(20, 60, 8), np.linspace(25, 55, 16)]
+    design = pd.DataFrame({"g": np.repeat(["a", "b"], [8, 16]), "age": ages})
+    values = image(subjects(rng, 24) * np.repeat([sd, 1], [8, 16]))
+    options = OPTIONS | {"cluster_alpha": 0.05, "n_perm": 19, "covariates": []}
+    result = nisel.estimate_group_clusters(values, design, "age", **options)
+    assert ("Set variance_groups to 'g'" in " ".join(result.warnings)) == (sd > 1)
 
 
 def test_a_lone_map_of_independent_voxels_has_a_closed_form(rng):
