@@ -16,7 +16,7 @@ FAINT_SD = 0.1
 
 # The prior of a site: equations 7 and 8.
 N_COMPONENTS = 8
-EM_STEPS = 30
+EM_STEPS = 20
 PRIOR_SITES = 2.0
 RARE_SIGNAL_SD = 3.0
 
