@@ -127,17 +127,8 @@ def test_statistics_do_not_ask_whether_their_data_are_a_surface(folder):
         assert not {"is_surface", "SurfaceGrid", "MeshSpace"} & set(identifiers(file)), file
 
 
-NOT_YET_RENAMED = re.compile(
-    r"(nisel|tests)/(hmm|rows|rcc|tracks)/"
-    r"|nisel/core/(_|samplers/|posterior/)"
-    r"|nisel/clusters/methods/(posterior/|_noise_test|_fitted_maps|(profile|extent)/_(?!method))"
-)
-
-
-@pytest.mark.parametrize("folder", ["nisel", "nipype_interfaces", "benchmarks", "tests"])
 def test_nothing_is_named_own(folder):
     """The word says whose a value is, and not what it holds."""
     files = [file.relative_to(PROJECT).as_posix() for file in (PROJECT / folder).rglob("*.py")]
-    checked = [file for file in files if not NOT_YET_RENAMED.match(file)]
-    assert checked
-    assert not [file for file in checked if "own" in identifiers(PROJECT / file)]
+    assert files
+    assert not [file for file in files if "own" in identifiers(PROJECT / file)]

@@ -15,6 +15,7 @@ from nisel.clusters.inputs._study import Study
 from nisel.clusters.methods._evidence import Findings
 from nisel.clusters.methods._fitted_maps import FittedMaps
 from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.options._remarks import INTERVAL_ONLY
 from nisel.clusters.selection._labelling import Region
 from nisel.clusters.selection._rule import Rule
 from nisel.core._multiplicity import across_rows
@@ -128,7 +129,5 @@ def _row(
     row["mc_error"] = measured.unit * limits.mc_error
     notes = list(found.notes)
     if limits.inner <= 0 and limits.outer >= measured.naive:
-        notes.insert(
-            0, "too little evidence to tell its size, so report the interval and not the estimate"
-        )
+        notes.insert(0, INTERVAL_ONLY)
     return row | {"ess": found.ess, "sampler": found.sampler, "note": "; ".join(notes)}

@@ -134,7 +134,7 @@ def extent_cluster(
             ]
     notes = []
     if broad[0].mean > 0:
-        notes.append("pure noise almost never reaches the size cut, so the p-value is a bound")
+        notes.append("pure noise almost never reaches the size cut, so its p_value is a bound")
     ess = float(np.median([point.n_effective for point in narrow + broad]))
     return Findings(whole, "simulation", ess, tuple(notes))
 

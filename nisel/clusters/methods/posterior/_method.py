@@ -80,14 +80,19 @@ def _chance_short_of(size: float, posterior: Posterior, signs: Floats) -> Floats
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+    method = (
+        'The "posterior" method is nisel\'s own. It fits a prior to the whole map by empirical '
+        "Bayes (Efron, 2011), and gives each region's posterior mean and a credible interval, "
+        "whose coverage is an average over the regions reported."
+    )
+    if "p_fwe" in table:  # that is then the one test that a report shows
+        return method
     against = (
         "the most noise that any set of as many voxels holds"
         if settings.get("regions_img")
         else "the clusters that the same rule finds"
     )
     return (
-        'The "posterior" method is nisel\'s own. It fits a prior to the whole map by empirical '
-        "Bayes (Efron, 2011), and gives each region's posterior mean and a credible interval, "
-        "whose coverage is an average over the regions reported. Its p-value compares the region "
-        f"with {against} in simulated maps of pure noise (seed {settings['seed']})."
+        f"{method} Its p-value compares the region with {against} in simulated maps of pure noise "
+        f"(seed {settings['seed']})."
     )

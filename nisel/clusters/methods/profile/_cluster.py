@@ -14,6 +14,7 @@ from nisel.clusters.methods._thresholded import Cluster, Measurement, Thresholde
 from nisel.clusters.methods.profile._likelihood import Fit, OutlineLikelihood
 from nisel.clusters.methods.profile._limits import LoneVoxelEvidence, ProfileEvidence, WithEstimate
 from nisel.clusters.methods.profile._stochastic import SampledLikelihood
+from nisel.clusters.options._remarks import MIXED_POORLY, ROUGH, UNSETTLED
 from nisel.core._parallel import Share, in_turn, side_by_side
 from nisel.core.noise._bound import NoiseBound
 
@@ -70,7 +71,7 @@ def profile_cluster(
     means = _means_to_try(naive, measured.spread.sd, few=len(model.sides) > _LARGE)
     notes = []
     if model.covariance.shrink < 1:
-        notes.append("rougher than the noise model, so check the smoothness or give the residuals")
+        notes.append(ROUGH)
     if sampler in ("gibbs", "hmc") and len(model.sides) > _LARGE:
         notes.append(f"too large to sample with {sampler}, so expectation propagation was used")
         sampler = "ep"
@@ -83,9 +84,9 @@ def profile_cluster(
         traces = [_trace(model, chain, means) for chain in chains]
         ess = sum(chain.fewest_effective for chain in chains)
         if ess < _FEW_EFFECTIVE_DRAWS:
-            notes.append(f"the {sampler} sampler mixed poorly, so use the default")
+            notes.append(f"the {sampler} {MIXED_POORLY}")
     if not all(fit.converged for fit in traces[0].fitted + traces[0].scaled + traces[0].flat):
-        notes.append("the computation did not settle, so compare it with the posterior method")
+        notes.append(UNSETTLED)
 
     evidence = ProfileEvidence(
         measured.estimate,
