@@ -127,6 +127,7 @@ def test_statistics_do_not_ask_whether_their_data_are_a_surface(folder):
         assert not {"is_surface", "SurfaceGrid", "MeshSpace"} & set(identifiers(file)), file
 
 
+@pytest.mark.parametrize("folder", ["nisel", "nipype_interfaces", "benchmarks", "tests"])
 def test_nothing_is_named_own(folder):
     """The word says whose a value is, and not what it holds."""
     files = [file.relative_to(PROJECT).as_posix() for file in (PROJECT / folder).rglob("*.py")]
