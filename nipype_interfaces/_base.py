@@ -62,7 +62,8 @@ class InputSpec(BaseInterfaceInputSpec):
         paths = [
             path
             for name, value in sorted(self.get_traitsfree().items())
-            if name.endswith(("_file", "_files")) or (name == "contrast" and isinstance(value, str))
+            if name.endswith(("_file", "_files", "follow_up"))
+            or (name == "contrast" and isinstance(value, str))
             for path in _paths_in(value)
         ]
         files = dict.fromkeys(file for path in paths for file in nisel.io.files_read(path))

@@ -30,6 +30,10 @@ class _GroupInputSpec(inputs_for(nisel.clusters.GROUP_OPTIONS)):  # type: ignore
 class _ClusterOutputSpec(TraitedSpec):
     table_file = File(exists=True, desc="one row a cluster")
     sidecar_file = File(exists=True, desc="the table's columns, the settings and the warnings")
+    peaks_file = File(exists=True, desc="one row for each local maximum of each cluster")
+    parcels_file = File(exists=True, desc="with an atlas, each region's part of each cluster")
+    follow_up_file = File(exists=True, desc="with follow_up, one row for each cluster and contrast")
+    subject_means_file = File(exists=True, desc="for subjects, each image's mean in each cluster")
     labels_file = File(exists=True, desc="each cluster's id, in its voxels")
     labels_table_file = File(exists=True, desc="the names of the labels")
     estimate_file = File(exists=True, desc="each cluster's corrected mean, in its voxels")

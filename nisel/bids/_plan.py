@@ -34,7 +34,8 @@ _SHARED_FILES = {
     "atlas_labels": "table of names",
     "background_img": "background",
 }
-# Requests have always listed these when unset. Any other must be left out, to match old records.
+# Requests have always listed these when unset. Any other must be left out, to match old records,
+# and so must a later option's default.
 _LISTED_IF_UNSET = ("min_effect",)
 
 
@@ -90,7 +91,9 @@ class Plan:
             {
                 name: value
                 for name, value in run.settings().items()
-                if name != "n_jobs" and (value is not None or name in _LISTED_IF_UNSET)
+                if name != "n_jobs"
+                and (value is not None or name in _LISTED_IF_UNSET)
+                and (name, value) != ("min_distance", ClusterOptions.min_distance)
             }
             | {"threshold": run.threshold, "alpha": run.alpha, "left_open": run.left_open}
             | ({} if run.regions_img is None else {"regions": run.regions_img.name})

@@ -91,7 +91,7 @@ def write_summary(
     maps = _typed(pd.DataFrame([_map_row(outcome, out) for outcome in outcomes]), _OF_MAPS)
     parts = [part for outcome in outcomes for part in _cluster_rows(outcome)]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(COLUMNS))
-    columns = _OF_CLUSTERS | describe_columns(table, "z")
+    columns = _OF_CLUSTERS | describe_columns(table, "z", plan.runs[0].units)
     table = _typed(table, columns)
     failures = [
         f"{row.source}: {row.message}" for row in maps.itertuples() if row.status == "failed"

@@ -23,7 +23,7 @@ examples:
   nisel group copes_4d.nii.gz -o out --design scores.csv --contrast score
   nisel group sub-*/con_0001.nii -o out --design participants.tsv \\
       --contrast "patient - control" --covariates age --variance-groups group
-  nisel group sub-*/ses-*/con_0001.nii -o out --contrast "post - pre"
+  nisel group sub-*/ses-*/con_0001.nii -o out --contrast "post - pre" --follow-up pre post
   nisel group sub-*/ses-*/con_0001.nii -o out --design participants.tsv \\
       --contrast "(patient - control):(post - pre)"
   nisel group copes_4d.nii.gz -o out --design design.mat --contrast design.con:1"""

@@ -15,13 +15,21 @@ from nisel.clusters.methods._inference import Inference, Problem
 from nisel.clusters.methods._protocol import load_method
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._methods import METHODS
+from nisel.clusters.questions._further import Further, ask_further
 from nisel.clusters.questions._replication import UNKNOWN_SUBJECTS
 from nisel.clusters.questions._table import answer, flag_extremes
 from nisel.clusters.selection._regions import Selection, keep_significant_sizes, select
 from nisel.clusters.selection._rule import choose_rule
 from nisel.core._parallel import one_thread
 from nisel.core._warnings import warn
+from nisel.io.images._label_origin import mark_labels
 from nisel.io.surfaces._writer import maps_to_write
+
+# It is the paper's procedure and nothing else, so the posterior's model adds nothing to it.
+_WITHOUT_FURTHER_TABLES = "paper"
+_UNITS_UNUSED = (
+    "A lone map's effects are in z units, so 'units' was not used. Give the effect image too."
+)
 
 
 def analyse(reading: Reading, runs: Sequence[ClusterOptions]) -> list[ClusterResult]:
@@ -45,13 +53,26 @@ def _solve(reading: Reading, selection: Selection, problem: Problem) -> ClusterR
     cautions += [flag.warning for flag in flags] + selection.cautions
     if options.power is not None and problem.study.subjects is None:
         cautions.append(UNKNOWN_SUBJECTS)
-    cautions = warn(cautions)
+    cautions = warn(cautions + _unused_options(reading, options))
     inference = _infer(problem) if selection.regions else None
     cautions += warn(inference.cautions) if inference else []
     table, for_all_rows = answer(reading, selection, problem, inference, flags)
     no_maps = dict.fromkeys(METHODS[options.method].images, np.zeros(problem.study.space.n_sites))
     maps = inference.images if inference else no_maps
-    return _assemble(reading, selection, options, table, maps, cautions + for_all_rows)
+    further = Further()
+    if options.method != _WITHOUT_FURTHER_TABLES:
+        further = ask_further(reading, selection, problem)
+    if further.correlations is not None:
+        table = table.join(further.correlations)
+    return _assemble(reading, selection, options, table, further, maps, cautions + for_all_rows)
+
+
+def _unused_options(reading: Reading, options: ClusterOptions) -> list[str]:
+    if reading.group is None:
+        return [_UNITS_UNUSED] if options.units and reading.study.effect is None else []
+    if reading.group.follow_ups and options.method == _WITHOUT_FURTHER_TABLES:
+        return [f"The method {options.method!r} gives no follow-ups. Use the method 'posterior'."]
+    return []
 
 
 def _infer(problem: Problem) -> Inference:
@@ -70,6 +91,7 @@ def _assemble(
     selection: Selection,
     options: ClusterOptions,
     table: pd.DataFrame,
+    further: Further,
     maps: dict[str, NDArray],
     cautions: list[str],
 ) -> ClusterResult:
@@ -83,9 +105,24 @@ def _assemble(
     labels = places.fill(np.array([0, *selection.ids], np.int32)[rows])
     settings = deepcopy(reading.provenance.settings) | grid.settings() | options.settings()
     settings |= selection.rule.settings() | selection.settings
+    labels_img = grid.to_image(labels, intent="label")
+    mark_labels(labels_img, table)
+    df = reading.study.df
+    stat_img = grid.to_image(
+        places.fill(reading.study.stat, np.nan),
+        intent="z score" if np.isinf(df) else "t test",
+        parameters=() if np.isinf(df) else (df,),
+    )
+    site_effects = None
+    if further.site_effects is not None:
+        site_effects = grid.to_stored(places.fill(further.site_effects.astype(np.float32)))
     return ClusterResult(
         table=table,
-        labels_img=grid.to_image(labels, intent="label"),
+        peaks=further.peaks,
+        parcels=further.parcels,
+        follow_up=further.follow_up,
+        subject_means=further.subject_means,
+        labels_img=labels_img,
         estimate_img=images.pop("estimate"),
         lower_img=images.pop("lower"),
         upper_img=images.pop("upper"),
@@ -94,6 +131,9 @@ def _assemble(
         warnings=reading.provenance.assumptions + cautions,
         _method_imgs=images,
         _surface=maps_to_write(grid, {"labels": labels} | arrays),
-        _stat_img=grid.to_image(places.fill(reading.study.stat, np.nan)),
+        _stat_img=stat_img,
+        _site_effects=site_effects,
+        _scatter=further.scatter,
+        _follow_up_points=further.follow_up_points,
         _background_img=reading.companions.background,
     )

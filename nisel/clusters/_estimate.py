@@ -16,6 +16,7 @@ from nisel.clusters.options._parameters import GROUP_OPTIONS, MAP_OPTIONS, RECOR
 from nisel.core._options import documented, none_unless_given
 from nisel.core._seeds import RandomState
 from nisel.io.atlases._names import Names
+from nisel.io.designs._follow_ups import FollowUps
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._reader import ImageLike
 from nisel.io.images._stacks import ImagesLike
@@ -60,6 +61,8 @@ def estimate_clusters(
     atlas_img: ImageLike | None = None,
     atlas_labels: Names | None = None,
     power: float | None = None,
+    min_distance: float = ClusterOptions.min_distance,
+    units: str | None = None,
     background_img: ImageLike | None = None,
     mesh: Any = None,
     verbose: int = ClusterOptions.verbose,
@@ -111,7 +114,8 @@ def estimate_clusters(
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
         sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
         cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
-        power=power, background_img=background_img, mesh=mesh, verbose=verbose,
+        power=power, min_distance=min_distance, units=units, background_img=background_img,
+        mesh=mesh, verbose=verbose,
     )  # fmt: skip
     reading = read_map(
         stat_img, options, contrast=contrast, df=df, volume=volume, acf=acf,
@@ -128,6 +132,7 @@ def estimate_group_clusters(
     design_matrix: DesignLike | None = None,
     contrast: str | ArrayLike | None = None,
     *,
+    follow_up: FollowUps | None = None,
     covariates: Sequence[str] | None = None,
     subject: str | None = None,
     variance_groups: str | None = None,
@@ -155,6 +160,8 @@ def estimate_group_clusters(
     atlas_img: ImageLike | None = None,
     atlas_labels: Names | None = None,
     power: float | None = None,
+    min_distance: float = ClusterOptions.min_distance,
+    units: str | None = None,
     background_img: ImageLike | None = None,
     mesh: Any = None,
     verbose: int = ClusterOptions.verbose,
@@ -182,13 +189,13 @@ def estimate_group_clusters(
     Returns
     -------
     result : ClusterResult
-        The table of clusters, in the contrast's units and with Cohen's d where it is defined.
+        The table of clusters, in the contrast's units and with Cohen's d or r where defined.
 
     Raises
     ------
     ValueError
-        If there are too few subjects, the design does not match the images, the contrast cannot
-        be estimated, or an option is out of range.
+        If there are too few subjects, the design does not match the images, the contrast or a
+        follow-up cannot be estimated, or an option is out of range.
     OSError
         If a file is missing or damaged.
 
@@ -214,11 +221,13 @@ def estimate_group_clusters(
         fwhm=fwhm, method=method, level=level, n_jobs=n_jobs, random_state=random_state,
         sampler=sampler, correction=correction, min_effect=min_effect, regions_img=regions_img,
         cluster_alpha=cluster_alpha, n_perm=n_perm, atlas_img=atlas_img, atlas_labels=atlas_labels,
-        power=power, background_img=background_img, mesh=mesh, verbose=verbose,
+        power=power, min_distance=min_distance, units=units, background_img=background_img,
+        mesh=mesh, verbose=verbose,
     )  # fmt: skip
     reading = read_subject_images(
         imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,
         subject=subject, variance_groups=variance_groups, volume=volume,
         first_level_contrast=first_level_contrast, zeros_are_data=zeros_are_data,
+        follow_up=follow_up,
     )  # fmt: skip
     return analyse(reading, [options])[0]

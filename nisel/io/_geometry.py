@@ -43,8 +43,14 @@ class Geometry(ABC):
         """Return a view of a stored array in canonical order."""
 
     @abstractmethod
-    def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> Any:
-        """Make the image that nilearn takes for such data."""
+    def to_stored(self, canonical: NDArray[Any]) -> NDArray[Any]:
+        """Return a view of a canonical array in stored order."""
+
+    @abstractmethod
+    def to_image(
+        self, canonical: NDArray[Any], *, intent: str = "none", parameters: tuple[float, ...] = ()
+    ) -> Any:
+        """Make the image that nilearn takes for such data. The keywords are NIfTI's."""
 
     @property
     @abstractmethod

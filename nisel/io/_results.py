@@ -113,7 +113,12 @@ class Result(ABC):
     def _writers(self, prefix: str) -> Writers:
         """Give by key a function that writes each file that this result has."""
 
-    def _table_writers(self, table: pd.DataFrame, columns: Mapping[str, Column]) -> Writers:
+    def _table_writers(
+        self,
+        table: pd.DataFrame,
+        columns: Mapping[str, Column],
+        further: Mapping[str, Mapping[str, Column]] | None = None,
+    ) -> Writers:
         return {
             "table": partial(write_table, table),
             "sidecar": partial(
@@ -121,6 +126,7 @@ class Result(ABC):
                 columns={name: columns[name] for name in table if name in columns},
                 settings=self.settings,
                 warnings=self.warnings,
+                further=further,
             ),
         }
 

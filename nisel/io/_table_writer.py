@@ -58,19 +58,29 @@ def _as_plain_text(cell: object) -> object:
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text or "n/a"
 
 
+def _described(columns: Mapping[str, Column]) -> dict[str, object]:
+    return {
+        name: {"Description": column.description}
+        | ({"Units": column.units} if column.units else {})
+        for name, column in columns.items()
+    }
+
+
 def write_sidecar(
     path: Path,
     *,
     columns: Mapping[str, Column],
     settings: Mapping[str, object],
     warnings: Sequence[str],
+    further: Mapping[str, Mapping[str, Column]] | None = None,
 ) -> None:
-    """Write what is needed to read a table and to make it again."""
-    sidecar: dict[str, object] = {
-        name: {"Description": column.description}
-        | ({"Units": column.units} if column.units else {})
-        for name, column in columns.items()
-    }
+    """Write what is needed to read a table and to make it again.
+
+    `further` has the columns of any tables that are written beside it, by their files' names.
+    """
+    sidecar = _described(columns)
+    if further:
+        sidecar["FurtherTables"] = {name: _described(table) for name, table in further.items()}
     sidecar |= {
         "FormatVersion": FORMAT_VERSION,
         "Settings": dict(settings),

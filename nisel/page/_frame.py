@@ -75,6 +75,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     emphasised: Sequence[bool]
     footnotes: Sequence[str] = ()
+    text_headings: Sequence[str] = ()  # of the columns of words, which may wrap
+    nested: Sequence[bool] = ()  # if given, the rows that belong to one above them
 
 
 @dataclass(frozen=True)

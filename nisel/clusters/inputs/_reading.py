@@ -8,12 +8,14 @@ import nibabel as nib
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.clusters.inputs._group import Group
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.core.space._protocol import Sites
 from nisel.io._geometry import Geometry
 from nisel.io.atlases._atlas import Atlas, read_atlas
 from nisel.io.atlases._background import read_background
+from nisel.io.images._label_origin import Landmark, find_landmark
 from nisel.io.images._regions import read_regions
 from nisel.io.packages._reported import Reported
 
@@ -43,6 +45,7 @@ class GivenRegions(NamedTuple):
     values: NDArray[np.int32]
     are_labels: bool
     name: str
+    landmark: Landmark | None = None  # of the map that they came from, if they are nisel's
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,8 @@ def read_companions(options: ClusterOptions, places: Places) -> Companions:
     mask, grid = places.mask, places.grid
     regions = atlas = background = None
     if options.regions_img is not None:
-        regions = GivenRegions(*read_regions(options.regions_img, mask, grid))
+        source = options.regions_img
+        regions = GivenRegions(*read_regions(source, mask, grid), find_landmark(source))
     if options.atlas_img is not None:
         atlas = read_atlas(options.atlas_img, options.atlas_labels, mask, grid)
     if options.background_img is not None:
@@ -85,3 +89,4 @@ class Reading:
     places: Places
     companions: Companions
     provenance: Provenance
+    group: Group | None = None

@@ -1,12 +1,14 @@
 """Read subjects' images and a design, and fit one to the other."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nisel.clusters.inputs._conventions import format_conventions
+from nisel.clusters.inputs._group import Group
 from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions
 from nisel.clusters.inputs._normality import heavy_tail_cautions, leverage_cautions
 from nisel.clusters.inputs._reading import Places, Provenance, Reading, read_companions
@@ -17,6 +19,7 @@ from nisel.clusters.options._methods import check_takes_surfaces
 from nisel.core._checks import check_choice
 from nisel.core._scores import t_to_z
 from nisel.core.noise._residuals import ResidualNoise
+from nisel.io.designs._follow_ups import FollowUps, follow_up_cautions, read_follow_ups
 from nisel.io.designs._reader import Design, read_design
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._nilearn_group import is_second_level_model, model_design, read_model_subjects
@@ -36,6 +39,7 @@ def read_subject_images(
     *,
     design_matrix: DesignLike | None = None,
     contrast: str | ArrayLike | None = None,
+    follow_up: FollowUps | None = None,
     covariates: Sequence[str] | None = None,
     subject: str | None = None,
     variance_groups: str | None = None,
@@ -67,9 +71,9 @@ def read_subject_images(
             )
         stack.check_one_series("subject")
         names, cautions = subject_names(imgs, stack), []
-    design = read_design(
+    read_contrast = partial(
+        read_design,
         design_matrix,
-        contrast,
         names=names,
         noun="images",
         covariates=covariates,
@@ -77,6 +81,9 @@ def read_subject_images(
         variance_groups=variance_groups,
         as_given=stack is None,
     )
+    design = read_contrast(contrast)
+    follow_ups = read_follow_ups(follow_up, design, read_contrast)
+    cautions += follow_up_cautions(design, follow_ups)
     if stack is None:
         subjects = read_model_subjects(
             imgs, first_level_contrast, mask_img, design.is_difference, options.mesh, zeros_are_data
@@ -86,7 +93,7 @@ def read_subject_images(
     else:
         subjects = read_subjects(stack, names, mask_img, design.is_difference, zeros_are_data)
     subjects.warnings.extend(cautions + leverage_cautions(design, names))
-    return _fit(subjects, design, options, given)
+    return _fit(subjects, names, design, follow_ups, options, given)
 
 
 def _check_model(model: Any, design_matrix: object, volume: object) -> None:
@@ -100,7 +107,12 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
 
 
 def _fit(
-    subjects: Subjects, design: Design, options: ClusterOptions, given: NoiseOptions
+    subjects: Subjects,
+    names: list[str],
+    design: Design,
+    follow_ups: dict[str, Design],
+    options: ClusterOptions,
+    given: NoiseOptions,
 ) -> Reading:
     to_permute, grid = options.cluster_alpha is not None, subjects.grid
     fit, design_settings, cautions = design.fit(subjects.values, to_permute=to_permute)
@@ -115,7 +127,8 @@ def _fit(
     places, space = Places(grid, mask), grid.space(mask)
     t = fit.effect[varies] / fit.se[varies]
     z = t_to_z(t, fit.df)
-    residuals = fit.factors if varies.all() else fit.factors[varies]
+    rows = slice(None) if varies.all() else varies  # a slice makes no copy
+    residuals = fit.factors[rows]
     cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data)
     noise = given.stationary(grid, space) or ChosenNoise(
         ResidualNoise(residuals, space, fit.df, design.model), "residuals"
@@ -124,7 +137,7 @@ def _fit(
         model=design.model,
         se=fit.se[varies],
         sd=fit.sd[varies] * (design.d_scale or np.nan),
-        values=design.of_subjects(subjects.values)[varies] if to_permute else None,
+        values=design.of_subjects(subjects.values)[rows] if to_permute else None,
     )
     settings = {
         "n_mask_voxels": int(mask.sum()),
@@ -135,6 +148,19 @@ def _fit(
         "statistic_source": "design",
         "units": "contrast",
     }
+    if design.slope is not None:
+        settings |= {"covariate": design.slope.covariate, "r_is_partial": design.model.rank > 2}
+    if follow_ups:
+        settings["follow_up"] = {
+            text: other.settings["estimand"] for text, other in follow_ups.items()
+        }
+        # A slope is per unit of its covariate, and so shares its units with no other contrast.
+        settings["follow_up_slopes"] = [
+            text for text, other in follow_ups.items() if other.involves_slope
+        ]
+        settings["follow_up_in_same_units"] = not (
+            design.involves_slope or settings["follow_up_slopes"]
+        )
     study = Study(space=space, stat=t, df=fit.df, z=z, noise=noise.model, subjects=subject_fit)
     study = with_whole_group(study, places, subjects, design)
     provenance = Provenance(
@@ -142,4 +168,5 @@ def _fit(
         warnings=subjects.warnings + cautions + noise.cautions(places.fill(z), mask, grid),
         conventions=format_conventions(grid, options),
     )
-    return Reading(study, places, read_companions(options, places), provenance)
+    group = Group(design, follow_ups, names, subjects.values, np.flatnonzero(varies))
+    return Reading(study, places, read_companions(options, places), provenance, group)

@@ -12,18 +12,14 @@ from nisel.core.posterior._spatial import RegionMeans, SpatialModel
 from nisel.core.space._protocol import Sites
 
 
-class FittedMaps:
-    """Under a small mask the model is of the whole map. Sites are always those of `study`."""
+class _Models:
+    """Of one study, each fitted once."""
 
-    def __init__(self, study: Study, regions: list[Region]) -> None:
-        self._regions = [region.sites for region in regions]
-        self.signs = np.array([region.sign for region in regions])
-        self._study, self._sites = study, np.arange(study.space.n_sites)
-        if study.whole is not None:
-            self._study, self._sites = study.whole.study, study.whole.sites
+    def __init__(self, study: Study) -> None:
+        self._study = study
 
     @cached_property
-    def _model(self) -> SpatialModel:
+    def of_table(self) -> SpatialModel:
         """In the table's units: the contrast's for subjects, and otherwise z."""
         study = self._study
         assert study.noise is not None
@@ -32,7 +28,7 @@ class FittedMaps:
         return SpatialModel(study.stat, study.subjects.se, study.df, study.space, study.noise)
 
     @cached_property
-    def _effect_model(self) -> SpatialModel | None:
+    def of_effect(self) -> SpatialModel | None:
         """That of a t map's effect, whose standard error was selected too.
 
         It cannot be had by scaling: z grows ever more slowly with t, and so has less noise.
@@ -48,19 +44,37 @@ class FittedMaps:
         stat = np.nan_to_num(study.effect / se)
         return SpatialModel(stat, se, study.df, study.space, study.noise)
 
+
+class FittedMaps:
+    """Under a small mask the model is of the whole map. Sites are always those of `study`."""
+
+    def __init__(self, study: Study, regions: list[Region]) -> None:
+        self._regions = [region.sites for region in regions]
+        self.signs = np.array([region.sign for region in regions])
+        self._study, self._sites = study, np.arange(study.space.n_sites)
+        self._models = _Models(study)
+        if study.whole is not None:
+            self._models, self._sites = _Models(study.whole.study), study.whole.sites
+
+    def of_other_regions(self, regions: list[Region]) -> "FittedMaps":
+        """The same fit, asked about other sets of sites."""
+        other = FittedMaps(self._study, regions)
+        other._models = self._models
+        return other
+
     @cached_property
     def of_regions(self) -> RegionMeans:
-        return self._model.of_regions([self._sites[sites] for sites in self._regions])
+        return self._models.of_table.of_regions([self._sites[sites] for sites in self._regions])
 
     @cached_property
     def effect_of_regions(self) -> RegionMeans | None:
         """In the units of a t map's effect image, if it has one."""
-        if self._effect_model is None:
+        if self._models.of_effect is None:
             return None
-        return self._effect_model.of_regions([self._sites[sites] for sites in self._regions])
+        return self._models.of_effect.of_regions([self._sites[sites] for sites in self._regions])
 
     def of_sites(self, sites: Sites) -> Posterior:
-        return self._model.of_sites(self._sites[sites])
+        return self._models.of_table.of_sites(self._sites[sites])
 
     def cluster_estimates(self, posterior: Posterior) -> Floats:
         """For a method that takes each cluster as positive: above 0, and at most the naive mean."""

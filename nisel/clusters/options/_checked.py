@@ -8,13 +8,14 @@ from nisel.clusters.options._parameters import OPTIONS, RECORDED_BY_SOURCES, Clu
 from nisel.core._options import check_options
 from nisel.core._seeds import as_seed
 
-# The height is recorded as it was used, and the seed under the name that all modules share.
+# The height is recorded as it was used, and the seed under the name that all modules share. The
+# setting "units" tells z from a contrast, so the option has another.
 _PLAIN = {
     name: stated.kind
     for name, stated in OPTIONS.items()
     if stated.kind in (str, int, float, bool)
     and not stated.many
-    and name not in ("threshold", "alpha", "random_state", "verbose")
+    and name not in ("threshold", "alpha", "random_state", "verbose", "units")
 }
 
 
@@ -78,7 +79,8 @@ class ClusterOptions(ClusterParameters):
 
     def settings(self) -> dict[str, object]:
         """Record the options but the height, in types that JSON can hold."""
-        return {name: getattr(self, name) for name in _PLAIN} | {"seed": self.random_state}
+        renamed = {"seed": self.random_state, "effect_units": self.units}
+        return {name: getattr(self, name) for name in _PLAIN} | renamed
 
     def cautions(self) -> list[str]:
         """List the options that are allowed, but probably not what was meant."""

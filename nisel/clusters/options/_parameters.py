@@ -13,6 +13,7 @@ from nisel.core._options import Option, option, options_of
 # Unless the user gives these, a source's own values replace the defaults.
 RECORDED_BY_SOURCES = ("connectivity", "cluster_threshold")
 _MOST_PERMUTATIONS = 10_000_000
+_LONGEST_UNITS = 60
 
 
 def _check_size_cut(name: str, size: object) -> None:
@@ -33,6 +34,20 @@ def _check_n_perm(name: str, count: object) -> None:
     if not (isinstance(count, Integral) and 1 <= int(count) <= _MOST_PERMUTATIONS):
         raise ValueError(
             f"'{name}' must be a whole number from 1 to {_MOST_PERMUTATIONS:,}; got {count!r}."
+        )
+
+
+def _check_distance(name: str, distance: object) -> None:
+    if not (isinstance(distance, Real) and 0 <= float(distance) < float("inf")):
+        raise ValueError(f"'{name}' is a distance in mm, from 0 up; got {distance!r}.")
+
+
+def _check_units(name: str, units: object) -> None:
+    is_text = isinstance(units, str) and units.strip() and units.isprintable()
+    if not is_text or len(str(units)) > _LONGEST_UNITS:
+        raise ValueError(
+            f"'{name}' must be one line of up to {_LONGEST_UNITS} characters, such as "
+            f"'mm / year'; got {units!r}."
         )
 
 
@@ -78,7 +93,8 @@ class ClusterParameters:
         Path,
         "Regions chosen by any other rule, in place of a height; only 'posterior' serves them. "
         "Whole numbers above 1 are labels, a row each; otherwise the non-zero voxels are split "
-        "into clusters.",
+        "into clusters. They must have been chosen from this same contrast: to measure another "
+        "contrast in its clusters, use a follow-up.",
         flag="--regions",
     )
     mesh: Any = option(
@@ -124,7 +140,7 @@ class ClusterParameters:
     atlas_img: Any = option(
         Path,
         "A label image in the same space, on any grid; on a surface annot, label.gii or dlabel. "
-        "Adds each cluster's labels.",
+        "Adds each cluster's labels, and the table of parcels.",
         flag="--atlas",
     )
     atlas_labels: Any = option(
@@ -136,6 +152,20 @@ class ClusterParameters:
         float,
         "Add n_replicate: the subjects that a new study needs for this power, such as 0.8.",
         check=check_probability,
+    )
+    min_distance: float = option(
+        float,
+        "The distance in mm within which a cluster's lower peak is dropped, as in nilearn.",
+        8.0,
+        check=_check_distance,
+        metavar="MM",
+    )
+    units: str | None = option(
+        str,
+        "The effect's units, such as 'mm / year', for headings and axes. For a lone map they are "
+        "those of its effect image.",
+        check=_check_units,
+        metavar="TEXT",
     )
     background_img: Any = option(
         Path,
@@ -188,6 +218,13 @@ GROUP_OPTIONS = {
     ),
     "contrast": Option(
         (str, list), f"{shared.CONTRAST_HELP} Or weights, or one of FSL's, as in design.con:2."
+    ),
+    "follow_up": Option(
+        str,
+        "Other contrasts of the same design, to measure in the clusters. Each is corrected for the "
+        "noise that it shares with `contrast`.",
+        many="+",
+        metavar="CONTRAST",
     ),
     "covariates": shared.COVARIATES,
     "subject": shared.SUBJECT,

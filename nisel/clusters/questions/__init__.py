@@ -1,1 +1,1 @@
-"""The columns that follow any method: effect sizes, labels, sample sizes and notes."""
+"""What follows any method: effect sizes, labels and notes; peaks, parcels and follow-ups."""

@@ -28,3 +28,11 @@ def label_columns(
         )
     at_peaks = [names[label] for label in labels[peaks]]
     return pd.DataFrame({"peak_label": at_peaks, "labels": covered}, dtype="str")
+
+
+def names_at(
+    regions: list[Region], labels: NDArray[np.int64], names: Mapping[int, str]
+) -> pd.Series:
+    """Name regions that each lie within one of the (n_sites,) labels."""
+    names = {**names, 0: _NO_LABEL}
+    return pd.Series([names[labels[region.sites[0]]] for region in regions], dtype="str")

@@ -6,7 +6,9 @@ from typing import Any
 
 import nibabel as nib
 import pandas as pd
+from numpy.typing import NDArray
 
+from nisel.clusters.questions._correlation import Scatter
 from nisel.io._results import Result
 from nisel.io.surfaces._writer import SurfaceMaps
 
@@ -21,11 +23,19 @@ class ClusterAnswers(Result):
     mle_img: nib.Nifti1Image | None
     settings: dict[str, Any]
     warnings: list[str]
+    # Results pickled by older releases lack these, and so take the defaults.
+    peaks: pd.DataFrame | None = None
+    parcels: pd.DataFrame | None = None
+    follow_up: pd.DataFrame | None = None
+    subject_means: pd.DataFrame | None = None
     # The figures' background: the map, NaN outside the mask. Without it they show the whole grid.
     _stat_img: nib.Nifti1Image | None = None
     _background_img: nib.Nifti1Image | None = None
     _method_imgs: dict[str, nib.Nifti1Image] | None = None  # those without a field of their own
     _surface: SurfaceMaps | None = None
+    _site_effects: NDArray | None = None  # each site's corrected effect, laid out as the labels are
+    _scatter: Scatter | None = None
+    _follow_up_points: dict[str, NDArray] | None = None  # each (n_clusters, n_subjects)
 
 
 def all_warnings(results: Iterable[ClusterAnswers]) -> list[str]:

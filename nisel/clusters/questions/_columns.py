@@ -59,6 +59,21 @@ _FURTHER_COLUMNS = {
     "n_replicate": Column(
         "float64", "Subjects that a new study needs for the given power; missing if none would do."
     ),
+    "r_naive": Column(
+        "float64", "Partial correlation of the mean with the covariate, uncorrected."
+    ),
+    "r": Column("float64", "That correlation, corrected for selection by the posterior's model."),
+    "r_lower": Column("float64", "Lower confidence limit of r."),
+    "r_upper": Column("float64", "Upper confidence limit of r."),
+}
+# Only the further tables have these.
+_OF_FURTHER_TABLES = {
+    "label": Column("str", "The atlas's region."),
+    "contrast": Column("str", "The follow-up contrast, as it was given."),
+    "n_subjects": Column("int64", "Subjects in the follow-up's model."),
+    "noise_slope": Column(
+        "float64", "Slope of the follow-up's noise on the selecting contrast's; 0 if independent."
+    ),
 }
 
 
@@ -68,15 +83,38 @@ def shared_columns(of_place: Iterable[str]) -> dict[str, Column]:
     return first | {name: _OF_SURFACES[name] for name in of_place} | COLUMNS
 
 
-def describe_columns(names: Iterable[str], units: str) -> dict[str, Column]:
-    """Describe those of a table's columns that are nisel's; its estimates are in `units`."""
-    known, names = COLUMNS | _OF_SURFACES | _FURTHER_COLUMNS, list(names)
+def describe_columns(
+    names: Iterable[str], kind: str, units: str | None = None
+) -> dict[str, Column]:
+    """Describe those of a table's columns that are nisel's.
+
+    The estimates' `kind` is "z" or "contrast". `units` are the user's, of the effect itself.
+    """
+    return _described(COLUMNS | _OF_SURFACES | _FURTHER_COLUMNS, list(names), kind, units)
+
+
+def describe_further_columns(
+    names: Iterable[str], row: str, kind: str, units: str | None
+) -> dict[str, Column]:
+    """Likewise for a table that has a `row` for each "peak", "parcel" or "cluster"."""
+    known = COLUMNS | _OF_SURFACES | _FURTHER_COLUMNS | _OF_FURTHER_TABLES
+    columns = _described(known, list(names), kind, units)
+    return {
+        name: replace(column, description=column.description.replace("cluster", row))
+        for name, column in columns.items()
+    } | {"cluster_id": COLUMNS["cluster_id"]}
+
+
+def _described(
+    known: dict[str, Column], names: list[str], kind: str, units: str | None
+) -> dict[str, Column]:
     if "area_mm2" in names:
         known["n_voxels"] = Column("int64", "Size of the cluster, in vertices or voxels.")
     for method in METHODS:
         known |= load_method(method).COLUMNS
     columns = {name: known[name] for name in names if name in known}
+    stated = {_EFFECT: kind if kind == "z" else units or kind, _EFFECT_MAP: units or _EFFECT_MAP}
     return {
-        name: replace(column, units=units) if column.units == _EFFECT else column
+        name: replace(column, units=stated[column.units]) if column.units in stated else column
         for name, column in columns.items()
     }

@@ -10,7 +10,7 @@ from nisel.clusters.methods._inference import Problem
 from nisel.clusters.selection._labelling import region_means
 
 # With very few subjects the SD's error would carry a limit across 0.
-_MOST_WIDENING = 0.99
+MOST_WIDENING = 0.99
 
 
 def effect_map_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +43,7 @@ def cohens_d(
     `sd` is (n_regions,).
     """
     d = table["estimate"] / sd
-    sd_error = min(ndtri((1 + level) / 2) ** 2 / (2 * df), _MOST_WIDENING)
+    sd_error = min(ndtri((1 + level) / 2) ** 2 / (2 * df), MOST_WIDENING)
     columns = {"cohens_d": d}
     for name, side in (("lower", -1), ("upper", 1)):
         limit = table[f"ci_{name}"] / sd

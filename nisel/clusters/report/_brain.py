@@ -10,7 +10,7 @@ from nilearn import image, plotting
 
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.report._backgrounds import TEMPLATE, Background, choose_background, in_mm
-from nisel.clusters.report._colours import PALETTE, add_scale, colour_values, quietly
+from nisel.clusters.report._colours import PALETTE, SCALE_FROM, add_scale, colour_values, quietly
 from nisel.clusters.report._cortex import plot_cortex
 from nisel.page._formats import coordinate_format, count
 
@@ -19,7 +19,7 @@ _RANDOM_NAME = r"(?<=-)[0-9a-f]{32}\b"
 
 
 def plot_clusters(result: ClusterAnswers) -> Figure:
-    """Draw the clusters, coloured by their corrected effect.
+    """Draw the clusters, coloured by each voxel's corrected effect.
 
     A glass brain comes first if the map is in MNI space, then slices through the peaks of the
     largest clusters. Left is on the left. Surfaces get lateral and medial views.
@@ -58,8 +58,8 @@ class Brain:
         )
         figure = Figure(figsize=(10, sum(heights) + 0.2))
         cells = figure.add_gridspec(
-            len(heights), n_across, height_ratios=heights, left=0.01, right=0.91, bottom=0.01,
-            top=1 - 0.3 / sum(heights), wspace=0.04, hspace=0.25,
+            len(heights), n_across, height_ratios=heights, left=0.01, right=SCALE_FROM,
+            bottom=0.01, top=1 - 0.3 / sum(heights), wspace=0.04, hspace=0.25,
         )  # fmt: skip
         colours = {"cmap": PALETTE, "vmax": self._vmax, "symmetric_cbar": True, "colorbar": False}
         colours |= {"resampling_interpolation": "nearest", "threshold": 1e-6 * self._vmax}

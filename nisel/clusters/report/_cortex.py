@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from nisel.clusters.questions._answers import ClusterAnswers
-from nisel.clusters.report._colours import PALETTE, add_scale, colour_values, quietly
+from nisel.clusters.report._colours import PALETTE, SCALE_FROM, add_scale, colour_values, quietly
 from nisel.io.surfaces._meshes import Mesh
 
 _VIEWS = ("lateral", "medial")
@@ -22,7 +22,14 @@ def plot_cortex(result: ClusterAnswers) -> Figure:
     has_voxels = bool(values[grid.spans.get("subcortex", slice(0))].any())
     figure = Figure(figsize=(10, 3.1 * len(grid.meshes) + 2.6 * has_voxels))
     cells = figure.add_gridspec(
-        len(grid.meshes) + has_voxels, 2, left=0, right=0.91, bottom=0, top=1, wspace=0, hspace=0
+        len(grid.meshes) + has_voxels,
+        2,
+        left=0,
+        right=SCALE_FROM,
+        bottom=0,
+        top=1,
+        wspace=0,
+        hspace=0,
     )
     colours = {"cmap": PALETTE, "vmax": vmax, "threshold": 1e-6 * vmax, "colorbar": False}
     with quietly():

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._verdict import choose_test
-from nisel.clusters.report._terminal import UNITS, site
+from nisel.clusters.report._terminal import site
+from nisel.clusters.report._units import units_of
 from nisel.page._forest import ForestTest, draw_forest
 from nisel.page._formats import count
 
@@ -47,7 +48,7 @@ def plot_forest(
             f"{row.cluster_id}  ({count(row.n_voxels, site(settings))})"
             for row in shown.itertuples()
         ],
-        axis_label=f"Mean effect in the cluster ({UNITS[settings['units']]}), "
+        axis_label=f"Mean effect in the cluster ({units_of(settings)}), "
         f"with {100 * settings['level']:g}% intervals",
         test=ForestTest(test.column, test.heading, test.alpha),
     )

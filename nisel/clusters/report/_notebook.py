@@ -5,13 +5,14 @@ from html import escape
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._verdict import choose_test, with_disagreements
 from nisel.clusters.report._terminal import nothing_found
+from nisel.clusters.report._units import given_units
 from nisel.clusters.report._verdict import tally
 from nisel.page._formats import number_notes
 
 _MOST_ROWS = 20
 _COLUMNS = [
     *("cluster_id", "structure", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
-    *("ci_lower", "ci_upper"),
+    *("ci_lower", "ci_upper", "r"),
 ]
 
 
@@ -29,7 +30,8 @@ def notebook_view(result: ClusterAnswers) -> str:
         [
             '<div class="tex2jax_ignore mathjax_ignore">',
             f"<p><b>Clusters: {n_clusters}</b>, by the {settings['method']} method{shown}. ",
-            f"Units: {settings['units']}. Level: {settings['level']:g}. {verdict}</p>",
+            f"Units: {escape(given_units(settings) or settings['units'])}. ",
+            f"Level: {settings['level']:g}. {verdict}</p>",
             *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in result.warnings),
             table.to_html(index=False, float_format="{:.3g}".format),
             *(f"<p>{k}. {escape(remark)}</p>" for k, remark in enumerate(remarks, 1)),

@@ -6,21 +6,27 @@ from pathlib import Path
 
 from nisel.clusters.questions._answers import ClusterAnswers, all_warnings
 from nisel.clusters.report._brain import Brain
+from nisel.clusters.report._colours import coloured_by
 from nisel.clusters.report._cortex import plot_cortex
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
 from nisel.clusters.report._results import results_paragraph
-from nisel.clusters.report._table import cluster_table
+from nisel.clusters.report._subjects import MOST_PLOTTED, plot_follow_ups, plot_slopes
+from nisel.clusters.report._table import cluster_table, follow_up_table, parcel_table
 from nisel.clusters.report._terminal import nothing_found
 from nisel.clusters.report._verdict import filtering_advice, tally
 from nisel.clusters.report._wording import key_facts, methods_paragraph, references
 from nisel.io._html_report import HTMLReport
 from nisel.io._results import save_results
 from nisel.page._formats import count
-from nisel.page._frame import Picture, Section, Text, ToCopy, Viewer, build_page
+from nisel.page._frame import Picture, Section, Table, Text, ToCopy, Viewer, build_page
 from nisel.page._latex import as_latex
 
 _TITLE = "Cluster effects, corrected for selection"
 _MOST_ROWS = 500
+_MOST_PARCELS = 30
+_POINTS_UNCORRECTED = (
+    "The subjects' points are uncorrected: the clusters were selected from these same values."
+)
 
 
 def make_cluster_report(
@@ -86,7 +92,7 @@ def _nothing_found(result: ClusterAnswers) -> Section:
 def _pictures(result: ClusterAnswers) -> list[Picture | Viewer]:
     table = result.table
     clusters = count(len(table), "cluster")
-    coloured = f"coloured by the {result.settings['method']} method's estimate, significant or not."
+    coloured = f"coloured by {coloured_by(result)}, significant or not."
     if result._surface is not None:
         alt = f"{clusters}, in lateral and medial views. The table lists their peaks."
         caption = f"Clusters on the inflated mesh, {coloured}" if len(table) else "The mesh."
@@ -108,6 +114,8 @@ def _pictures(result: ClusterAnswers) -> list[Picture | Viewer]:
 
 def _findings(results: Sequence[ClusterAnswers]) -> list[Section]:
     first = results[0]
+    # Every method that has the further answers has the same ones.
+    asked = next((result for result in results if result.peaks is not None), first)
     clusters = count(len(first.table), "cluster")
     if len(first.table) > MOST_IN_FOREST:
         clusters = f"the largest {MOST_IN_FOREST} of {clusters}"
@@ -123,7 +131,56 @@ def _findings(results: Sequence[ClusterAnswers]) -> list[Section]:
         Section("Results", [ToCopy(results_paragraph(first))]),
         Section("Naive and corrected effects", [forest]),
         *map(_table_section, results),
+        *_slope_section(asked),
+        *_follow_up_section(asked),
+        *_parcel_section(asked),
     ]
+
+
+def _plotted(result: ClusterAnswers) -> str:
+    n_clusters = len(result.table)
+    return f"the largest {MOST_PLOTTED} clusters" if n_clusters > MOST_PLOTTED else "each cluster"
+
+
+def _slope_section(result: ClusterAnswers) -> list[Section]:
+    if (scatter := result._scatter) is None:
+        return []
+    adjusted = " Both axes are adjusted for the design's other columns." * scatter.is_adjusted
+    picture = Picture(
+        plot_slopes(result),
+        f"Scatter plots against {scatter.covariate}. The table has the slopes and correlations.",
+        f"The subjects' means in {_plotted(result)}, with the naive line and the posterior "
+        f"method's corrected one.{adjusted} {_POINTS_UNCORRECTED} So they follow the naive line.",
+        "slopes.svg",
+    )
+    return [Section(f"Correlation with {scatter.covariate}", [picture])]
+
+
+def _follow_up_section(result: ClusterAnswers) -> list[Section]:
+    if result.follow_up is None:
+        return []
+    picture = Picture(
+        plot_follow_ups(result),
+        "Naive and corrected follow-up contrasts. The table has the values.",
+        f"Follow-ups in {_plotted(result)}, naive and corrected by the posterior method for the "
+        f"noise that they share with {result.settings['contrast']}."
+        + f" {_POINTS_UNCORRECTED}"
+        * bool(result._follow_up_points),
+        "follow-ups.svg",
+    )
+    table = follow_up_table(result, most_clusters=MOST_IN_FOREST)
+    return [Section("Follow-ups", [picture, *_with_latex(table)])]
+
+
+def _parcel_section(result: ClusterAnswers) -> list[Section]:
+    if result.parcels is None or result.parcels.empty:
+        return []
+    table = parcel_table(result, most_rows=_MOST_PARCELS)
+    return [Section("Parcels: posterior method", _with_latex(table))]
+
+
+def _with_latex(table: Table) -> list[Table | ToCopy]:
+    return [table, ToCopy(as_latex(table), "The table in LaTeX")]
 
 
 def _table_section(result: ClusterAnswers) -> Section:
@@ -133,5 +190,5 @@ def _table_section(result: ClusterAnswers) -> Section:
     summary = f"{tally(table, settings)}{bold}. {filtering_advice(table, settings)}".rstrip()
     return Section(
         f"Table: {result.settings['method']} method",
-        [Text(summary), shown, ToCopy(as_latex(shown), "The table in LaTeX")],
+        [Text(summary), *_with_latex(shown)],
     )

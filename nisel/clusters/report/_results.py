@@ -8,7 +8,8 @@ from nisel.clusters.options import _remarks
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._notes import all_remarks, flagged_voxels, has_remark
 from nisel.clusters.questions._verdict import choose_test, disagreements
-from nisel.clusters.report._terminal import UNITS, nothing_found, site
+from nisel.clusters.report._terminal import nothing_found, site
+from nisel.clusters.report._units import follow_up_units, units_of
 from nisel.clusters.report._verdict import name_test
 from nisel.clusters.report._wording import describe_rule
 from nisel.page._formats import coordinate_format, count, effect_format, format_p
@@ -39,15 +40,22 @@ def results_paragraph(result: ClusterAnswers) -> str:
         f"We found {count(len(table), 'cluster')}{signs}, defined by {describe_rule(settings)}. "
         f"Each cluster was tested by {name_test(table, settings)}; {n_significant:,} of "
         f"{len(table):,} {'was' if n_significant == 1 else 'were'} significant at {test.alpha:g}. "
-        f"The mean effects of the {which}clusters are in {UNITS[settings['units']]}, and are "
+        f"The mean effects of the {which}clusters are in {units_of(settings)}, and are "
         f"corrected for selection by nisel's {settings['method']} method."
     )
+    if result.follow_up is not None:
+        opening += f" Follow-up contrasts are in {follow_up_units(settings)}."
+    if result.peaks is not None and settings["method"] != "posterior":
+        opening += " All other corrections are by its posterior method."
     described = table.nlargest(_MOST_DESCRIBED, "n_voxels")
     sentences = [opening]
     for row in described.to_dict("records"):
         remarks = all_remarks(row["note"], result.warnings)
         effect = _effect(row, table, settings, has_remark(remarks, _remarks.INTERVAL_ONLY))
         sentences += [f"{_identify(row, table, settings)} {effect}.", *_caveats(remarks)]
+        if not has_remark(remarks, _remarks.INTERVAL_ONLY):
+            sentences += _parts(row, result)
+        sentences += _follow_ups(row, result)
     return " ".join(sentences + _explain_disagreements(described, settings))
 
 
@@ -85,10 +93,50 @@ def _effect(
         d = (row[f"cohens_d{end}"] for end in ("", "_lower", "_upper"))
         text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f})".format(*d)
         text += f" in a typical {site(settings)}"
+    if pd.notna(row.get("r")):
+        name = "partial r" if settings["r_is_partial"] else "r"
+        r = "{r:z.2f} ({r_lower:z.2f} to {r_upper:z.2f}; uncorrected {r_naive:z.2f})"
+        if interval_only:
+            r = "{r_lower:z.2f} to {r_upper:z.2f}"
+        text += f"; its correlation with {settings['covariate']} was {name} = {r.format(**row)}"
     if pd.notna(size := row.get("n_replicate")):
         text += f"; a replication needs {size:,.0f} subjects for {settings['power']:.0%} power"
         text += " to detect the cluster's mean"
     return text
+
+
+def _parts(row: dict[Any, Any], result: ClusterAnswers) -> list[str]:
+    """The effect at the cluster's highest peak, and in its largest parcel if it has several."""
+    sentences, number, digits = [], row["cluster_id"], effect_format(result.table["naive"])
+    if result.peaks is not None and row["n_voxels"] > 1:
+        peak = result.peaks[result.peaks["cluster_id"] == number].iloc[0]
+        sentences.append(f"At its peak the effect was {_figures(peak, digits)}.")
+    if result.parcels is not None:
+        parcels = result.parcels[result.parcels["cluster_id"] == number]
+        if len(parcels) > 1:
+            part = parcels.iloc[0]
+            size = count(part["n_voxels"], site(result.settings))
+            sentences.append(
+                f"In its largest part ({part['label']}; {size}) it was {_figures(part, digits)}."
+            )
+    return sentences
+
+
+def _follow_ups(row: dict[Any, Any], result: ClusterAnswers) -> list[str]:
+    if (table := result.follow_up) is None:
+        return []
+    found = []
+    for _, other in table[table["cluster_id"] == row["cluster_id"]].iterrows():
+        digits = effect_format(table["naive"][table["contrast"] == other["contrast"]])
+        found.append(f"{_figures(other, digits)} for {other['contrast']}")
+    return [
+        f"Its follow-up {'mean was' if len(found) == 1 else 'means were'} {' and '.join(found)}."
+    ]
+
+
+def _figures(row: pd.Series, digits: str) -> str:
+    names = "estimate", "ci_lower", "ci_upper", "naive"
+    return "{} ({} to {}; uncorrected {})".format(*(f"{row[name]:z{digits}}" for name in names))
 
 
 def _caveats(remarks: list[str]) -> list[str]:

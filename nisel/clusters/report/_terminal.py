@@ -5,11 +5,13 @@ from typing import Any
 import pandas as pd
 
 from nisel.clusters.questions._verdict import choose_test, with_disagreements
+from nisel.clusters.report._units import follow_up_units, units_of
 from nisel.clusters.report._verdict import tally
 from nisel.page._formats import coordinate_format, design_facts, plural
 from nisel.page._terminal import ESTIMATES, P_AS_BOUND, format_facts, format_rows, printable
 
 _ROWS_OF_EACH_SIGN = 10
+_CLUSTERS_FOLLOWED_UP = 5
 # Column: its heading and format. A column that the table lacks, or that is empty, is not shown.
 _SHOWN = {
     "cluster_id": ("id", "d"),
@@ -23,6 +25,7 @@ _SHOWN = {
     **ESTIMATES,
     "effect_estimate": ("effect", "z.3g"),
     "cohens_d": ("d", "z.2f"),
+    "r": ("r", "z.2f"),
     "test": ("", P_AS_BOUND),  # stands for the column of the one test
     "p_min_effect": ("p min.", P_AS_BOUND),
     "n_replicate": ("replicate n", ".0f"),
@@ -51,13 +54,18 @@ _FOUND = {
     "not_used": "not used",
 }
 _HEIGHT_CONTROLS = {"fdr": "FDR", "bonferroni": "Bonferroni"}
-UNITS = {"z": "z units", "contrast": "the contrast's units"}
 
 
-def summarise(table: pd.DataFrame, settings: dict[str, Any]) -> tuple[list[str], list[str]]:
+def summarise(
+    table: pd.DataFrame, settings: dict[str, Any], follow_up: pd.DataFrame | None
+) -> tuple[list[str], list[str]]:
     """Describe the input, and the largest clusters."""
     facts = _describe_source(settings) + format_facts(_describe_input(settings))
-    return facts, _describe_result(table, settings) if len(table) else [nothing_found(settings)]
+    if table.empty:
+        return facts, [nothing_found(settings)]
+    return facts, _describe_result(table, settings) + _describe_follow_ups(
+        table, settings, follow_up
+    )
 
 
 def site(settings: dict[str, Any]) -> str:
@@ -157,15 +165,29 @@ def _describe_group(settings: dict[str, Any]) -> dict[str, str]:
     }
 
 
+def _describe_follow_ups(
+    table: pd.DataFrame, settings: dict[str, Any], follow_up: pd.DataFrame | None
+) -> list[str]:
+    if follow_up is None:
+        return []
+    largest = table.nlargest(_CLUSTERS_FOLLOWED_UP, "n_voxels")["cluster_id"]
+    shown = follow_up[follow_up["cluster_id"].isin(largest)].assign(note="")
+    figures = {name: (heading, "z.3g") for name, (heading, _) in ESTIMATES.items()}
+    columns = {"cluster_id": ("id", "d"), "contrast": ("contrast", ""), **figures, "r": _SHOWN["r"]}
+    which = f" in the largest {len(largest)} clusters" * (len(largest) < len(table))
+    return ["", f"Follow-ups{which}, in {follow_up_units(settings)}", *format_rows(shown, columns)]
+
+
 def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
     # Given labels keep their own order in the table, which is not that of their sizes.
     by_size = table.sort_values("n_voxels", ascending=False, kind="stable")
     shown = by_size.groupby(by_size["peak_stat"] > 0).head(_ROWS_OF_EACH_SIGN).sort_index()
     test = choose_test(table, settings)
     shown = with_disagreements(shown, settings).assign(test=shown[test.column])
-    units = UNITS[settings["units"]]
+    units = units_of(settings)
     if "effect_estimate" in table:
-        units += " (effect: in the effect map's)"
+        of_effect = settings.get("effect_units") or "the effect map's"
+        units += f" (effect: in {of_effect})"
     columns = _SHOWN | {axis: (axis, coordinate_format(table)) for axis in "xyz"}
     columns["n_voxels"] = ("size" if settings.get("surface") else "voxels", "d")
     columns["test"] = (test.heading.replace("adjusted", "adj."), P_AS_BOUND)

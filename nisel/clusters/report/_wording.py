@@ -1,5 +1,6 @@
 """Say in words what a cluster analysis did, from its settings alone."""
 
+import re
 from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
@@ -9,12 +10,12 @@ from nisel.clusters.methods._protocol import load_method
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._verdict import choose_test
 from nisel.clusters.report._terminal import (
-    UNITS,
     describe_joining,
     describe_widths,
     nothing_found,
     site,
 )
+from nisel.clusters.report._units import units_of
 from nisel.clusters.report._verdict import name_test
 from nisel.page._formats import count, design_facts, estimand_sentence, plural
 
@@ -48,6 +49,7 @@ def key_facts(result: ClusterAnswers) -> dict[str, str]:
         "Subjects": settings.get("n_subjects"),
         "Contrast": settings.get("contrast"),
         **design_facts(settings),
+        "Follow-ups": "; ".join(settings.get("follow_up", ())),
         "Cohen's d": settings.get("cohens_d"),
         "Map": f"{_statistic(settings)}, {in_mask} in the mask",
         "Mesh": _meshes(settings),
@@ -84,11 +86,12 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
         sentences.append("The t values were converted to z scores.")
     sentences += [
         f"The mean effect in each cluster ({count(n_clusters, 'cluster')}; in "
-        f"{UNITS[settings['units']]}) and its {100 * settings['level']:g}% interval "
+        f"{units_of(settings)}) and its {100 * settings['level']:g}% interval "
         f"were corrected for the selection of the cluster with nisel {__version__}.",
         f"The spatial correlation of the noise was {_noise(settings)}.",
     ]
     sentences += [load_method(r.settings["method"]).describe(r.table, r.settings) for r in results]
+    sentences += next((_further(result) for result in results if result.peaks is not None), [])
     sentences.append(
         f"Each cluster was tested by {name_test(table, settings)}, and called significant if "
         f"that was at most {choose_test(table, settings).alpha:g}."
@@ -104,6 +107,29 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
             "posterior, in a two-sided test of the cluster's mean at 0.05."
         )
     return " ".join(sentences)
+
+
+def _further(result: ClusterAnswers) -> list[str]:
+    settings = result.settings
+    parcels = ", and in each atlas region's part of a cluster," * (result.parcels is not None)
+    sentences = [
+        f"Effects at local maxima (minimum distance {settings['min_distance']:g} mm, as in nilearn)"
+        f"{parcels} are posterior means under a prior fitted to the whole map."
+    ]
+    if "r" in result.table:
+        sentences.append(
+            f"The {'partial ' * settings['r_is_partial']}correlation of each cluster's mean with "
+            f"{settings['covariate']} was computed from the slope as corrected by that prior."
+        )
+    if result.follow_up is not None:
+        listed = "; ".join(
+            f'"{text}" (t{estimand[1:]})' for text, estimand in settings["follow_up"].items()
+        )
+        sentences.append(
+            f"Follow-up contrasts were measured in the same clusters: {listed}. Each was corrected "
+            "by regressing its noise on that of the selecting contrast."
+        )
+    return sentences
 
 
 def _family_wise(settings: dict[str, Any]) -> str:
@@ -128,10 +154,15 @@ def references(results: Sequence[ClusterAnswers]) -> list[str]:
 
 
 def _model(settings: dict[str, Any]) -> str:
-    columns = ", ".join(settings["design_columns"])
+    # A factor is named once, without the levels that code it.
+    names = (re.sub(r"\[[^]]* vs [^]]*\]", "", name) for name in settings["design_columns"])
+    columns = ", ".join(dict.fromkeys(names))
     groups = settings["variance_groups"]
     images = count(settings.get("n_samples", settings["n_subjects"]), "image")
-    if columns == settings["contrast"] == "intercept" and not groups:
+    if (
+        columns == settings.get("contrast_coded", settings["contrast"]) == "intercept"
+        and not groups
+    ):
         return f"{estimand_sentence(settings)}A mean was fitted to {images} (one-sample t test)."
     return (
         estimand_sentence(settings)

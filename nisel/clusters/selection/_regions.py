@@ -40,6 +40,8 @@ class Selection:
     def peaks(self, study: Study) -> Sites:
         peaks = [
             study.space.peak(region.sites, region.sign * study.stat[region.sites])
+            if len(region.sites) > 1
+            else region.sites[0]
             for region in self.regions
         ]
         return np.array(peaks, np.intp)

@@ -8,6 +8,7 @@ from nisel.clusters.inputs._reading import GivenRegions, Reading
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._height import height_cautions
 from nisel.clusters.selection._height import Height, find_height
+from nisel.clusters.selection._origin import origin_cautions
 from nisel.clusters.selection._reported import reported_rule
 
 
@@ -50,5 +51,5 @@ def choose_rule(reading: Reading, options: ClusterOptions) -> Rule:
         connectivity=asked.connectivity,
         min_size=asked.cluster_threshold,
         given=given,
-        cautions=height_cautions(asked),
+        cautions=height_cautions(asked) + origin_cautions(reading),
     )

@@ -11,7 +11,14 @@ from skimage.measure import label
 
 from nisel.core._floats import Floats
 from nisel.core.space._correlation import Correlation, along_axes
-from nisel.core.space._protocol import Field, Neighbours, Sites, Smoothing, middle_of_plateau
+from nisel.core.space._protocol import (
+    Field,
+    Neighbours,
+    Sites,
+    Smoothing,
+    maxima_among_neighbours,
+    middle_of_plateau,
+)
 
 # Along how many axes at once a step to a neighbour may move: faces, edges, corners.
 _AXES_MOVED = {6: 1, 18: 2, 26: 3}
@@ -92,6 +99,9 @@ class GridSpace:
 
     def peak(self, sites: Sites, heights: Floats) -> int:
         return middle_of_plateau(sites, heights, self.voxels[sites])
+
+    def local_maxima(self, labels: NDArray[np.integer], heights: Floats) -> Sites:
+        return maxima_among_neighbours(self, labels, heights)
 
     def smoother(self, sd: Floats) -> Smoothing:
         return Smoother(self._box, sd)

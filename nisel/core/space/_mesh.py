@@ -17,7 +17,14 @@ from nisel.core._floats import Floats
 from nisel.core.space._bumps import bumps
 from nisel.core.space._correlation import Correlation
 from nisel.core.space._grid import neighbour_offsets
-from nisel.core.space._protocol import Field, Neighbours, Sites, Smoothing, middle_of_plateau
+from nisel.core.space._protocol import (
+    Field,
+    Neighbours,
+    Sites,
+    Smoothing,
+    maxima_among_neighbours,
+    middle_of_plateau,
+)
 
 _VERTEX_AREA = 3**0.5 / 2  # among equal triangles, in squared edges
 _NARROWEST = 0.4  # a narrower bump would reach no neighbour
@@ -117,6 +124,9 @@ class MeshSpace:
 
     def peak(self, sites: Sites, heights: Floats) -> int:
         return middle_of_plateau(sites, heights, self._nodes[sites, None])
+
+    def local_maxima(self, labels: NDArray[np.integer], heights: Floats) -> Sites:
+        return maxima_among_neighbours(self, labels, heights)
 
     def smoother(self, sd: Floats) -> Smoothing:
         """The mean under each bump, and then of the bumps over each site."""

@@ -63,6 +63,12 @@ class Space(Protocol):
         `sites` and `heights` are (n_candidates,).
         """
 
+    def local_maxima(self, labels: NDArray[np.integer], heights: Floats) -> Sites:
+        """The sites that no neighbour with the same label exceeds; of a plateau, only one.
+
+        `labels` and `heights` are (n_sites,). Sites with the label 0 are left out.
+        """
+
     def smoother(self, sd: Floats) -> Smoothing:
         """A Gaussian mean of (n_sites,) values. `sd` is (n_directions,)."""
 
@@ -83,6 +89,28 @@ def middle_of_plateau(sites: Sites, heights: Floats, positions: NDArray) -> int:
     is_highest = heights == heights.max()
     offsets = positions[is_highest] - positions[is_highest].mean(axis=0)
     return int(sites[is_highest][np.square(offsets).sum(axis=1).argmin()])
+
+
+def maxima_among_neighbours(space: Space, labels: NDArray[np.integer], heights: Floats) -> Sites:
+    """`Space.local_maxima`, where voxels that share even a corner are neighbours."""
+    places, steps, n_places = space.neighbours(26)
+    site_at = np.full(n_places, -1)
+    site_at[places] = np.arange(space.n_sites)
+    sites = np.flatnonzero(labels)
+    has_tie = np.zeros(space.n_sites, bool)
+    for step in steps.T:
+        others = site_at[places[sites] + (step[places[sites]] if len(step) > 1 else step)]
+        is_rival = (others >= 0) & (others != sites) & (labels[others] == labels[sites])
+        has_tie[sites[is_rival & (heights[others] == heights[sites])]] = True
+        sites = sites[~(is_rival & (heights[others] > heights[sites]))]
+    maxima, tied = sites[~has_tie[sites]].tolist(), sites[has_tie[sites]]
+    if len(tied):
+        is_tied = np.bincount(tied, minlength=space.n_sites).astype(np.int8)
+        touching = space.components(is_tied, 26)[tied]
+        numbers = np.unique(np.c_[touching, labels[tied]], axis=0, return_inverse=True)[1].ravel()
+        for plateau in sites_by_label(numbers + 1).values():
+            maxima.append(space.peak(tied[plateau], heights[tied[plateau]]))
+    return np.sort(np.array(maxima, np.intp))
 
 
 def sites_by_label(labels: NDArray[np.integer]) -> dict[int, Sites]:

@@ -1,12 +1,13 @@
 """From the samples' table and a contrast to a model of independent subjects."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.core._linear_model import LinearModel
+from nisel.core._linear_model import LinearModel, spans_constant
 from nisel.io.designs._checks import centring_cautions
 from nisel.io.designs._coding import Coded, code
 from nisel.io.designs._contrast import MEAN, Effect, columns_of
@@ -21,6 +22,14 @@ from nisel.io.designs._repeated import (
 )
 from nisel.io.designs._sentence import effect_words, held_words, listing
 from nisel.io.designs._subjects import INDEPENDENT
+
+
+class Slope(NamedTuple):
+    """A contrast that is `weight` times the coefficient of one covariate, the matrix's `column`."""
+
+    covariate: str
+    column: int
+    weight: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +66,36 @@ class Question:
             if all(level is not None for _, level in term):
                 return abs(weight)
         return self.model.mean_multiple()
+
+    @property
+    def involves_slope(self) -> bool:
+        """Whether the effect is per unit of some number, and so not in the samples' own units."""
+        numbers = self.coded.table[self.named].select_dtypes("number")
+        return bool((numbers.nunique() > 2).any())
+
+    @property
+    def slope(self) -> Slope | None:
+        """The covariate, if the contrast is one slope that all the rows share."""
+        used, terms = np.flatnonzero(self.weights), list(self.coded.terms.values())
+        if len(used) > 1 or len(terms[used[0]]) != 1 or not self.involves_slope:
+            return None
+        column = int(used[0])
+        has_interaction = any(terms[column] < term for term in terms)
+        if has_interaction or not spans_constant(np.delete(self.coded.matrix, column, axis=1)):
+            return None
+        return Slope(list(self.coded.terms)[column], column, float(self.weights[column]))
+
+    @property
+    def averaged(self) -> NDArray[np.bool_]:
+        """Mark the rows whose mean the contrast is, perhaps adjusted; none if it is no mean."""
+        table, weights = self.coded.table, self.model.weights
+        if self.effect is not None and list(self.effect.values()) == [1]:
+            (term,) = self.effect
+            if all(level is not None for _, level in term):
+                in_levels = [table[column].astype(str) == level for column, level in term]
+                return np.all([np.ones(len(table), bool), *in_levels], axis=0)
+        is_mean = np.isclose(weights.sum(), 1) and np.isclose(np.abs(weights).sum(), 1)
+        return (weights > 1e-9) & is_mean
 
 
 def ask_by_names(table: pd.DataFrame, effect: Effect, *, centre: bool, as_given: bool) -> Question:

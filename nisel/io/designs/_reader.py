@@ -14,7 +14,13 @@ from nisel.io.designs._coding import checked, code, with_named_levels
 from nisel.io.designs._contrast import MEAN, Effect, as_weights, read_effect, term
 from nisel.io.designs._fsl import find_contrast
 from nisel.io.designs._levels import level_names
-from nisel.io.designs._question import Question, ask_by_names, ask_by_weights, ask_of_subjects
+from nisel.io.designs._question import (
+    Question,
+    Slope,
+    ask_by_names,
+    ask_by_weights,
+    ask_of_subjects,
+)
 from nisel.io.designs._repeated import Reduction, varying_within
 from nisel.io.designs._samples import Samples, read_samples
 from nisel.io.designs._sentence import count_words
@@ -39,6 +45,12 @@ class Design:
     other_groups: dict[str, NDArray[np.str_]]  # by the sheet's other factors
     settings: dict[str, Any]
     warnings: list[str]
+    text: str | None  # the contrast as it was written, unless that was as weights
+    sample_subjects: NDArray[Any]  # each sample's subject
+    subjects: NDArray[Any]  # those of the model's rows
+    averaged: NDArray[np.bool_]  # the rows whose mean the contrast is, if it is one
+    slope: Slope | None  # if the contrast is a slope between subjects
+    involves_slope: bool
 
     @property
     def sample_weights(self) -> NDArray[np.float64]:
@@ -75,11 +87,13 @@ def read_design(
     subject: str | None = None,
     variance_groups: str | None = None,
     as_given: bool = False,
+    alongside: str | None = None,
 ) -> Design:
     """Form the model of the samples called `names` ("" where unnamed); None is one sample's.
 
     `noun`, such as "images", is for messages. With `as_given` the table is a finished design
-    matrix: its rows stay in order, every column is used, and no intercept is added.
+    matrix: its rows stay in order, every column is used, and no intercept is added. The columns
+    of the contrast `alongside` stay in the model, whatever the `covariates`.
     """
     sheet = open_sheet(source, len(names), finished=as_given)
     weights = find_contrast(contrast, sheet.fsl_path)
@@ -87,7 +101,7 @@ def read_design(
         is_name = isinstance(contrast, str) and find_name(contrast, dict.fromkeys(sheet.table))
         weights = None if is_name else as_weights(contrast)
     text = str(contrast) if weights is None and contrast is not None else None
-    needed = [wording for wording in (text, variance_groups) if isinstance(wording, str)]
+    needed = [wording for wording in (text, alongside, variance_groups) if isinstance(wording, str)]
     samples = read_samples(
         sheet, names, noun=noun, needed=needed, covariates=covariates, subject=subject,
         by_weights=weights is not None,
@@ -130,12 +144,14 @@ def read_design(
         "design_columns": list(coded.terms),
         "intercept_added": coded.intercept_added and source is not None,
         "reference_levels": {name: levels[0] for name, levels in coded.levels.items()},
-        "contrast": coded.describe(of_samples.weights),
+        "contrast": text or coded.describe(of_samples.weights),
+        "contrast_coded": coded.describe(of_samples.weights),
         "contrast_weights": of_samples.weights.tolist(),
         "variance_groups": variance_groups,
         "estimand": f"{words}, in {count_words(table[compared], n_used, noun)}",
         "cohens_d": _kind_of_d(question),
     }
+    of_each = np.arange(len(names)) if subjects is None else subjects
     return Design(
         model,
         pd.DataFrame(coded.matrix, columns=list(coded.terms)),
@@ -149,6 +165,12 @@ def read_design(
         _factors_of_subjects(samples.factors, subjects, reduction),
         settings,
         samples.warnings + question.warnings + lone_level_cautions(question.coded),
+        text=text,
+        sample_subjects=of_each,
+        subjects=of_each if reduction is None else of_each[reduction.first_samples],
+        averaged=question.averaged,
+        slope=question.slope,
+        involves_slope=of_samples.involves_slope,
     )
 
 

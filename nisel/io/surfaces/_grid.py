@@ -177,7 +177,12 @@ class SurfaceGrid(Geometry):
     def to_mm(self, indices: ArrayLike) -> NDArray[np.float64]:
         return self.coordinates[np.asarray(indices)[..., 0]]
 
-    def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> Any:
+    def to_stored(self, canonical: NDArray[Any]) -> NDArray[Any]:
+        return canonical
+
+    def to_image(
+        self, canonical: NDArray[Any], *, intent: str = "none", parameters: tuple[float, ...] = ()
+    ) -> Any:
         """Make nilearn's SurfaceImage, which holds the cortex only."""
         from nilearn.surface import InMemoryMesh, SurfaceImage
 

@@ -95,15 +95,20 @@ class Grid(Geometry):
         at = affines.apply_affine(np.linalg.inv(self._canonical_affine), millimetres)
         return np.floor(at + 0.5 + 1e-6).astype(np.intp)
 
-    def to_image(self, canonical: NDArray[Any], *, intent: str = "none") -> nib.Nifti1Image:
-        """Make a NIfTI image on this grid from an array in canonical order."""
+    def to_stored(self, canonical: NDArray[Any]) -> NDArray[Any]:
         back = orientations.ornt_transform(_RAS, self._orientation)
-        stored = np.ascontiguousarray(orientations.apply_orientation(canonical, back))
+        return orientations.apply_orientation(canonical, back)
+
+    def to_image(
+        self, canonical: NDArray[Any], *, intent: str = "none", parameters: tuple[float, ...] = ()
+    ) -> nib.Nifti1Image:
+        """Make a NIfTI image on this grid from an array in canonical order."""
+        stored = np.ascontiguousarray(self.to_stored(canonical))
         kind = nib.Nifti2Image if max(self.shape) > _LONGEST_NIFTI1_AXIS else nib.Nifti1Image
         image = kind(stored, self.affine.copy())
         image.header.set_sform(self.affine, code=self.space_code)
         image.header.set_xyzt_units(self.unit)
-        image.header.set_intent(intent)
+        image.header.set_intent(intent, parameters)
         return image
 
     def matches(self, other: Geometry) -> bool:
