@@ -15,6 +15,7 @@ html_theme = "furo"
 html_static_path, html_css_files = ["_static"], ["site.css"]
 templates_path = ["_templates"]
 
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3  # so that links to headings are those of a git host
 default_role = "literal"
 smartquotes = False  # it would turn --flags into dashes

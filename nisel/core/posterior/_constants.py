@@ -10,9 +10,8 @@ BORROWED_DF = 20
 SMOOTHING_SDS = (0.45, 1.1)  # in FWHMs of the noise
 
 # The map's level and its amount of signal: equations 4 to 6.
-AMPLITUDES = np.geomspace(0.25, 10, 20)
+AMPLITUDES = np.geomspace(0.1, 10, 24)
 SPREADS_PER_AMPLITUDE = np.geomspace(0.03, 2, 16)
-FAINT_SD = 0.1
 
 # The prior of a site: equations 7 and 8.
 N_COMPONENTS = 8

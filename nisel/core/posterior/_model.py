@@ -10,7 +10,7 @@ from scipy.special import expit, ndtr, ndtri, stdtr, stdtrit
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
 from nisel.core.posterior._amount import MapNoise, weigh_amount
-from nisel.core.posterior._constants import FAINT_SD
+from nisel.core.posterior._constants import AMPLITUDES
 from nisel.core.posterior._prior import fit_prior
 
 # These serve the arithmetic, and the answers hardly depend on them.
@@ -46,7 +46,7 @@ class Posterior:
 
     @property
     def _faint(self) -> Floats:
-        return FAINT_SD * self.unit
+        return AMPLITUDES[0] * self.unit
 
     def cdf(self, value: Floats | float) -> Floats:
         with_signal = stdtr(self.df, (value - self.centre) / self.scale)
@@ -73,8 +73,8 @@ class MapModel:
     features : (n_sites, n_features)
         The score, ``effect / se``, and then ever smoother copies of it.
     noise : MapNoise
-    response : (n_sites,), optional
-        How far a score moves with the effect's noise, if skew makes that less than 1.
+    skew : (n_sites,), optional
+        The skewness of each effect's noise.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class MapModel:
         se: Floats,
         features: Floats,
         noise: MapNoise,
-        response: Floats | None = None,
+        skew: NDArray | None = None,
     ) -> None:
         self._effect, self._se, self._noise = effect, se, noise
         # Smoothed copies can be nearly collinear, and a lone site has no noise about its mean.
@@ -93,7 +93,7 @@ class MapModel:
         self._points = (features - centre) @ whitening.T
         # The root is triangular, so a score's noise lies along the first axis alone.
         self._noise_sd = root[0, 0]
-        self._response = np.ones(len(se)) if response is None else response
+        self._scores, self._skew = features[:, 0], np.zeros(len(se)) if skew is None else skew
         self.amount = weigh_amount(
             centre[0], features[:, 1].var(), noise._replace(covariance=covariance)
         )
@@ -137,8 +137,12 @@ class MapModel:
         """The fields of `SiteNoise` as (6, n_sites), for the effect's noise in standard errors."""
         blocks = np.array_split(sites, 1 + len(sites) // _SITES_A_BLOCK)
         by_site = np.hstack([self._prior.site_noise(self._points[block]) for block in blocks])
-        by_site[:3] *= self._noise_sd * self._response[sites]
-        by_site[3] *= self._response[sites] ** 2
+        by_site[:3] *= self._noise_sd
+        # Skewed subjects tie a site's SD to its mean, so a high score follows its noise less.
+        true_scores = self._scores[sites] - by_site[0] - self.amount.level_noise
+        response = np.clip(1 - true_scores * self._skew[sites] / 2, 0, 1)
+        by_site[:3] *= response
+        by_site[3] *= response**2
         return by_site
 
 

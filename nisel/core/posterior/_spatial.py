@@ -41,13 +41,11 @@ class SpatialModel:
         effect = stat if se is None else stat * se
         self._se = np.ones(len(stat)) if se is None else self._moderated(se) * noise.gain
         scores = np.clip(effect / self._se, -HIGHEST_SCORE, HIGHEST_SCORE)
-        # Skewed subjects tie a site's SD to its mean, so its score follows its noise less.
-        response = None
-        if (skew := noise.skew) is not None:
-            response = np.clip(1 - scores * self._smoothers[-1](skew) / 2, 0, 1)
+        skew = noise.skew
+        skew = None if skew is None else self._smoothers[-1](skew)
         features = self._features(scores).T.astype(np.float64)
         map_noise = self._map_noise(space.count_independent(fwhm))
-        self._model = MapModel(effect, self._se, features, map_noise, response)
+        self._model = MapModel(effect, self._se, features, map_noise, skew)
 
     def _moderated(self, se: Floats) -> Floats:
         """A t threshold favours sites whose error was underestimated; their neighbours tell."""
