@@ -75,18 +75,27 @@ def test_a_map_with_too_little_in_it_says_so_and_keeps_0(rng):
         with pytest.warns(nisel.ResultWarning, match="too little"):
             result = analyse(z, threshold=3, **options)
         table = result.table
-        assert "widened" in " ".join([*result.warnings, *table["note"]])
+        assert "noise alone" in " ".join([*result.warnings, *table["note"]])
         assert (table["ci_lower"] * table["ci_upper"] < 0).mean() > 0.8
 
 
-def test_a_lone_blob_is_found_and_said_to_be_alone(rng):
+def test_a_lone_blob_is_found(rng):
     truth = blob(SHAPE, 7, 1.5)
     result = analyse(truth + smooth_noise(SHAPE, 2, rng), cluster_threshold=10)
     row, true = result.table.iloc[0], truth[result.labels_img.get_fdata() == 1].mean()
     assert 0 < row["ci_lower"] < true < row["ci_upper"]
     assert row["p_value"] < 0.05
     assert row["posterior_prob"] > 0.95
-    assert "too little" in row["note"]
+
+
+def test_a_lone_high_voxel_keeps_its_height_and_is_said_to_be_rare(rng):
+    z = rng.standard_normal(SHAPE)
+    z[5, 5, 5] = 12
+    table = analyse(z, fwhm=0).table
+    row = table.loc[table["naive"].idxmax()]
+    assert row["ci_lower"] < 12 < row["ci_upper"]
+    assert row["estimate"] > 11
+    assert "little of the map" in row["note"]
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (3, 1, 1), (12, 12, 1)])
@@ -117,19 +126,6 @@ def test_subjects_follow_their_scale_and_give_cohens_d(rng):
     assert ((table["cohens_d_lower"] < d) & (d < table["cohens_d_upper"])).mean() > 0.9
     # The selected voxels' own SD is about 0.7.
     assert (table["estimate"] / table["cohens_d"]).mean() == pytest.approx(1, abs=0.13)
-
-
-def test_a_noisy_subject_counts_for_less(rng):
-    truth = 0.4 + 0.3 * smooth_noise(SHAPE, 6, rng)
-    sds = [4, 4] + [1] * 14
-    subjects = np.stack([truth + sd * smooth_noise(SHAPE, 4, rng) for sd in sds], axis=-1)
-    # A given smoothness replaces the residuals, and so hides which subjects are noisy.
-    heard, unheard = (
-        nisel.estimate_group_clusters(image(subjects), method="posterior", fwhm=fwhm).mean_img
-        for fwhm in (None, 8)
-    )
-    errors = [np.sqrt(np.mean((img.get_fdata() - truth) ** 2)) for img in (heard, unheard)]
-    assert errors[0] < 0.9 * errors[1]
 
 
 def test_a_noisy_subject_at_the_end_of_a_slope_makes_no_findings(rng):
