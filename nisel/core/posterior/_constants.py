@@ -18,7 +18,8 @@ N_COMPONENTS = 8
 EM_STEPS = 20
 PRIOR_SITES = 2.0
 RARE_SIGNAL_SD = 3.0
-
-# The tails of rare signal and of real noise: equations 7 and 10.
 RARE_SIGNAL_DF = 3.0
-NOISE_DF = 10.0
+
+# Pure noise is louder in some of the map: equation 10.
+LOUD_SHARE = 0.1
+LOUD_VARIANCE = 3.0

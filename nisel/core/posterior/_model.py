@@ -61,7 +61,17 @@ class Posterior:
         )
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
-        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+        """Each limit is the mean of the quantiles from a half to one and a half times its tail.
+
+        One quantile would leap between the mixture's parts as `no_signal` passed that tail.
+        """
+        tail, limits = (1 - level) / 2, []
+        for share in (tail, 1 - tail):
+            low, high = self.quantile(share - tail / 2), self.quantile(share + tail / 2)
+            nodes, weights = np.polynomial.legendre.leggauss(12)
+            above = [share + tail / 2 - self.cdf(low + (high - low) * (1 + x) / 2) for x in nodes]
+            limits.append(low + (high - low) * (weights @ np.array(above)) / (2 * tail))
+        return limits[0], limits[1]
 
 
 class MapModel:
@@ -136,7 +146,10 @@ class MapModel:
     def _site_noise(self, sites: NDArray[np.intp]) -> Floats:
         """The fields of `SiteNoise` as (6, n_sites), for the effect's noise in standard errors."""
         blocks = np.array_split(sites, 1 + len(sites) // _SITES_A_BLOCK)
-        by_site = np.hstack([self._prior.site_noise(self._points[block]) for block in blocks])
+        log_odds = self.amount.log_odds_of_none
+        by_site = np.hstack(
+            [self._prior.site_noise(self._points[block], log_odds) for block in blocks]
+        )
         by_site[:3] *= self._noise_sd
         # Skewed subjects tie a site's SD to its mean, so a high score follows its noise less.
         true_scores = self._scores[sites] - by_site[0] - self.amount.level_noise

@@ -22,7 +22,7 @@ class SiteNoise(NamedTuple):
     sd_between: Floats  # from not knowing the site's component
     sd_of_fit: Floats  # from the error in that component's mean and covariance
     explained: Floats  # the share of its variance that is gone once the component is known
-    log_ratio: Floats  # of the point's density with no signal to that under the prior
+    log_ratio: Floats  # of the point's density with no signal to that with signal
     n_alike: Floats  # independent sites from which its component was learnt
 
 
@@ -44,11 +44,12 @@ class Prior:
         gradients = np.linalg.inv(self.covariances) @ gaps
         log_determinants = np.linalg.slogdet(self.covariances)[1][:, None]
         normal = -(log_determinants + np.einsum("kdn,kdn->kn", gaps, gradients)) / 2
-        rare, rare_noise = _student(points, constants.RARE_SIGNAL_DF, constants.RARE_SIGNAL_SD**2)
+        rare, rare_noise = _rare_signal(points)
         log_joint = np.log(self.shares)[:, None] + np.vstack([normal, rare])
         return log_joint, np.vstack([gradients[:, 0], rare_noise])
 
-    def site_noise(self, points: Floats) -> SiteNoise:
+    def site_noise(self, points: Floats, log_odds_of_none: float) -> SiteNoise:
+        """`log_odds_of_none` are those of no signal in the bulk of the map."""
         log_joint, noise = self.explain(points)
         chances = softmax(log_joint, axis=0)
         mean = (chances * noise).sum(axis=0)
@@ -60,25 +61,36 @@ class Prior:
         errors = (precisions + 2 * noise**2) / (n_alike[:, None] + 1 + constants.PRIOR_SITES)
 
         log_density = log_joint.max(axis=0) - np.log(chances.max(axis=0))
-        pure_noise, _ = _student(points, constants.NOISE_DF, 1 - 2 / constants.NOISE_DF)
+        # Rare signal can lie in a map whose bulk is empty, too.
+        with_signal = np.logaddexp(log_density, log_odds_of_none + log_joint[-1])
         return SiteNoise(
             mean,
             np.sqrt(between),
             np.sqrt((chances * errors).sum(axis=0)),
             precisions[:, 0] @ chances,
-            pure_noise - log_density,
+            _pure_noise(points) - with_signal,
             n_alike @ chances,
         )
 
 
-def _student(points: Floats, df: float, squared_scale: float) -> tuple[Floats, Floats]:
+def _rare_signal(points: Floats) -> tuple[Floats, Floats]:
     """A round t law's log density, less the normal's constant, and minus its first derivative."""
-    power, width = (df + points.shape[1]) / 2, df * squared_scale
+    df, n_features = constants.RARE_SIGNAL_DF, points.shape[1]
+    power, width = (df + n_features) / 2, df * constants.RARE_SIGNAL_SD**2
     squares = np.einsum("nd,nd->n", points, points)
-    constant = gammaln(power) - gammaln(df / 2) - points.shape[1] / 2 * np.log(width / 2)
-    return constant - power * np.log1p(squares / width), 2 * power * points[:, 0] / (
-        width + squares
-    )
+    constant = gammaln(power) - gammaln(df / 2) - n_features / 2 * np.log(width / 2)
+    log_density = constant - power * np.log1p(squares / width)
+    return log_density, 2 * power * points[:, 0] / (width + squares)
+
+
+def _pure_noise(points: Floats) -> Floats:
+    """The log density of noise with two loudnesses and a variance of 1, less the same constant."""
+    shares = np.array([[constants.LOUD_SHARE], [1 - constants.LOUD_SHARE]])
+    quiet = (1 - constants.LOUD_SHARE * constants.LOUD_VARIANCE) / (1 - constants.LOUD_SHARE)
+    variances = np.array([[constants.LOUD_VARIANCE], [quiet]])
+    squares = np.einsum("nd,nd->n", points, points)
+    exponents = -(points.shape[1] * np.log(variances) + squares / variances) / 2
+    return np.logaddexp(*(np.log(shares) + exponents))
 
 
 def fit_prior(points: Floats, weights: Floats, along: Floats, n_independent: float) -> Prior:

@@ -130,10 +130,19 @@ def test_a_posterior_is_its_mixture(no_signal):
     law = Posterior(*np.array([[7.0], [2], [6], [1.5], [1e9], [no_signal], [9]]))
     assert law.mean[0] == pytest.approx(mean := integral(lambda x: x * density(x)), abs=1e-6)
     assert law.sd[0] ** 2 == pytest.approx(integral(lambda x: (x - mean) ** 2 * density(x)))
-    lower, upper = law.interval(0.9)
-    assert [integral(density, lower[0]), integral(density, upper[0])] == pytest.approx(
-        [0.05, 0.95], abs=1e-4
-    )
+    assert integral(density, law.quantile(0.05)[0]) == pytest.approx(0.05, abs=1e-4)
+    shares = np.linspace(0.025, 0.075, 201)
+    limits = [np.mean([law.quantile(share)[0] for share in side]) for side in (shares, 1 - shares)]
+    assert np.ravel(law.interval(0.9)) == pytest.approx(limits, abs=0.02)
+
+
+def test_a_limit_does_not_leap_as_no_signal_passes_its_tail():
+    no_signal = np.linspace(0, 0.06, 601)
+    law = Posterior(*np.outer([7, 1, 6, 0.5, 40], np.ones(601)), no_signal, no_signal)
+    lower, _ = law.interval(0.95)
+    assert lower[0] == pytest.approx(6 + 0.5 * stats.t.ppf(0.025, 40), abs=0.015)
+    assert abs(lower[-1]) < 0.1
+    assert np.abs(np.diff(lower)).max() < 0.06
 
 
 def test_the_manual_lists_every_constant():
