@@ -3,19 +3,17 @@
 docs/how-to/questions.md has the formulas.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from nisel.clusters.inputs._group import Group
 from nisel.clusters.methods._inference import Problem
 from nisel.clusters.questions._correlation import correlation_columns
 from nisel.core._floats import Floats
-from nisel.core._inversion import invert_many
 from nisel.core._shared_noise import Unshared, satterthwaite_df
-from nisel.core.posterior._constants import FAINT_SD
 from nisel.core.posterior._model import Posterior
 from nisel.io.designs._follow_ups import pair_of
 from nisel.io.designs._reader import Design
@@ -61,43 +59,28 @@ def _corrected(problem: Problem, group: Group, design: Design, image_means: Floa
         group.design.of_subjects(image_means), values, slope, error**2 + selected.sd**2
     )
     naive, level = values @ design.model.weights, problem.options.level
-    posterior = _carry_over(selected, naive, slope, unshared)
-    limits = posterior.quantile((1 - level) / 2), posterior.quantile((1 + level) / 2)
+    offset = naive - slope * selected.naive
+    limits = offset + np.array(_carry_over(selected, slope, unshared, level).interval(level))
     figures = naive, naive - slope * error, *limits, slope
     return pd.DataFrame(dict(zip(_FIGURES, figures, strict=True)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Mixture:
-    """Of two t laws for each region. Every array is (2, n_regions)."""
+def _carry_over(selected: Posterior, slope: Floats, unshared: Unshared, level: float) -> Posterior:
+    """The law of `slope` times the selected effect, less the unshared noise.
 
-    chances: Floats
-    centres: Floats
-    scales: Floats
-    dfs: Floats
-
-    def cdf(self, value: Floats) -> Floats:
-        return (self.chances * stdtr(self.dfs, (value - self.centres) / self.scales)).sum(axis=0)
-
-    def quantile(self, share: float) -> Floats:
-        of_parts = self.centres + self.scales * stdtrit(self.dfs, share)  # it lies between these
-        low, span = of_parts.min(axis=0), np.ptp(of_parts, axis=0)
-        return low + span * invert_many(
-            lambda at: self.cdf(low + span * at), share, len(low), (0, 1)
-        )
-
-
-def _carry_over(selected: Posterior, naive: Floats, slope: Floats, unshared: Unshared) -> _Mixture:
-    """The law of ``naive - slope * (the selected estimate's noise) - (the unshared noise)``.
-
-    Each part of the selected effect's posterior is carried over by itself.
+    Each part of the mixture is carried over by itself, so it keeps its shape.
     """
-    centres, scales, dfs = [], [], []
-    with_signal = selected.centre, selected.scale, selected.df
-    for centre, scale, df in (with_signal, (0.0, FAINT_SD * selected.unit, np.inf)):
-        variances = np.array([(slope * scale) ** 2, unshared.variance])
-        centres.append(naive - slope * (selected.naive - centre))
-        scales.append(np.sqrt(variances.sum(axis=0) + np.finfo(float).tiny))
-        dfs.append(satterthwaite_df(variances, np.array(np.broadcast_arrays(df, unshared.df))))
-    chances = np.array([1 - selected.no_signal, selected.no_signal])
-    return _Mixture(chances, np.array(centres), np.array(scales), np.array(dfs))
+    variances = np.array([(slope * selected.scale) ** 2, unshared.variance + np.finfo(float).tiny])
+    dfs = np.array(np.broadcast_arrays(selected.df, unshared.df))
+    # The part with no signal is normal, so it takes the normal that has the t law's limits.
+    stretch = stdtrit(unshared.df, (1 + level) / 2) / ndtri((1 + level) / 2)
+    faint_sd = replace(selected, no_signal=np.ones(len(slope))).sd
+    widening = np.sqrt(slope**2 + stretch**2 * variances[1] / faint_sd**2)
+    return replace(
+        selected,
+        naive=slope * selected.naive,
+        unit=widening * selected.unit,
+        centre=slope * selected.centre,
+        scale=np.sqrt(variances.sum(axis=0)),
+        df=satterthwaite_df(variances, dfs),
+    )
