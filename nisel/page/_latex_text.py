@@ -25,7 +25,7 @@ for _first, _names in ((0x3B1, _SMALL_GREEK), (0x391, _CAPITAL_GREEK)):
         _MATHS[chr(_code)] = rf"\{_name}" if len(_name) > 1 else rf"\mathrm{{{_name}}}"
 _ESCAPES = {char: f"\\{name}{{}}" for char, name in _COMMANDS.items()}
 _ESCAPES |= {char: f"${maths}$" for char, maths in _MATHS.items()}
-_ESCAPES |= {char: f"\\{char}" for char in "&%$#{}"} | {"_": r"\_\allowbreak{}"}
+_ESCAPES |= {char: f"\\{char}" for char in "&%$#_{}"}
 _ESCAPES |= {"\N{EN DASH}": "--", "\N{EM DASH}": "---", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
 # After a row's end, LaTeX reads these as that command's options.
 _ESCAPES |= {char: f"{{{char}}}" for char in "[]*"}
@@ -50,7 +50,7 @@ def escape(text: str) -> str:
 def _escape_character(char: str) -> str:
     if char in _ESCAPES or " " <= char <= "~":
         return _ESCAPES.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
+    letter, *marks = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return rf"\allowbreak{{[}}U+{ord(char):04X}{{]}}"  # no standard font has it

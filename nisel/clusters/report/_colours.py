@@ -52,7 +52,7 @@ def add_scale(figure: Figure, result: ClusterAnswers, vmax: float) -> None:
         ScalarMappable(Normalize(-vmax, vmax), colormaps[PALETTE]),
         cax=figure.add_axes((SCALE_FROM + 0.015, 0.15, 0.012, 0.7)),
     )
-    scale.ax.ticklabel_format(scilimits=(-2, 4))  # long numbers would push the label off the page
+    scale.ax.ticklabel_format(scilimits=(-3, 4))  # long numbers would push the label off the page
     scale.ax.yaxis.set_offset_position("left")
     effect = "mean effect" if result._site_effects is None else "effect"
     label = f"Corrected {effect} ({units_of(result.settings)})"

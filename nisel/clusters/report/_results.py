@@ -44,16 +44,20 @@ def results_paragraph(result: ClusterAnswers) -> str:
         f"corrected for selection by nisel's {settings['method']} method."
     )
     if result.follow_up is not None:
-        opening += f" Follow-up contrasts are in {follow_up_units(settings)}."
+        opening += (
+            f" Follow-ups are in {follow_up_units(settings)}, and allow for the same selection."
+        )
     if result.peaks is not None and settings["method"] != "posterior":
         opening += " All other corrections are by its posterior method."
     described = table.nlargest(_MOST_DESCRIBED, "n_voxels")
     sentences = [opening]
+    # Parts of the other clusters would only lengthen the paragraph; the tables have them.
+    in_detail = {described["cluster_id"].iloc[0], *table["cluster_id"][test.significant(table)]}
     for row in described.to_dict("records"):
         remarks = all_remarks(row["note"], result.warnings)
         effect = _effect(row, table, settings, has_remark(remarks, _remarks.INTERVAL_ONLY))
         sentences += [f"{_identify(row, table, settings)} {effect}.", *_caveats(remarks)]
-        if not has_remark(remarks, _remarks.INTERVAL_ONLY):
+        if row["cluster_id"] in in_detail and not has_remark(remarks, _remarks.INTERVAL_ONLY):
             sentences += _parts(row, result)
         sentences += _follow_ups(row, result)
     return " ".join(sentences + _explain_disagreements(described, settings))
@@ -127,10 +131,13 @@ def _follow_ups(row: dict[Any, Any], result: ClusterAnswers) -> list[str]:
         return []
     found = []
     for _, other in table[table["cluster_id"] == row["cluster_id"]].iterrows():
-        digits = effect_format(table["naive"][table["contrast"] == other["contrast"]])
+        alike = (table["contrast"] == other["contrast"]) | result.settings[
+            "follow_up_in_same_units"
+        ]
+        digits = effect_format(table["naive"][alike])
         found.append(f"{_figures(other, digits)} for {other['contrast']}")
     return [
-        f"Its follow-up {'mean was' if len(found) == 1 else 'means were'} {' and '.join(found)}."
+        f"Its follow-up {'effect was' if len(found) == 1 else 'effects were'} {'; '.join(found)}."
     ]
 
 

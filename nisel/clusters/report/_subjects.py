@@ -4,6 +4,7 @@ from textwrap import fill, shorten
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -15,8 +16,6 @@ from nisel.page._formats import count
 
 MOST_PLOTTED = 3
 _CORRECTED = "#0072b2"
-_POINTS = {"color": "#8a94a0", "markersize": 3.5, "markeredgewidth": 0, "linestyle": ""}
-_POINTS_LABEL = "subjects (uncorrected)"
 _LONGEST_NAME = 60
 
 
@@ -31,12 +30,12 @@ def plot_slopes(result: ClusterAnswers) -> Figure:
     for axes, row in zip(panels, rows, strict=True):
         y, cluster = scatter.y[row], result.table.iloc[row]
         naive, estimate, *limits = y.mean() + np.outer(scatter.slopes.iloc[row], ends - ends[1])
-        axes.plot(scatter.x, y, marker="o", label=_POINTS_LABEL, **_POINTS)  # type: ignore[arg-type]
+        _draw_subjects(axes, scatter.x, y)
         axes.plot(ends, naive, "--", color="black", linewidth=1.2, label="naive")
         axes.plot(ends, estimate, color=_CORRECTED, label="corrected")
         band = f"{100 * result.settings['level']:g}% interval of the slope"
         axes.fill_between(ends, *limits, color=_CORRECTED, alpha=0.15, linewidth=0, label=band)
-        r = "naive r = {r_naive:z.2f}; corrected {r:z.2f} ({r_lower:z.2f} to {r_upper:z.2f})"
+        r = "r: naive {r_naive:z.2f}, corrected {r:z.2f} ({r_lower:z.2f} to {r_upper:z.2f})"
         axes.set_title(f"{_title(result, row)}\n{r.format(**cluster)}", fontsize=9)
         axes.set_xlabel(_short(scatter.covariate, 40) + adjusted, parse_math=False)
     panels[0].set_ylabel(f"Mean in the cluster{adjusted}")
@@ -71,8 +70,7 @@ def _draw_contrasts(
     axes.axhline(0, color="#526070", linewidth=0.8)
     for place, text in enumerate(table.index):
         if (y := points.get(text)) is not None:
-            x = place + np.linspace(-0.32, -0.14, len(y))
-            axes.plot(x, y, marker="o", label=_POINTS_LABEL, **_POINTS)  # type: ignore[arg-type]
+            _draw_subjects(axes, place + np.linspace(-0.32, -0.14, len(y)), y)
     axes.plot(places, table["naive"], "x", color="black", label="naive")
     label = f"corrected, with its {100 * level:g}% interval"
     axes.plot(places + 0.15, table["estimate"], "o", color=_CORRECTED, markersize=5, label=label)
@@ -80,6 +78,11 @@ def _draw_contrasts(
     names = [_short(text, max(36 // len(table), 8)) for text in table.index]
     axes.set_xticks(places, names, fontsize=9, parse_math=False)
     axes.set_xlim(-0.6, len(table) - 0.5)
+
+
+def _draw_subjects(axes: Axes, x: NDArray, y: NDArray) -> None:
+    """Both are (n_subjects,)."""
+    axes.plot(x, y, "o", color="#8a94a0", markersize=3.5, mew=0, label="subjects (uncorrected)")
 
 
 def _largest(result: ClusterAnswers) -> list[int]:
@@ -100,11 +103,13 @@ def _panels(n_rows: int, n_columns: int) -> tuple[Figure, NDArray]:
 
 
 def _with_legend(figure: Figure) -> Figure:
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        handles=list(entries.values()), loc="outside upper center", ncols=4, frameon=False
+    )
     return figure
 
 

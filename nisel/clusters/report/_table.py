@@ -1,5 +1,6 @@
 """A cluster result's tables, to read."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from string import ascii_lowercase
@@ -17,6 +18,8 @@ from nisel.page._frame import Table
 from nisel.page._table import TEXT, format_table
 
 _PEAKS_NESTED = 3
+_LABELS_LISTED = 3
+_LABEL = re.compile(r"(.*? \(\d+%\))(?:; |$)", re.DOTALL)
 _SIZE = "{:z.2f} ({:z.2f} to {:z.2f})"
 _TO_WORD = "Click the table to select it for Word."
 
@@ -43,9 +46,9 @@ def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
         "p min. effect": ("", "p_min_effect"),
         "Subjects to replicate": ("{:,.0f}", "n_replicate"),
     }
-    caption = f"A cluster's effect is its mean, in {units_of(settings)}. "
+    caption = f"A cluster's effect is its mean ({units_of(settings)}). "
     if rows["is_peak"].any():
-        caption += f"Under it are up to {_PEAKS_NESTED} peaks, each with one {site(settings)}'s. "
+        caption += f"Under it are up to {_PEAKS_NESTED} peaks, with the effect there. "
     if rows["is_peak"].any() and settings["method"] != "posterior":
         caption += f"Peaks {'and r ' * ('r' in table)}are corrected by the posterior method. "
     if len(table) < len(result.table):
@@ -67,6 +70,10 @@ def _with_peaks(table: pd.DataFrame, peaks: pd.DataFrame | None) -> pd.DataFrame
     clusters = table.assign(is_peak=False, has_peaks=False, order=range(len(table)))
     if "structure" in table:
         clusters["structure"] = table["structure"].str.replace("_", " ")
+    if "labels" in table:
+        clusters["labels"] = [
+            "; ".join(_LABEL.findall(text)[:_LABELS_LISTED]) for text in table["labels"]
+        ]
     if peaks is None:
         return clusters
     has_peaks = table["n_voxels"] > 1
@@ -99,7 +106,7 @@ def parcel_table(result: ClusterAnswers, *, most_rows: int) -> Table:
         plural(site(settings)).capitalize(): ("{:,}", "n_voxels"),
         **_effects(table, settings, given_units(settings)),
     }
-    caption = f"The mean effect in each region's part of a cluster, in {units_of(settings)}. "
+    caption = f"The mean effect in each region's part of a cluster ({units_of(settings)}). "
     if len(table) < len(result.parcels):
         caption += f"The largest {len(table)} of {len(result.parcels):,} parts are shown. "
     meanings = describe_further_columns(table, "parcel", settings["units"], None)
@@ -119,7 +126,7 @@ def follow_up_table(result: ClusterAnswers, *, most_clusters: int) -> Table:
         "Subjects": ("{:,}", "n_subjects"),
         **_effects(typical.to_frame(), settings, units),
     }
-    caption = f"Each contrast's mean in each cluster, in {follow_up_units(settings)}. "
+    caption = f"Each contrast's mean in each cluster ({follow_up_units(settings)}). "
     if len(largest) < len(result.table):
         caption += f"The largest {len(largest)} of {len(result.table):,} clusters are shown. "
     meanings = describe_further_columns(table, "cluster", settings["units"], None)

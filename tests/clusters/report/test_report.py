@@ -69,7 +69,9 @@ def test_in_a_browser_with_hostile_names(results, tmp_path, width):
     assert (seen["title"], seen["scripts"], seen["overflow"]) == (names, 0, 0)
     assert all(seen["text"].count(name) == 5 for name in HOSTILE)
     assert [size > 900 and bool(alt) for size, alt in seen["images"]] == [True, True]
-    table = pd.concat(result.table for result in results)
+    # The first cluster's peak is under it; the second is one voxel.
+    assert [row[0] for row in seen["rows"]] == ["1", "1a", "2"] * 2
+    table = pd.concat(part for r in results for part in (r.table[:1], r.peaks[:1], r.table[1:]))
     shown = [[row[4], row[5], *row[6].split(" to ")] for row in seen["rows"]]
     expected = table[["naive", "estimate", "ci_lower", "ci_upper"]]
     np.testing.assert_allclose(np.array(shown, float), expected, atol=0.005)

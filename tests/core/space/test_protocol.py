@@ -126,6 +126,17 @@ def test_a_peak_is_the_highest_site_or_the_middle_of_a_plateau(case, rng):
     assert case.space.peak(line, np.array([2.0, 2, 2, 1, 0])) == line[1]
 
 
+def test_local_maxima_are_those_that_no_neighbour_in_their_region_exceeds(case, rng):
+    heights, labels = rng.standard_normal(case.space.n_sites), rng.choice(3, case.space.n_sites)
+    is_exceeded = case.touching(26) & (labels[:, None] == labels) & (heights[:, None] < heights)
+    expected = np.flatnonzero((labels > 0) & ~is_exceeded.any(axis=1))
+    np.testing.assert_array_equal(case.space.local_maxima(labels, heights), expected)
+
+    distances = case.distances_from_middle()
+    (middle,) = case.space.local_maxima((distances < 4).astype(int), -np.maximum(distances, 2.1))
+    assert distances[middle] < 1.5
+
+
 @pytest.mark.parametrize("long_range", [False, True])
 def test_the_sd_of_a_sum_is_that_of_the_draws(case, long_range, rng):
     correlation = Correlation.from_fwhm([3.0, 4, 2])
