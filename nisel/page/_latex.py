@@ -56,9 +56,9 @@ class _Cell:
                 n_lines, used = n_lines + 1, self._width(piece)
         return max(n_lines, 2)
 
-    def latex(self, *, wraps: bool) -> str:
+    def latex(self, width: float) -> str:
         parts = list(map(escape, self.parts))
-        if wraps:
+        if self.count_lines(width) > 1:
             parts = [part.replace(" ", "~").replace(r"\_", r"\_\allowbreak{}") for part in parts]
         text = " ".join(parts)
         return rf"\textbf{{{text}}}" if self.is_bold and text else text
@@ -89,8 +89,8 @@ def as_latex(table: Table) -> str:
 
     def line(row: int) -> str:
         cells = (
-            (r"\raggedright " if text else r"\raggedleft ") * wrap + cell.latex(wraps=wrap)
-            for cell, wrap, text in zip(rows[row], wraps, is_text, strict=True)
+            (r"\raggedright " if text else r"\raggedleft ") * wrap + cell.latex(width)
+            for cell, width, wrap, text in zip(rows[row], widths, wraps, is_text, strict=True)
         )
         return " & ".join(cells) + _END
 

@@ -138,14 +138,17 @@ def read_design(
     table, coded = question.coded.table, of_samples.coded
     compared = [name for name in question.named if name in question.coded.levels]
     words = question.words + question.held
+    as_coded = coded.describe(of_samples.weights)
+    # A factor's bare name would not say which way its levels were subtracted.
+    is_clear = text is not None and not find_name(text, coded.levels)
     settings = samples.settings | {
         "n_subjects": len(model.matrix),
         "n_samples": n_used,
         "design_columns": list(coded.terms),
         "intercept_added": coded.intercept_added and source is not None,
         "reference_levels": {name: levels[0] for name, levels in coded.levels.items()},
-        "contrast": text or coded.describe(of_samples.weights),
-        "contrast_coded": coded.describe(of_samples.weights),
+        "contrast": text if is_clear else as_coded,
+        "contrast_coded": as_coded,
         "contrast_weights": of_samples.weights.tolist(),
         "variance_groups": variance_groups,
         "estimand": f"{words}, in {count_words(table[compared], n_used, noun)}",

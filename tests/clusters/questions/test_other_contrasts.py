@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from doc_examples import run_examples
 from fields import blob, image, smooth_noise
 from scipy import stats
 
@@ -190,3 +191,10 @@ def test_too_few_subjects_in_common_are_refused(study):
     kept = np.r_[0:13, N + 11 : 2 * N]
     with pytest.raises(ValueError, match="Too few subjects serve both"):
         two_visits(study, "post", kept, follow_up=["pre"], subject="subject", covariates=None)
+
+
+def test_docs(tmp_path):
+    run_examples("how-to/questions.md", tmp_path)
+    table = pd.read_csv(tmp_path / "out/desc-posterior_followup.tsv", sep="\t")
+    assert set(table["contrast"]) == {"patient", "control", "age"}
+    assert table["r"].notna().equals(table["contrast"] == "age")

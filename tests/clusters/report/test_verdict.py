@@ -79,7 +79,11 @@ def test_which_rows_are_significant(made, cluster_alpha, level, n_significant):
     rows = [{"p_fwe": p} for p in (0.01, 0.05, 0.1, 0.2)]
     result = made(*rows, **FWE | {"cluster_alpha": cluster_alpha, "level": level})
     summary, table, latex = _table_section(result).blocks
-    assert table.emphasised == [k < n_significant for k in range(4)]
+    of_clusters = [
+        bold for bold, peak in zip(table.emphasised, table.nested, strict=True) if not peak
+    ]
+    assert sum(table.emphasised) == n_significant
+    assert of_clusters == [k < n_significant for k in range(4)]
     assert latex.text.count("\n\\textbf") == n_significant
     for text in (summary.text, result.summary(), result._repr_html_(), results_paragraph(result)):
         assert f" {n_significant} of 4 " in text
