@@ -49,10 +49,10 @@ def test_nothing_jumps_as_signal_fades_in(rng):
 
     # A jump would stay whole in one of the finer steps.
     heights = np.arange(1, 7, 0.4)
-    for _ in range(3):
+    for _ in range(5):
         by_step = moves(heights).max(axis=1)
         heights = np.linspace(*heights[by_step.argmax() + np.arange(2)], 7)
-    assert 0 < by_step.max() < 0.15
+    assert 0 < by_step.max() < 0.05
 
 
 def test_an_effect_everywhere_is_not_taken_for_noise():
