@@ -57,9 +57,11 @@ class _Cell:
         return max(n_lines, 2)
 
     def latex(self, width: float) -> str:
-        parts = list(map(escape, self.parts))
-        if self.count_lines(width) > 1:
-            parts = [part.replace(" ", "~").replace(r"\_", r"\_\allowbreak{}") for part in parts]
+        space = "~" if self.count_lines(width) > 1 else " "
+        parts = []
+        for part in self.parts:
+            underscore = r"\_\allowbreak{}" if self._width(part) > width else r"\_"
+            parts.append(escape(part).replace(" ", space).replace(r"\_", underscore))
         text = " ".join(parts)
         return rf"\textbf{{{text}}}" if self.is_bold and text else text
 

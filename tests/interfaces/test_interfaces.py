@@ -108,6 +108,7 @@ def test_options_reach_the_function_and_files_stay_in_the_node(tmp_path):
     of_others = [name for name in outputs if name.endswith(("left_file", "right_file"))]
     of_posterior = [outputs.pop(name) for name in ("mean_file", "sd_file", *of_others)]
     assert not any(of_posterior)
+    assert not any(outputs.pop(f"{key}_file") for key in ("parcels", "follow_up", "subject_means"))
     for path in map(Path, outputs.values()):
         assert path.is_file()
         assert path.parent == tmp_path / "node"
@@ -167,11 +168,14 @@ def test_schedulers_give_the_local_results(plugin, tmp_path, monkeypatch):
 def test_group_workflow_inside_another(tmp_path):
     source = Node(IdentityInterface(["images"]), name="source")
     source.inputs.images = [str(path) for path in SUBJECTS]
-    group = create_group_workflow("out", design_file=DESIGN, contrast="group", level=0.9)
+    options = {"level": 0.9, "follow_up": ["patient", "age"]}
+    group = create_group_workflow("out", design_file=DESIGN, contrast="group", **options)
     outer = Workflow("outer")
     outer.connect(source, "images", group, "inputnode.subject_files")
     run(outer)
-    expected = nisel.estimate_group_clusters(SUBJECTS, DESIGN, "group", level=0.9)
+    expected = nisel.estimate_group_clusters(SUBJECTS, DESIGN, "group", **options)
+    follow_up = pd.read_csv("out/desc-profile_followup.tsv", sep="\t")
+    pd.testing.assert_frame_equal(follow_up, expected.follow_up, check_dtype=False)
     assert_same_table(tmp_path / "out" / "desc-profile_clusters.tsv", expected)
     (report,) = (tmp_path / "out").glob("*.html")
     assert "<table" in report.read_text(encoding="utf-8")

@@ -113,8 +113,8 @@ def _parts(row: dict[Any, Any], result: ClusterAnswers) -> list[str]:
     """The effect at the cluster's highest peak, and in its largest parcel if it has several."""
     sentences, number, digits = [], row["cluster_id"], effect_format(result.table["naive"])
     if result.peaks is not None and row["n_voxels"] > 1:
-        peak = result.peaks[result.peaks["cluster_id"] == number].iloc[0]
-        sentences.append(f"At its peak the effect was {_figures(peak, digits)}.")
+        for _, peak in result.peaks[result.peaks["cluster_id"] == number].head(1).iterrows():
+            sentences.append(f"At its peak the effect was {_figures(peak, digits)}.")
     if result.parcels is not None:
         parcels = result.parcels[result.parcels["cluster_id"] == number]
         if len(parcels) > 1:

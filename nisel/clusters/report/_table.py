@@ -118,8 +118,9 @@ def follow_up_table(result: ClusterAnswers, *, most_clusters: int) -> Table:
     settings, largest = result.settings, result.table.nlargest(most_clusters, "n_voxels")
     table = result.follow_up[result.follow_up["cluster_id"].isin(largest["cluster_id"])]
     units = given_units(settings) if settings["follow_up_in_same_units"] else None
-    # The contrast with the smallest effects decides the digits.
-    typical = table["naive"].abs().groupby(table["contrast"]).median().nsmallest(1)
+    typical = table["naive"].abs().groupby(table["contrast"]).median()
+    if not settings["follow_up_in_same_units"]:
+        typical = typical.nsmallest(1)  # the contrast with the smallest effects decides the digits
     layout: _Layout = {
         "Cluster": ("{}", "cluster_id"),
         "Contrast": (TEXT, "contrast"),

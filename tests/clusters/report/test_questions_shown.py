@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from browser import body_of
 from fields import blob, image, smooth_noise
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -84,6 +85,15 @@ def test_clusters_are_coloured_by_voxel_and_the_scale_keeps_its_label(result):
     FigureCanvasAgg(figure).draw()
     (label,) = (axes.yaxis.label for axes in figure.axes if "Corrected" in axes.get_ylabel())
     assert all(figure.bbox.contains(*corner) for corner in label.get_window_extent().corners())
+
+
+def test_the_tables_fit_a_window_of_1200_pixels(page, tmp_path):
+    probe = """<script>onload = () => document.body.textContent = JSON.stringify(
+      [...document.querySelectorAll(".scroll")].map((box) => box.scrollWidth - box.clientWidth))
+    </script>"""
+    page = re.sub("<meta http-equiv.*", probe, page)  # whose policy may forbid the probe
+    (tmp_path / "page.html").write_text(page, encoding="utf-8")
+    assert body_of(tmp_path / "page.html", "--window-size=1200,900") == [0, 0, 0]
 
 
 def test_the_latex_fits_a4(page, tmp_path):

@@ -1,9 +1,5 @@
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +7,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from browser import body_of
 from doc_examples import run_examples
 from scipy import stats
 
@@ -37,19 +34,6 @@ def in_chromium(report, folder, width):
         encoding="utf-8",
     )
     return body_of(folder / "notebook.html")
-
-
-def body_of(file, *more):
-    chromium = shutil.which("chromium") or pytest.skip("needs chromium")
-    flags = ["--headless", "--no-first-run", "--dump-dom", *more]
-    flags.append("--host-resolver-rules=MAP * ~NOTFOUND")
-    unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
-    flags += [f"--disable-{feature}" for feature in unwanted]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")
-    command = [chromium, *flags, f"--user-data-dir={file.parent / 'profile'}", file.as_uri()]
-    dom = subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
-    return json.loads(html.unescape(re.search("<body[^>]*>(.*)</body>", dom, re.DOTALL)[1]))
 
 
 @pytest.mark.parametrize("width", [380, 1100])
