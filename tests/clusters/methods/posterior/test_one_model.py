@@ -34,25 +34,15 @@ def test_no_rule_or_seed_changes_a_regions_answer(rng):
     np.testing.assert_allclose(alone.table[FIGURES], large[FIGURES][1:2], atol=1e-9)
 
 
-def test_nothing_jumps_as_signal_fades_in(rng):
-    z, signal = smooth_noise(SHAPE, 2.5, rng), blob(SHAPE, 1, 2)
-    region = image(1.0 * (signal > 0.5))
-
-    def moves(heights):
-        tables = (
-            nisel.estimate_clusters(
-                image(z + height * signal), regions_img=region, method="posterior", fwhm=5
-            ).table
-            for height in heights
-        )
-        return np.abs(np.diff([table[FIGURES].to_numpy()[0] for table in tables], axis=0))
-
-    # A jump would stay whole in one of the finer steps.
-    heights = np.arange(1, 7, 0.4)
-    for _ in range(5):
-        by_step = moves(heights).max(axis=1)
-        heights = np.linspace(*heights[by_step.argmax() + np.arange(2)], 7)
-    assert 0 < by_step.max() < 0.05
+@pytest.mark.parametrize("height", [0, 0.4, 0.8, 1.2])
+def test_a_small_change_in_the_data_moves_every_figure_little(height, rng):
+    subjects = subjects_of(blob(SHAPE, height, 2.5), rng)
+    first = analyse(subjects, alpha=0.01)
+    moved = subjects + 0.01 * subjects_of(np.zeros(SHAPE), rng)
+    second = analyse(moved, regions_img=first.labels_img).table
+    widths = first.table["ci_upper"] - first.table["ci_lower"]
+    moves = (second[FIGURES] - first.table[FIGURES]).abs().max(axis=1)
+    assert 0 < (moves / widths).max() < 0.05
 
 
 def test_an_effect_everywhere_is_not_taken_for_noise():
