@@ -57,7 +57,7 @@ def test_the_table_and_the_paragraph_have_the_figures(result, page):
     assert len(peaks) > 3
     for (_, cells), peak in zip(rows, peaks.itertuples(), strict=False):
         assert f"<td>{peak.x:.0f}, {peak.y:.0f}, {peak.z:.0f}</td>" in cells
-        assert f"<td>{peak.r:.2f} ({peak.r_lower:.2f} to" in cells
+        assert f">{peak.r:.2f} ({peak.r_lower:.2f} to" in cells
     row = result.table.iloc[0]
     assert f"was r = {row.r:.2f} ({row.r_lower:.2f} to {row.r_upper:.2f}; uncorrected" in page
 
