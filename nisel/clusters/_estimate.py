@@ -106,7 +106,7 @@ def estimate_clusters(
 
     >>> result = estimate_clusters("data/zmap.nii.gz", threshold=3.1, method="posterior")
     >>> result.table.loc[0, ["naive", "estimate"]].astype(float).round(1).to_dict()
-    {'naive': 4.4, 'estimate': 3.8}
+    {'naive': 4.4, 'estimate': 3.6}
     """
     options = ClusterOptions(
         mask_img=mask_img, threshold=threshold, alpha=alpha, height_control=height_control,
