@@ -11,6 +11,8 @@ import nisel
 from nisel.cli._scheduler import use_scheduler
 from nisel.page import printable
 
+_DEFAULT_NOTICE = "Used the default method, {}; --method posterior measures best."
+
 
 def run_command(
     args: argparse.Namespace, compute: Callable[[], Any], kind: Any, others: str, **files: bool
@@ -30,9 +32,9 @@ def run_methods(
 ) -> None:
     """Take every step for a cluster function, once for each method, with one report."""
     first = source or options.get("effect_img")
+    chosen = options.pop("method", None)
     methods = dict.fromkeys(
-        options.pop("method", None)
-        or [nisel.clusters.default_method(first, options.get("regions_img"))]
+        chosen or [nisel.clusters.default_method(first, options.get("regions_img"))]
     )
     saving = {"prefix": args.prefix, "overwrite": args.overwrite}
     for method in methods:
@@ -47,6 +49,8 @@ def run_methods(
         results[0].summary(),
         *(result.summary(facts=False) for result in results[1:] if len(result.table)),
     ]
+    if not chosen and "posterior" not in methods:
+        parts.append(_DEFAULT_NOTICE.format(*methods))
     parts.append("\n".join(f"Wrote {files['table']}, its sidecar and images." for files in paths))
     cautions = dict.fromkeys(text for result in results for text in result.warnings)
     show(args, "\n\n".join(parts), paths[0]["report"], cautions)

@@ -2,6 +2,8 @@ from ._estimate import estimate_clusters as estimate_clusters
 from ._estimate import estimate_group_clusters as estimate_group_clusters
 from ._estimator import ClusterEstimator as ClusterEstimator
 from ._result import ClusterResult as ClusterResult
+from .methods.paper._estimate import RegionEstimate as RegionEstimate
+from .methods.paper._estimate import estimate_region as estimate_region
 from .options._methods import METHOD_IMAGES as METHOD_IMAGES
 from .options._methods import default_method as default_method
 from .options._parameters import GROUP_OPTIONS as GROUP_OPTIONS

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from nisel.clusters.selection._labelling import Region
 from nisel.clusters.selection._rule import Rule
 from nisel.core._multiplicity import across_rows
 from nisel.core._parallel import run_in_order
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +55,10 @@ class Observed(Protocol):
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], Findings]],
+    tasks: Sequence[Callable[[], _Found]],
     problem: Problem,
     here: Sequence[int] = (),
-) -> list[Findings | str]:
+) -> list[_Found | str]:
     """Run one task a cluster. One that fails gives its reason in place of findings.
 
     The tasks numbered in `here` go first, and stay in this process.
@@ -98,7 +100,7 @@ def tabulate(
     return table
 
 
-def _findings_or_reason(task: Callable[[], Findings]) -> Findings | str:
+def _findings_or_reason(task: Callable[[], _Found]) -> _Found | str:
     try:
         return task()
     except (ArithmeticError, ValueError) as error:  # one failed cluster must not lose the others

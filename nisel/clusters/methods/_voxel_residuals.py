@@ -1,7 +1,5 @@
 """Residuals' noise around a cluster of voxels, as the 3D kernels of profile and extent take it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
@@ -26,10 +24,6 @@ class VoxelResiduals:
     def __init__(self, noise: ResidualNoise, space: GridSpace) -> None:
         self._noise, self._space = noise, space
         self.df, self.fwhm, self.directions = noise.df, noise.fwhm, noise.directions
-
-    def errors(self, mask: NDArray[np.bool_], rng: np.random.Generator) -> Iterator[NDArray]:
-        """Null maps, each (n_sites,). `mask` must be that of the space."""
-        return self._noise.null_maps(rng)
 
     def sd_of_sum(self, voxels: NDArray[np.intp], weights: Floats) -> float:
         """The SD of a sum of errors with these (n_voxels,) weights."""
@@ -57,17 +51,20 @@ class VoxelResiduals:
         shares = nnls(np.array(rows), np.array(targets))[0]
         return Correlation(shares[shares > 0] / shares.sum(), fwhms[shares > 0])
 
-    def around(self, voxels: NDArray[np.intp], values: Floats) -> Covariance:
+    def shrunk_correlation(self, voxels: NDArray[np.intp], variance: float = 1.0) -> Covariance:
         """The sample correlation, shrunk towards its stationary fit, which has full rank.
 
-        `values` is the map at the voxels, (n_voxels,).
+        A `variance` above 1 is that of a high t, whose denominator also makes the field sharper.
         """
         n_images = self.directions.shape[1]
         trust = n_images / (n_images + _IMAGES_FOR_HALF_TRUST)
-        variance = variance_inflation(float(np.quantile(values, 0.9)), self.df)
         directions = self.directions[self._space.sites_at(voxels)].astype(np.float64)
-        # Where t is high, its denominator's own roughness makes the field sharper.
         fitted = self.stationary_at(voxels)
         sharper = Correlation(fitted.weights, fitted.fwhms / np.sqrt(variance))
         factors = np.sqrt(variance * trust) * directions
-        return Covariance(voxels, sharper, variance * (1 - trust), factors).rough_enough(values)
+        return Covariance(voxels, sharper, variance * (1 - trust), factors)
+
+    def around(self, voxels: NDArray[np.intp], values: Floats) -> Covariance:
+        """The covariance for a cluster and its boundary, given their `values`, (n_voxels,)."""
+        variance = variance_inflation(float(np.quantile(values, 0.9)), self.df)
+        return self.shrunk_correlation(voxels, variance).rough_enough(values)

@@ -14,8 +14,10 @@ class Method:
     images: Mapping[str, str] = field(default_factory=dict)  # its own, by key, and what they hold
     takes_regions: bool = False  # it does not need to know how they were chosen
     takes_surfaces: bool = False
+    uses_prior: bool = True  # if not, no effect size in its table may draw on the rest of the map
 
 
+_MLE = "the voxelwise conditional maximum likelihood estimate"
 METHODS = {
     "posterior": Method(
         "is nisel's own and measures best on real studies: it fits a prior to the whole map, and "
@@ -25,11 +27,18 @@ METHODS = {
         takes_surfaces=True,
     ),
     "profile": Method(
-        "takes its likelihood from Meir and Benjamini (2018), but not its estimate: its intervals "
-        "hold given each cluster's outline, and are wide",
-        {"mle": "the voxelwise conditional maximum likelihood estimate"},
+        "takes its likelihood from Meir and Benjamini (2018), but its estimate from posterior's "
+        "prior, and guards its limits: its intervals hold given each cluster's outline, and are "
+        "wide",
+        {"mle": _MLE},
     ),
     "extent": Method("is nisel's own: its intervals hold given that a cluster appeared there"),
+    "paper": Method(
+        "is Meir and Benjamini's procedure as published, with no guard or prior: it is slow, and "
+        "often has no estimate",
+        {"mle": _MLE},
+        uses_prior=False,
+    ),
 }
 METHOD_IMAGES = {key: text for method in METHODS.values() for key, text in method.images.items()}
 

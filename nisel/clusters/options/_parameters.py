@@ -101,8 +101,8 @@ class ClusterParameters:
     random_state: Any = option(shared.SEED)
     sampler: str = option(
         str,
-        "How 'profile' is computed: by expectation propagation (auto, ep), Gibbs sampling or exact "
-        "Hamiltonian sampling.",
+        "How 'profile' and 'paper' are computed: by expectation propagation (ep), Gibbs sampling "
+        "or exact Hamiltonian sampling. With auto, only 'paper' samples, and only small clusters.",
         "auto",
         ("auto", "ep", "gibbs", "hmc"),
     )

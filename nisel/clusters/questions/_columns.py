@@ -28,9 +28,7 @@ COLUMNS = {
     "fcr_lower": Column("float64", f"Lower {_FCR_LIMIT}", _EFFECT),
     "fcr_upper": Column("float64", f"Upper {_FCR_LIMIT}", _EFFECT),
     "active_share": Column("float64", "Lower confidence bound on the share of active voxels."),
-    "mle": Column(
-        "float64", "Cluster mean of the voxelwise conditional MLE; at most naive.", _EFFECT
-    ),
+    "mle": Column("float64", "Cluster mean of the voxelwise conditional MLE.", _EFFECT),
     "mc_error": Column(
         "float64", "Largest Monte Carlo standard error of the estimate and limits.", _EFFECT
     ),

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from nisel.clusters.methods._effect_units import EFFECT_FIGURES, effect_per_z
 from nisel.clusters.methods._inference import Problem
+from nisel.clusters.options._methods import METHODS
 from nisel.clusters.selection._labelling import region_means
 
 # With very few subjects the SD's error would carry a limit across 0.
@@ -31,6 +32,9 @@ def cohens_d_columns(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     if study.subjects is None or study.noise is None:
         return table[[]]
     sd_per_se = region_means(study.subjects.sd, regions) / region_means(study.subjects.se, regions)
+    if not METHODS[problem.options.method].uses_prior:  # which is what corrects the SD
+        sd = region_means(study.subjects.sd, regions)
+        return cohens_d(table, sd, df=study.df, level=problem.options.level)
     corrected_se = problem.fitted.of_regions.site_se / study.noise.gain if regions else np.zeros(0)
     return cohens_d(table, sd_per_se * corrected_se, df=study.df, level=problem.options.level)
 

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from nisel.clusters.methods._thresholded import Cluster, ThresholdedMap
-from nisel.clusters.methods.profile._propagation import Propagation
 from nisel.clusters.methods.profile._shapes import Shapes
-from nisel.clusters.methods.profile._tiles import solver_for
+from nisel.clusters.methods.propagation._sites import Propagation
+from nisel.clusters.methods.propagation._tiles import solver_for
 from nisel.core._parallel import Share, in_turn, side_by_side
 
 # Of the fit's damped Newton steps; set by hand, and tested against the samplers.

@@ -33,7 +33,8 @@ def infer(problem: Problem) -> Inference:
     options, seed = problem.options, problem.options.random_state
     thresholded, clusters = threshold_volume(problem.study, problem.regions, problem.rule)
     measurements = [thresholded.measure(cluster) for cluster in clusters]
-    errors = thresholded.noise.errors(thresholded.mask, np.random.default_rng(seed))
+    assert problem.study.noise is not None
+    errors = problem.study.noise.null_maps(np.random.default_rng(seed))
     # A cluster that is more than one worker's share would leave the others waiting.
     n_threads, sizes = local_workers(options.n_jobs), [len(cluster.voxels) for cluster in clusters]
     least = max(sum(sizes) / n_threads, _FEWEST_SHARED)

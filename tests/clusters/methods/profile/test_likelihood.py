@@ -109,7 +109,7 @@ def test_a_kept_factor_gives_what_a_fresh_one_gives(rng, monkeypatch):
         return [forked.evaluate(mean * model.shapes.flat).deviate for mean in (0, 3, 5)]
 
     kept = deviates()
-    monkeypatch.setattr("nisel.clusters.methods.profile._tiles._STALE", (0, 0))
+    monkeypatch.setattr("nisel.clusters.methods.propagation._tiles._STALE", (0, 0))
     assert kept == pytest.approx(deviates(), abs=0.2)
 
 

@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
-from nisel.clusters.methods.profile._tiles import DenseSolver, TiledSolver
+from nisel.clusters.methods.propagation._tiles import DenseSolver, TiledSolver
 
 # Of the passes over the sites; set by hand, and tested against the samplers.
 _DAMPING = 0.7
@@ -65,7 +65,7 @@ class Propagation:
         self.pull = self.pull + root * self.covariance.solve(residual, rtol=0.1)
         self._lift = self.covariance.dot(self.pull)
         previous, self.mean = self.mean, signal + self._lift
-        self._variance = cavity_variance / (1 + self._precision * cavity_variance)
+        self.variance = cavity_variance / (1 + self._precision * cavity_variance)
 
         self.cavity_mean = self.mean - cavity_variance * self.pull
         self.cavity_sd = np.sqrt(cavity_variance)
@@ -85,6 +85,15 @@ class Propagation:
         self.refine(signal)
         return any(self.refine(signal) < _TOLERANCE for _ in range(_MOST_PASSES))
 
+    def log_probability(self) -> float:
+        """Of all the conditions together, under the last pass's signal. It needs a dense solver."""
+        assert isinstance(self.covariance, DenseSolver)
+        signal = self.mean - self._lift
+        conditions = log_ndtr(self._sides * self.cavity_mean / self.cavity_sd).sum()
+        volume = np.log1p((self._root * self.cavity_sd) ** 2).sum()
+        volume -= self.covariance.log_determinant()
+        return float(conditions + (volume + self.pull @ (signal - self.cavity_mean)) / 2)
+
     def absorbed(self, vectors: NDArray, rtol: float = 1e-3) -> NDArray:
         """When the signal moves by v, the mean moves by ``v - cov @ absorbed(v)``."""
         root = self._root if vectors.ndim == 1 else self._root[:, None]
@@ -96,5 +105,5 @@ class Propagation:
         covariances = unconditional - self.covariance.dot(self.absorbed(unconditional, 3e-3))
         sd = np.sqrt(weights @ covariances)
         # To first order, each voxel's own skewness passes on through its correlation with the sum.
-        correlations = np.clip(covariances / (sd * np.sqrt(self._variance)), -1, 1)
+        correlations = np.clip(covariances / (sd * np.sqrt(self.variance)), -1, 1)
         return float(weights @ self.mean), float(sd), float(correlations**3 @ self._skewness)

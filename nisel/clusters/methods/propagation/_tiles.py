@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from nisel.clusters.methods.profile._lapack import NOT_DEFINITE, last_inverse_rows
+from nisel.clusters.methods.propagation._lapack import NOT_DEFINITE, last_inverse_rows
 from nisel.core._jit import kernel, row_product
 from nisel.core._parallel import Share, in_turn
 from nisel.core.space._correlation import Covariance
@@ -32,7 +32,7 @@ _STALE = (0.1, 0.02)
 
 def solver_for(covariance: Covariance, share: Share = in_turn) -> "DenseSolver | TiledSolver":
     is_dense = len(covariance.voxels) <= LARGEST_DENSE
-    return DenseSolver(covariance) if is_dense else TiledSolver(covariance, share)
+    return DenseSolver(covariance.block()) if is_dense else TiledSolver(covariance, share)
 
 
 class DenseSolver:
@@ -40,8 +40,8 @@ class DenseSolver:
 
     is_dense, has_settled = True, True
 
-    def __init__(self, covariance: Covariance) -> None:
-        self._matrix = covariance.block()
+    def __init__(self, covariance: NDArray) -> None:
+        self._matrix = covariance
         self._identity = np.eye(len(self._matrix), order="F")
 
     def fork(self) -> Self:
@@ -60,6 +60,10 @@ class DenseSolver:
             raise np.linalg.LinAlgError(NOT_DEFINITE)
         self._inverse_root = blas.dtrsm(1.0, root, self._identity, side=1, lower=1)
         return np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
+
+    def log_determinant(self) -> float:
+        """Of the matrix that was last factorised."""
+        return float(-2 * np.log(self._inverse_root.diagonal()).sum())
 
     def cavity_variances(self, precision: NDArray, is_settling: bool) -> NDArray:
         """Prepare the solves for these sites, and give each voxel's variance given the others'."""

@@ -1,7 +1,7 @@
 import numpy as np
 from fields import blob
 
-from nisel.clusters.methods.profile._tiles import TiledSolver
+from nisel.clusters.methods.propagation._tiles import TiledSolver
 from nisel.core.space._correlation import Correlation, Covariance
 
 

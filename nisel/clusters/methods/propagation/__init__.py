@@ -1,0 +1,1 @@
+"""Expectation propagation for a truncated normal, which `paper` and `profile` share."""
