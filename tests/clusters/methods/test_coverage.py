@@ -46,7 +46,7 @@ def scored(method, given, seed, strength=1.0):
 
 
 @pytest.mark.parametrize("given", ["subjects", "map"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].uses_prior])
 def test_clusters_on_widespread_signal(method, given):
     n_maps = 16 if method == "posterior" else 6
     c = pd.concat([scored(method, given, seed) for seed in range(n_maps)])

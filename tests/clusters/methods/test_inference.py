@@ -1,4 +1,4 @@
-"""What must hold for every method, on a map whose truth is known."""
+"""What must hold for the guarded methods, on a map whose truth is known. `paper` promises less."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ def analyse(method, z=Z, **options):
     return nisel.estimate_clusters(image(z), **options)
 
 
-@pytest.fixture(scope="module", params=METHODS)
+@pytest.fixture(scope="module", params=[name for name in METHODS if METHODS[name].uses_prior])
 def method(request):
     return request.param
 

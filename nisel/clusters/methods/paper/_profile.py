@@ -18,7 +18,8 @@ MOST_SAMPLED = 150
 _N_RUNS, _STOCHASTIC_STEPS = 8, 3
 _WORK, _FEWEST_DRAWS, _MOST_DRAWS = 2e6, 240, 6000  # a run's draws are _WORK / n_voxels**2
 # These decide only how the steps get to the solution.
-_MOST_STEPS, _TOLERANCE = 80, 2e-3
+_MOST_STEPS, _PATIENCE = 100, 30
+_TOLERANCE, _ROUGHLY, _SHORT_STRIDE = 2e-3, 0.1, 0.2
 _SMALL, _STEPS_A_METRIC = 60, 8  # above this many voxels inside, a metric is dear and is reused
 
 
@@ -75,8 +76,20 @@ class Profile:
         return max(float(chances.mean()), 1 / (n_draws + 1)), float(error)
 
     def propagated(self, mean: float) -> Fit:
-        if mean not in self.fits:
-            self.fits[mean] = self._ascend(mean, self._start(mean))
+        """The fit at this mean, followed from the nearest one under which A_R^+ is the likelier.
+
+        Far above the data a second solution appears, under which A_R^- is. A stride that lands on
+        it, or on none, is halved, so that the order of the search does not decide between them.
+        """
+        while mean not in self.fits:
+            origin = self._nearest_positive(mean)
+            fit = self._ascend(mean, self._start(mean, origin))
+            has_turned = fit.reading.log_odds < 0 and not self.smoothness.is_flat(mean)
+            if (has_turned or not fit.converged) and origin and mean > origin.mean + _SHORT_STRIDE:
+                halfway = self.propagated((origin.mean + mean) / 2)
+                if self._nearest_positive(mean) is halfway:
+                    continue
+            self.fits[mean] = fit
         return self.fits[mean]
 
     def finished(self, mean: float) -> Fit:
@@ -104,24 +117,29 @@ class Profile:
         errors = np.std([slopes, chances / density, shifts], axis=1, ddof=1) / np.sqrt(_N_RUNS)
         return Fit(mean, shapes.mean(axis=0), reading, start.converged, tuple(errors))
 
-    def _start(self, mean: float) -> Floats:
-        """The nearest earlier fit, or else the data, stretched to the roughness allowed here."""
+    def _nearest_positive(self, mean: float) -> Fit | None:
+        candidates = [
+            fit
+            for fit in self.fits.values()
+            if fit.converged and fit.reading.log_odds > 0 and not self.smoothness.is_flat(fit.mean)
+        ]
+        return min(candidates, key=lambda fit: abs(fit.mean - mean), default=None)
+
+    def _start(self, mean: float, origin: Fit | None) -> Floats:
+        """The shape of `origin`, or else of the data, stretched to the roughness allowed here."""
         smoothness = self.smoothness
         allowance = smoothness.allowance(mean)
-        earlier = [fit for fit in self.fits.values() if not smoothness.is_flat(fit.mean)]
-        settled = [fit for fit in earlier if fit.converged]
-        if not settled:
+        if origin is None:
             return smoothness.observed_shape * min(float(np.sqrt(allowance)), 1.0)
-        nearest = min(settled, key=lambda fit: abs(fit.mean - mean))
         if np.isinf(allowance):
-            return nearest.shape
-        return np.asarray(nearest.shape * np.sqrt(allowance / smoothness.allowance(nearest.mean)))
+            return origin.shape
+        return np.asarray(origin.shape * np.sqrt(allowance / smoothness.allowance(origin.mean)))
 
-    def _settle(self, theta: Floats) -> tuple[Moments, bool]:
+    def _settle(self, theta: Floats, tolerance: float = _TOLERANCE) -> tuple[Moments, bool]:
         """Refine the sites under one signal until they stop moving; say whether they did."""
         self._law.refine(theta)
         for _ in range(_MOST_STEPS):
-            if (moments := self._law.refine(theta)).moved < _TOLERANCE:
+            if (moments := self._law.refine(theta)).moved < tolerance:
                 return moments, True
         return moments, False
 
@@ -131,19 +149,22 @@ class Profile:
         if smoothness.is_flat(mean):
             moments, converged = self._settle(smoothness.theta(mean, shape))
             return self._describe(mean, shape, moments, converged)
-        self._law.refine(smoothness.theta(mean, shape))
-        rate, last_change = 0.8, np.zeros_like(shape)
+        moments, _ = self._settle(smoothness.theta(mean, shape), _ROUGHLY)
+        rate, last_change, sizes = 0.8, np.zeros_like(shape), []
         for step in range(_MOST_STEPS):
-            moments = self._law.refine(smoothness.theta(mean, shape))
             if self.region.n_inside <= _SMALL or step % _STEPS_A_METRIC == 0:
                 metric = self._metric(moments)
             change = self._step(mean, shape, moments, metric)
-            if max(moments.moved, np.std(smoothness.basis @ change)) < _TOLERANCE:
+            sizes.append(max(moments.moved, float(np.std(smoothness.basis @ change))))
+            if sizes[-1] < _TOLERANCE:
                 converged = True
                 break
+            if step >= _PATIENCE and min(sizes[-_PATIENCE // 2 :]) > min(sizes[: -_PATIENCE // 2]):
+                break  # going round in circles
             overshot = change @ last_change < 0
             rate = 0.6 * rate if overshot else min(1.15 * rate, 0.8)
             shape, last_change = shape + rate * change, change
+            moments = self._law.refine(smoothness.theta(mean, shape))
         return self._describe(mean, shape, moments, converged)
 
     def _describe(self, mean: float, shape: Floats, moments: Moments, converged: bool) -> Fit:

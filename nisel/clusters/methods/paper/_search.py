@@ -8,7 +8,7 @@ error there, and the walk is made again with that offset, until the two agree.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from operator import attrgetter
 
 import numpy as np
@@ -65,14 +65,22 @@ class Search:
         return lower, self._corrected(_deviate, walk, -critical)
 
     def _walk_uphill(self, slope: Curve) -> float:
-        below = [mean for mean in reversed(self._means) if mean <= self._observed]
-        above = [mean for mean in self._means if mean >= self._observed]
+        def is_usable(mean: float) -> bool:
+            """Once A_R^- is the likelier sign, the score can only stay positive."""
+            fit = self._profile.propagated(mean)
+            return fit.converged and fit.reading.log_odds > 0
+
+        above = takewhile(is_usable, (mean for mean in self._means if mean >= self._observed))
         if slope(self._observed) > 0 and np.isfinite(root := self._first_root(slope, above)):
             return root
-        # Look down to 0 for the far side of a trough, beyond which lies another peak.
-        falling = (k for k, mean in enumerate(below) if mean >= 0 and slope(mean) <= 0)
-        start = next(falling, len(below))
-        return self._first_root(slope, below[start:])
+        # Going down, a trough may have to be crossed first.
+        below = [mean for mean in reversed(self._means) if mean <= self._observed]
+        falling = (
+            k
+            for k, mean in enumerate(below)
+            if mean >= 0 and slope(mean) <= 0 and self._profile.propagated(mean).converged
+        )
+        return self._first_root(slope, below[next(falling, len(below)) :])
 
     def _walk_to_lower(self, critical: float, deviate: Curve) -> float:
         def excess(mean: float) -> float:
@@ -99,12 +107,16 @@ class Search:
         """Where the curve first changes sign along these means, or NaN."""
         for start, end in pairwise(means):
             if (curve(start) > 0) != (curve(end) > 0):
-                # Earlier searches may have left a narrower bracket.
-                known = [mean for mean in self._profile.fits if (mean - start) * (end - mean) >= 0]
-                for near, far in pairwise(sorted(known, reverse=end < start)):
-                    if (curve(near) > 0) != (curve(far) > 0):
-                        return float(brentq(curve, near, far, xtol=_TOLERANCE, rtol=_TOLERANCE))
+                brentq(curve, *self._bracket(curve, start, end), xtol=_TOLERANCE, rtol=_TOLERANCE)
+                near, far = self._bracket(curve, start, end)
+                return near + (far - near) * curve(near) / (curve(near) - curve(far))
         return np.nan
+
+    def _bracket(self, curve: Curve, start: float, end: float) -> tuple[float, float]:
+        """The first change of sign among the means fitted so far, from `start` to `end`."""
+        known = [mean for mean in self._profile.fits if (mean - start) * (end - mean) >= 0]
+        pairs = pairwise(sorted(known, reverse=end < start))
+        return next((near, far) for near, far in pairs if (curve(near) > 0) != (curve(far) > 0))
 
     def _corrected(
         self,
@@ -116,13 +128,21 @@ class Search:
         profile, offset = self._profile, np.zeros(3)
 
         def curve(mean: float) -> float:
-            return quantity(Reading(*(profile.propagated(mean).reading + offset)))
+            fit = profile.propagated(mean)
+            if quantity is _deviate and not fit.converged:
+                return 0.0  # a mean without a constrained MLE cannot be rejected
+            return quantity(Reading(*(fit.reading + offset)))
+
+        def is_settled(mean: float) -> bool:
+            profile.propagated(mean)
+            reach = 4 * _TOLERANCE * (1 + abs(mean))
+            return all(fit.converged for at, fit in profile.fits.items() if abs(at - mean) < reach)
 
         root = walk(curve)
         place = root if np.isfinite(root) else self._closest_call(target)
-        agrees = False
+        agrees, error, correction = False, 0.0, np.zeros_like(profile.smoothness.observed_shape)
         for _ in range(_MOST_ROUNDS):
-            if agrees or not np.isfinite(place):
+            if agrees or not np.isfinite(place) or not is_settled(place):
                 break
             start, sampled = profile.propagated(place), profile.finished(place)
             surprise = quantity(sampled.reading) - curve(place)
@@ -133,6 +153,7 @@ class Search:
             ]
             error = float(np.linalg.norm(swings)) / 2
             offset = np.subtract(sampled.reading, start.reading)
+            correction = sampled.shape - start.shape
             was_root, root = root == place, walk(curve) if offset.any() else root
             agrees = abs(root - place) < _NEAR or (was_root and abs(surprise) < 2 * error)
             place = root
@@ -142,8 +163,7 @@ class Search:
         if error:
             step = _NEAR * max(abs(root), 1)
             error /= max(abs(curve(root + step) - curve(root - step)) / (2 * step), 1e-12)
-        shape = fit.shape + sampled.shape - start.shape
-        return Root(root, error, shape, bool(agrees and fit.converged))
+        return Root(root, error, fit.shape + correction, bool(agrees and is_settled(root)))
 
     def _closest_call(self, target: float | None) -> float:
         """The mean at which a deviate that missed its target came nearest, if near; else NaN."""
