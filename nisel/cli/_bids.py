@@ -6,7 +6,7 @@ import sys
 import nisel
 from nisel.bids import OPTIONS
 from nisel.cli._options import add_options, given_options
-from nisel.cli._running import computing
+from nisel.cli._running import DEFAULT_NOTICE, computing
 
 SUMMARY = "corrected cluster effects for every map of a FitLins or nilearn derivative"
 DESCRIPTION = """\
@@ -51,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
     if not args.quiet:
         tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
         print(f"Maps: {tally}. Clusters: {maps['n_clusters'].sum()}.")
+        if not args.method and (summary.table["method"] == "profile").any():
+            print(DEFAULT_NOTICE)
         print(f"Wrote {summary.paths['table']}, and a report beside each map's results.")
     if "failed" in counts:
         raise ValueError(

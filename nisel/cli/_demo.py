@@ -14,8 +14,8 @@ SUMMARY = "analyse a real motor map that ships with nilearn"
 DESCRIPTION = """\
 Run 'nisel clusters' on the z map of left against right button presses that ships with
 nilearn (NeuroVault image 10426), by default with --threshold 3.09 and every method but
-the slow 'paper'. It needs no network. The map is clipped at ±7.94, so the effects of
-its strongest clusters are understated."""
+the slow 'paper'. It needs no network. The map is clipped at ±7.94, so the effects
+of its strongest clusters are understated."""
 EXAMPLES = """\
 examples:
   nisel demo out

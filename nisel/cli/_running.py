@@ -11,7 +11,7 @@ import nisel
 from nisel.cli._scheduler import use_scheduler
 from nisel.page import printable
 
-_DEFAULT_NOTICE = "Used the default method, {}; --method posterior measures best."
+DEFAULT_NOTICE = "Used the default method, profile; --method posterior measures best."
 
 
 def run_command(
@@ -49,8 +49,8 @@ def run_methods(
         results[0].summary(),
         *(result.summary(facts=False) for result in results[1:] if len(result.table)),
     ]
-    if not chosen and "posterior" not in methods:
-        parts.append(_DEFAULT_NOTICE.format(*methods))
+    if not chosen and "profile" in methods:
+        parts.append(DEFAULT_NOTICE)
     parts.append("\n".join(f"Wrote {files['table']}, its sidecar and images." for files in paths))
     cautions = dict.fromkeys(text for result in results for text in result.warnings)
     show(args, "\n\n".join(parts), paths[0]["report"], cautions)
