@@ -35,6 +35,8 @@ _COMPUTATIONS = {
     "hmc": "stochastic gradient on Hamiltonian draws",
     "ep": "expectation propagation",
 }
+# Voxels, with the boundary. Fits that do not settle would take minutes for a larger cluster.
+_MOST_FITTED = 600
 _FIGURES = ("estimate", "ci_lower", "ci_upper", "mc_error")
 
 
@@ -80,6 +82,7 @@ class _ZMap:
         self, cluster: Cluster, level: float, fcr_level: float | None, min_effect: float | None
     ) -> tuple[RegionEstimate, list[float], float]:
         """The estimate, the limits at `fcr_level`, and the p-value against `min_effect`, in z."""
+        check_size(len(cluster.voxels) + len(cluster.boundary), _MOST_FITTED)
         procedure = self.procedure(cluster)
         result = procedure.estimate(level)
         widened = [np.nan, np.nan]

@@ -65,10 +65,10 @@ class SelectedRegion:
         return self.inside_precision @ (self.z[: self.n_inside] - expected)
 
 
-def check_size(n_voxels: int) -> None:
-    if n_voxels > MOST_VOXELS:
+def check_size(n_voxels: int, most: int = MOST_VOXELS) -> None:
+    if n_voxels > most:
         raise ValueError(
-            f"{n_voxels:,} voxels with the boundary are more than the {MOST_VOXELS:,} that the "
+            f"{n_voxels:,} voxels with the boundary are more than the {most:,} that the "
             "paper's procedure can fit, so use the posterior or the profile method"
         )
 

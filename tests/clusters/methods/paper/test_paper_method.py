@@ -99,20 +99,21 @@ def test_subjects_get_the_contrasts_units_and_d_without_the_prior(no_prior, rng)
     assert row["cohens_d"] == pytest.approx(row["estimate"] / sd, rel=1e-4)
 
 
-def test_a_cluster_too_large_gets_a_note(rng):
-    z = rng.uniform(-1, 1, (18, 18, 18))
+def test_clusters_too_large_get_a_note(rng):
+    z = rng.uniform(-1, 1, (22, 22, 22))
     z[:13, :13, :13] += 5
-    z[16, 16, 16] = 3.2
+    z[14:, 14:, 14:] += 5
     table = analyse(z, sampler="ep").table
-    assert "more than the 2,000" in table["note"][0]
+    assert table["note"].str.contains("voxels with the boundary are more than").all()
+    assert table["estimate"].isna().all()
     assert table["p_value"].isna().tolist() == [True, False]
 
 
 def test_the_command_reports_rows_without_an_estimate_or_a_limit(tmp_path, capsys):
     z = Z.copy()
-    z[9, 9, 9] = 3.3
+    z[9, 9, 9] = 3.15
     image(z).to_filename(tmp_path / "z.nii")
-    flags = "--threshold 3 --fwhm 3.4 --one-sided --method paper --sampler ep"
+    flags = "--threshold 3 --fwhm 3.7 --one-sided --method paper --sampler ep"
     assert not main(["clusters", str(tmp_path / "z.nii"), "-o", str(tmp_path), *flags.split()])
     table = pd.read_csv(next(tmp_path.glob("*paper_clusters.tsv")), sep="\t")
     assert table["estimate"].isna().any()
