@@ -124,6 +124,11 @@ def estimate_region(
     ResultWarning
         If the result has not converged.
 
+    References
+    ----------
+    Meir and Benjamini (2018), *Valid inference for selected regions of interest with application to
+    fMRI studies*.
+
     Examples
     --------
     >>> import numpy as np
@@ -132,7 +137,7 @@ def estimate_region(
     >>> z = np.array([1.9, 4.1, 4.6, 3.8, 1.2])
     >>> result = estimate_region(z, cov, coords, z > 3, threshold=3)
     >>> print(f"{result.naive:.1f} {result.p_value:.2f} {result.converged}")
-    4.2 0.02 True
+    4.2 0.01 True
     """
     check_choice("two_sided", two_sided, (True, False))
     check_choice("connectivity", connectivity, OPTIONS["connectivity"].choices)

@@ -56,22 +56,23 @@ class PropagatedLaw:
         if not self._region.two_sided:
             return Moments(expected, log_odds, gradient, moved)
         log_positive = self._events[1].log_probability()
-        gradient = self._events[1].pull @ self._region.plug_in
+        gradient = self._gradient(1)
         if self._tangent is not None:
             # The log probability of a box is concave in the mean, so its tangent bounds it.
             height, slope, origin = self._tangent
-            log_odds = log_positive - height - slope @ (theta - origin)
+            log_odds = log_positive - height - float(slope @ (theta - origin))
             if log_odds > _DECIDED:
                 return Moments(expected, log_odds, gradient - slope, moved)
         expected[-1], moved_negative = self._refine_sign(-1, theta)
-        height, slope = (
-            self._events[-1].log_probability(),
-            -self._events[-1].pull @ self._region.plug_in,
-        )
+        height, slope = self._events[-1].log_probability(), self._gradient(-1)
         self._tangent = (height, slope, theta) if moved_negative < 0.1 else None
         return Moments(
             expected, log_positive - height, gradient - slope, max(moved, moved_negative)
         )
+
+    def _gradient(self, sign: int) -> Floats:
+        """Of that sign's log probability, in theta_R."""
+        return np.asarray(sign * self._events[sign].pull @ self._region.plug_in)
 
     def _refine_sign(self, sign: int, theta: Floats) -> tuple[Floats, float]:
         """Give E(Z_R | sign), and how far the pass moved the means."""

@@ -58,7 +58,7 @@ class SelectedRegion:
     @cached_property
     def inside_precision(self) -> Floats:
         """The inverse of Sigma_R, (n_inside, n_inside)."""
-        return np.linalg.inv(self.cov[: self.n_inside, : self.n_inside])
+        return np.asarray(np.linalg.inv(self.cov[: self.n_inside, : self.n_inside]), np.float64)
 
     def score(self, expected: Floats) -> Floats:
         """Section 3.1's score, from E(Z_R | A_R). Both are (n_inside,)."""

@@ -68,7 +68,7 @@ class Smoothness:
         """
         target = metric @ shape + gradient
         if np.isinf(self._factor):
-            return np.linalg.solve(metric, target)
+            return np.asarray(np.linalg.solve(metric, target), np.float64)
         bounds = self.allowance(mean) * np.maximum(self._observed_roughness, _NO_ROUGHNESS)
         multipliers = self._multipliers
         for _ in range(_MOST_ITERATIONS):

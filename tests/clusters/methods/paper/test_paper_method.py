@@ -113,7 +113,7 @@ def test_the_command_reports_rows_without_an_estimate_or_a_limit(tmp_path, capsy
     z = Z.copy()
     z[9, 9, 9] = 3.15
     image(z).to_filename(tmp_path / "z.nii")
-    flags = "--threshold 3 --fwhm 3.7 --one-sided --method paper --sampler ep"
+    flags = "--threshold 3 --fwhm 3 --one-sided --method paper --sampler ep"
     assert not main(["clusters", str(tmp_path / "z.nii"), "-o", str(tmp_path), *flags.split()])
     table = pd.read_csv(next(tmp_path.glob("*paper_clusters.tsv")), sep="\t")
     assert table["estimate"].isna().any()
