@@ -53,12 +53,13 @@ def test_a_margin_at_the_inner_limit_is_just_significant(method, result):
     assert table["p_min_effect"][0] == pytest.approx(0.05, abs=1e-3)
 
 
-def test_reported_clusters_get_the_false_coverage_level(method, result):
-    table = result.table
+def test_reported_clusters_get_the_false_coverage_level(method):
+    strong = Z + TRUTH / 2  # so that every method reports a cluster
+    table = analyse(method, strong).table
     reported = table["p_adjusted"] <= 0.05
     assert 0 < reported.sum() < len(table)
     assert table["fcr_lower"].notna().tolist() == reported.tolist()
-    wider = analyse(method, level=1 - 0.05 * reported.mean()).table[reported]
+    wider = analyse(method, strong, level=1 - 0.05 * reported.mean()).table[reported]
     np.testing.assert_allclose(
         table.loc[reported, ["fcr_lower", "fcr_upper"]], wider[["ci_lower", "ci_upper"]]
     )
