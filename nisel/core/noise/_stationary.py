@@ -43,5 +43,9 @@ class StationaryNoise:
     def null_maps(self, rng: np.random.Generator) -> Iterator[NDArray]:
         return self._field.draws(rng)
 
+    def as_stated(self, rng: np.random.Generator) -> Iterator[NDArray]:
+        """Null maps with the stated correlation alone."""
+        return self._space.field(self.stated).draws(rng)
+
     def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
         return self._field.sd_of_sum(sites, weights)

@@ -13,6 +13,7 @@ from nisel.clusters.methods._thresholded import threshold_volume
 from nisel.clusters.methods.profile._cluster import profile_cluster
 from nisel.core._parallel import local_workers, on_threads, side_by_side
 from nisel.core.noise._bound import noise_bounds
+from nisel.core.noise._stationary import StationaryNoise
 from nisel.io._table_writer import Column
 
 COLUMNS: dict[str, Column] = {}
@@ -33,7 +34,10 @@ def infer(problem: Problem) -> Inference:
     options, seed = problem.options, problem.options.random_state
     thresholded, clusters = threshold_volume(problem.study, problem.regions, problem.rule)
     measurements = [thresholded.measure(cluster) for cluster in clusters]
-    errors = thresholded.noise.errors(thresholded.mask, np.random.default_rng(seed))
+    noise, rng = problem.study.noise, np.random.default_rng(seed)
+    assert noise is not None
+    # The bound guards a likelihood that takes a stated smoothness as it is, and so does the same.
+    errors = noise.as_stated(rng) if isinstance(noise, StationaryNoise) else noise.null_maps(rng)
     # A cluster that is more than one worker's share would leave the others waiting.
     n_threads, sizes = local_workers(options.n_jobs), [len(cluster.voxels) for cluster in clusters]
     least = max(sum(sizes) / n_threads, _FEWEST_SHARED)
