@@ -26,7 +26,6 @@ from nisel.io.images._label_origin import mark_labels
 from nisel.io.surfaces._writer import maps_to_write
 
 # It is the paper's procedure and nothing else, so the posterior's model adds nothing to it.
-_WITHOUT_FURTHER_TABLES = "paper"
 _UNITS_UNUSED = (
     "A lone map's effects are in z units, so 'units' was not used. Give the effect image too."
 )
@@ -60,7 +59,7 @@ def _solve(reading: Reading, selection: Selection, problem: Problem) -> ClusterR
     no_maps = dict.fromkeys(METHODS[options.method].images, np.zeros(problem.study.space.n_sites))
     maps = inference.images if inference else no_maps
     further = Further()
-    if options.method != _WITHOUT_FURTHER_TABLES:
+    if METHODS[options.method].uses_prior:
         further = ask_further(reading, selection, problem)
     if further.correlations is not None:
         table = table.join(further.correlations)
@@ -70,7 +69,7 @@ def _solve(reading: Reading, selection: Selection, problem: Problem) -> ClusterR
 def _unused_options(reading: Reading, options: ClusterOptions) -> list[str]:
     if reading.group is None:
         return [_UNITS_UNUSED] if options.units and reading.study.effect is None else []
-    if reading.group.follow_ups and options.method == _WITHOUT_FURTHER_TABLES:
+    if reading.group.follow_ups and not METHODS[options.method].uses_prior:
         return [f"The method {options.method!r} gives no follow-ups. Use the method 'posterior'."]
     return []
 

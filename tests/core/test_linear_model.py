@@ -87,15 +87,12 @@ def test_means_and_differences_are_told_from_other_contrasts(columns, contrast, 
     assert model(columns, contrast).mean_multiple() == pytest.approx(multiple)
 
 
-def test_precision_weights_turn_the_estimate_into_weighted_least_squares(rng):
-    matrix, variances = np.c_[np.ones(12), rng.normal(size=12)], rng.uniform(0.3, 3, 12)
-    model = LinearModel(matrix, np.array([0.0, 1.0]))
-    free = 1 - np.diag(matrix @ np.linalg.pinv(matrix))
-    plain, change = model.precision_weights(variances * free, np.inf)
-    weighted = np.linalg.pinv(matrix / variances[:, None] ** 0.5)[1] / variances**0.5
-    np.testing.assert_allclose((plain + change) * model.weights[0] / plain[0], weighted)
-    # From a handful of voxels, differences this small are chance.
-    np.testing.assert_allclose(model.precision_weights(variances * free, 2)[1], 0, atol=1e-12)
+def test_residual_weights_are_the_estimates_own_scaled_in_each_group(rng):
+    x, groups = rng.normal(size=12), np.repeat([0, 1], [5, 7])
+    weights = LinearModel(np.c_[x, np.ones(12)], np.array([1.0, 0]), groups).residual_weights()
+    for group in (0, 1):
+        centred = (x - x.mean())[groups == group]
+        np.testing.assert_allclose(weights[groups == group], centred / np.mean(centred**2) ** 0.5)
 
 
 def test_the_error_ratio_is_that_of_the_true_variances(rng):

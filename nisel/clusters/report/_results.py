@@ -82,14 +82,14 @@ def _identify(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]
 def _effect(
     row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any], interval_only: bool
 ) -> str:
-    if pd.isna(row["estimate"]):
+    if pd.isna(row["ci_lower"]):
         return "could not be estimated"
     estimate, lower, upper, naive = (
         format(row[name], effect_format(table["naive"]))
         for name in ("estimate", "ci_lower", "ci_upper", "naive")
     )
     interval = f"{100 * settings['level']:g}% interval {lower} to {upper}"
-    if interval_only:
+    if interval_only or pd.isna(row["estimate"]):
         text = f"gave too little evidence to tell the size of its effect ({interval})"
     else:
         text = f"had an effect of {estimate} ({interval}; uncorrected {naive})"

@@ -1,6 +1,6 @@
 """The posterior of any weighted sum of a map's sites: equations 11 to 13 of the manual's model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,26 +52,40 @@ class Posterior:
         with_signal = stdtr(self.df, (value - self.centre) / self.scale)
         return (1 - self.no_signal) * with_signal + self.no_signal * ndtr(value / self._faint)
 
-    def quantile(self, share: float) -> Floats:
+    def quantile(self, share: Floats | float) -> Floats:
         # It lies between the quantiles of the mixture's two parts.
         of_parts = self.centre + self.scale * stdtrit(self.df, share), self._faint * ndtri(share)
         low, span = np.minimum(*of_parts), np.abs(np.subtract(*of_parts))
-        return low + span * invert_many(
-            lambda at: self.cdf(low + span * at), share, len(low), (0, 1)
-        )
+        at = invert_many(lambda at: self.cdf(low + span * at) - share, 0, len(low), (0, 1))
+        return low + span * at
 
-    def interval(self, level: float) -> tuple[Floats, Floats]:
-        """Each limit is the mean of the quantiles from a half to one and a half times its tail.
+    def turned(self, signs: NDArray | int) -> "Posterior":
+        """Of each sum times its sign."""
+        return replace(self, naive=signs * self.naive, centre=signs * self.centre)
+
+    def lower_limit(self, tail: Floats | float) -> Floats:
+        """The mean of the quantiles from a half to one and a half times the `tail`.
 
         One quantile would leap between the mixture's parts as `no_signal` passed that tail.
         """
-        tail, limits = (1 - level) / 2, []
-        for share in (tail, 1 - tail):
-            low, high = self.quantile(share - tail / 2), self.quantile(share + tail / 2)
-            nodes, weights = np.polynomial.legendre.leggauss(12)
-            above = [share + tail / 2 - self.cdf(low + (high - low) * (1 + x) / 2) for x in nodes]
-            limits.append(low + (high - low) * (weights @ np.array(above)) / (2 * tail))
-        return limits[0], limits[1]
+        low, high = self.quantile(tail / 2), self.quantile(1.5 * tail)
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        above = [1.5 * tail - self.cdf(low + (high - low) * (1 + x) / 2) for x in nodes]
+        return low + (high - low) * (weights @ np.array(above)) / (2 * tail)
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        tail = (1 - level) / 2
+        return self.lower_limit(tail), -self.turned(-1).lower_limit(tail)
+
+    def tail_of_limit(self, value: float) -> Floats:
+        """The tail whose lower limit is `value`, about the chance of less than that."""
+        below = np.maximum(self.cdf(value), 1e-100)
+
+        def limit(ratio: Floats) -> Floats:
+            return self.lower_limit(np.minimum(ratio * below, 0.6))
+
+        tail = below * invert_many(limit, value, len(below), (1 / 1.5, 2))
+        return np.where(below < 0.5, tail, below)
 
 
 class MapModel:

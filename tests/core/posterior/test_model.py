@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import integrate, sparse, stats
+from scipy.special import logit
 
 from nisel.core.posterior import _constants
 from nisel.core.posterior._amount import MapNoise, weigh_amount
 from nisel.core.posterior._model import MapModel, Posterior, averaging
+from nisel.core.posterior._prior import _pure_noise, _rare_signal
 
 NOISE = np.array([[1, 0.3], [0.3, 0.25]])
 
@@ -77,6 +79,31 @@ def test_the_winners_lose_their_bias_and_are_covered_under_any_prior(kind, seed)
     assert (found.naive - truth)[won].mean() > 0.5
     assert abs((found.mean - truth)[won].mean()) < 0.2
     assert ((lower < truth) & (truth < upper))[won].mean() > 0.9
+
+
+def test_the_level_loses_its_noise_and_a_regions_evidence_adds_up(rng):
+    n, features = 3000, rng.multivariate_normal([0.3, 0.3], NOISE, 3000)
+    model = model_of(features, level_variance=0.2)
+    amount, everywhere = model.amount, averaging([np.arange(n)], n)
+    whole = model.of_sums(everywhere, np.array([0.2]), np.inf)
+    assert whole.centre[0] == pytest.approx(whole.naive[0] - amount.level_noise, abs=0.02)
+    assert whole.scale[0] ** 2 == pytest.approx(amount.level_noise_variance, abs=0.02)
+
+    site = averaging([np.array([features[:, 0].argmax()])], n)
+    log_odds = [logit(model.of_sums(site, np.array([v]), np.inf).no_signal[0]) for v in (1, 0.25)]
+    of_one, of_four = np.subtract(log_odds, amount.log_odds_of_none)
+    assert of_four == pytest.approx(4 * of_one)
+
+
+def test_the_priors_two_fixed_laws_are_scipys(rng):
+    points, constant = rng.normal(0, 3, (20, 3)), 1.5 * np.log(2 * np.pi)
+    rare = stats.multivariate_t(np.zeros(3), 9, 3)
+    log_density, noise = _rare_signal(points)
+    np.testing.assert_allclose(log_density - constant, rare.logpdf(points))
+    slope = (rare.logpdf(points + np.array([1e-6, 0, 0])) - rare.logpdf(points)) / 1e-6
+    np.testing.assert_allclose(noise, -slope, atol=1e-5)
+    loud, quiet = (stats.multivariate_normal(np.zeros(3), v).pdf(points) for v in (3, 7 / 9))
+    np.testing.assert_allclose(_pure_noise(points) - constant, np.log(0.1 * loud + 0.9 * quiet))
 
 
 def test_negation_mirrors_the_fit(rng):

@@ -10,9 +10,7 @@ from nisel.clusters.methods._effect_units import EFFECT_FIGURES
 from nisel.clusters.methods._inference import Inference, Problem
 from nisel.clusters.methods.posterior._p_values import selective_p_values
 from nisel.clusters.options._remarks import INTERVAL_ONLY, MAY_BE_NOISE, RARE
-from nisel.core._floats import Floats
 from nisel.core._multiplicity import across_rows
-from nisel.core.posterior._model import Posterior
 from nisel.io._table_writer import Column
 
 COLUMNS = {
@@ -40,7 +38,7 @@ def infer(problem: Problem) -> Inference:
     posterior, signs = fitted.of_regions.posterior, fitted.signs
     table = pd.DataFrame({"naive": posterior.naive, "estimate": posterior.mean})
     table["ci_lower"], table["ci_upper"] = posterior.interval(options.level)
-    table["posterior_prob"] = 1 - _chance_short_of(0.0, posterior, signs)
+    table["posterior_prob"] = 1 - posterior.turned(signs).cdf(0.0)
 
     table["p_value"], n_draws = selective_p_values(problem)
     table["p_adjusted"], is_reported, fcr_level = across_rows(
@@ -50,8 +48,8 @@ def infer(problem: Problem) -> Inference:
         widened = np.where(is_reported, posterior.interval(fcr_level), np.nan)
         table["fcr_lower"], table["fcr_upper"] = widened
     if options.min_effect is not None:
-        tail = (1 + problem.rule.two_sided) * _chance_short_of(options.min_effect, posterior, signs)
-        table["p_min_effect"] = np.clip(tail, table["p_value"], 1)
+        tail = posterior.turned(signs).tail_of_limit(options.min_effect)
+        table["p_min_effect"] = np.clip((1 + problem.rule.two_sided) * tail, table["p_value"], 1)
     if (in_effect_units := fitted.effect_of_regions) is not None:
         figures = in_effect_units.posterior.mean, *in_effect_units.posterior.interval(options.level)
         table = table.assign(**dict(zip(EFFECT_FIGURES, figures, strict=True)))
@@ -71,12 +69,6 @@ def infer(problem: Problem) -> Inference:
     of_sites = fitted.of_sites(np.arange(problem.study.space.n_sites))
     cautions = [_TOO_LITTLE] if np.all(may_be_noise | is_rare) else []
     return Inference(table, {"mean": of_sites.mean, "sd": of_sites.sd}, cautions)
-
-
-def _chance_short_of(size: float, posterior: Posterior, signs: Floats) -> Floats:
-    """The probability that each effect is below `size` on its region's side."""
-    below = posterior.cdf(signs * size)
-    return np.where(signs > 0, below, 1 - below)
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:

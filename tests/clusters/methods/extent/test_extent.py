@@ -94,7 +94,7 @@ def test_size_cut_beyond_the_reach_of_noise_is_flagged(rng):
     z = smooth_noise((20, 20, 20), 2.0, rng) + blob((20, 20, 20), 6, 4)
     options = {"threshold": 3.1, "fwhm": 4, "cluster_threshold": 150, "method": "extent"}
     row = nisel.estimate_clusters(image(z), **options).table.iloc[0]
-    assert "p-value is a bound" in row["note"]
+    assert "p_value is a bound" in row["note"]
     assert row["ci_lower"] > 0
 
 

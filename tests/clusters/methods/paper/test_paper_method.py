@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import nisel
 from nisel.cli._main import main
-from nisel.clusters.methods._fitted_maps import FittedMaps
+from nisel.core.posterior._model import MapModel
 from nisel.core.space._correlation import NUGGET
 
 pytestmark = pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
@@ -35,8 +35,7 @@ def result():
 
 @pytest.fixture
 def no_prior(monkeypatch):
-    for model in ("_model", "_effect_model"):
-        monkeypatch.setattr(FittedMaps, model, property(lambda _: pytest.fail("used the prior")))
+    monkeypatch.setattr(MapModel, "__init__", lambda *_: pytest.fail("used the prior"))
 
 
 def test_a_row_is_the_region_by_itself(result):
