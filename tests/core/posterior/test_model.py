@@ -87,7 +87,8 @@ def test_the_level_loses_its_noise_and_a_regions_evidence_adds_up(rng):
     amount, everywhere = model.amount, averaging([np.arange(n)], n)
     whole = model.of_sums(everywhere, np.array([0.2]), np.inf)
     assert whole.centre[0] == pytest.approx(whole.naive[0] - amount.level_noise, abs=0.02)
-    assert whole.scale[0] ** 2 == pytest.approx(amount.level_noise_variance, abs=0.02)
+    # Doubt about the components adds a little.
+    assert amount.level_noise_variance < whole.scale[0] ** 2 < amount.level_noise_variance + 0.05
 
     site = averaging([np.array([features[:, 0].argmax()])], n)
     log_odds = [logit(model.of_sums(site, np.array([v]), np.inf).no_signal[0]) for v in (1, 0.25)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from fields import smooth_noise
-from scipy import stats
+from scipy import ndimage, stats
 
 from nisel.core._linear_model import LinearModel
 from nisel.core.noise._residuals import ResidualNoise
@@ -35,16 +35,20 @@ def test_the_noise_of_the_features_is_that_of_flipped_residuals(rng):
     assert found.level_variance == pytest.approx(maps.mean(axis=1).var(), rel=0.1)
     assert found.covariance[0, 0] == pytest.approx(maps.var(axis=1).mean(), rel=0.02)
     assert found.covariance[1, 1] == pytest.approx(spreads.mean(), rel=0.02)
-    assert found.log_spread_variance == pytest.approx(np.log(spreads).var(), rel=0.2)
+    relative_variance = spreads.var() / spreads.mean() ** 2
+    assert np.expm1(found.log_spread_variance) == pytest.approx(relative_variance, rel=0.15)
 
 
 def test_a_sites_variance_is_pooled_with_its_neighbours(rng):
     fit, noise = fitted(rng.normal(size=(SPACE.n_sites, 11)))
     se = np.ones(SPACE.n_sites)
-    se[900] = 0.2
-    found = SpatialModel(fit.effect / fit.se, se, 10, SPACE, noise).of_sites(np.array([900]))
-    borrowed = _constants.BORROWED_DF
-    assert found.unit[0] ** 2 == pytest.approx((10 * 0.04 + borrowed) / (10 + borrowed), abs=0.04)
+    se[942] = 0.2
+    found = SpatialModel(fit.effect / fit.se, se, 10, SPACE, noise).of_sites(np.array([942]))
+    sd, borrowed = _constants.SMOOTHING_SDS[1] * np.maximum(noise.fwhm, 1), _constants.BORROWED_DF
+    around = ndimage.gaussian_filter(se.reshape(SHAPE) ** 2, sd).ravel()[942]
+    assert found.unit[0] ** 2 == pytest.approx(
+        (10 * 0.04 + borrowed * around) / (10 + borrowed), rel=1e-3
+    )
 
 
 def test_the_skew_is_that_of_a_mean_and_cancels_in_a_slope(rng):
