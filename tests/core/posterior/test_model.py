@@ -11,7 +11,7 @@ from scipy.special import logit
 from nisel.core.posterior import _constants
 from nisel.core.posterior._amount import MapNoise, weigh_amount
 from nisel.core.posterior._model import MapModel, Posterior, averaging
-from nisel.core.posterior._prior import _pure_noise, _rare_signal
+from nisel.core.posterior._prior import Prior, _pure_noise, _rare_signal
 
 NOISE = np.array([[1, 0.3], [0.3, 0.25]])
 
@@ -105,6 +105,13 @@ def test_the_priors_two_fixed_laws_are_scipys(rng):
     np.testing.assert_allclose(noise, -slope, atol=1e-5)
     loud, quiet = (stats.multivariate_normal(np.zeros(3), v).pdf(points) for v in (3, 7 / 9))
     np.testing.assert_allclose(_pure_noise(points) - constant, np.log(0.1 * loud + 0.9 * quiet))
+
+
+def test_an_empty_bulk_leaves_a_site_the_odds_of_noise_against_rare_signal():
+    prior = Prior(np.array([0.999, 0.001]), np.zeros((1, 3)), np.eye(3)[None], 2000)
+    point, log_odds_of_none = np.array([[6.0, 0, 0]]), 20.0
+    found = log_odds_of_none + prior.site_noise(point, log_odds_of_none).log_ratio
+    assert found == pytest.approx(_pure_noise(point) - _rare_signal(point)[0] - np.log(0.001))
 
 
 def test_negation_mirrors_the_fit(rng):
