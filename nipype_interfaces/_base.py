@@ -62,7 +62,7 @@ class InputSpec(BaseInterfaceInputSpec):
         paths = [
             path
             for name, value in sorted(self.get_traitsfree().items())
-            if name.endswith(("_file", "_files", "follow_up"))
+            if name.endswith(("_file", "_files", "follow_up", "adjacency"))
             or (name == "contrast" and isinstance(value, str))
             for path in _paths_in(value)
         ]

@@ -18,12 +18,15 @@ class _MapInputSpec(inputs_for(nisel.clusters.MAP_OPTIONS)):  # type: ignore[mis
     )
 
 
-class _GroupInputSpec(inputs_for(nisel.clusters.GROUP_OPTIONS)):  # type: ignore[misc]
+_GROUP_OPTIONS = nisel.clusters.GROUP_OPTIONS | nisel.clusters.ARRAY_OPTIONS
+
+
+class _GroupInputSpec(inputs_for(_GROUP_OPTIONS)):  # type: ignore[misc]
     subject_files = InputMultiObject(
         InputFile(),
         mandatory=True,
         argument="imgs",
-        desc="one contrast image a subject, or one 4D image",
+        desc="one contrast image a subject, or one 4D image; or a table, matrices or evoked files",
     )
 
 
@@ -34,6 +37,7 @@ class _ClusterOutputSpec(TraitedSpec):
     parcels_file = File(exists=True, desc="with an atlas, each region's part of each cluster")
     follow_up_file = File(exists=True, desc="with follow_up, one row for each cluster and contrast")
     subject_means_file = File(exists=True, desc="for subjects, each image's mean in each cluster")
+    sites_file = File(exists=True, desc="for arrays, one row for each site")
     labels_file = File(exists=True, desc="each cluster's id, in its voxels")
     labels_table_file = File(exists=True, desc="the names of the labels")
     estimate_file = File(exists=True, desc="each cluster's corrected mean, in its voxels")
@@ -77,9 +81,14 @@ class EstimateClusters(_ClusterInterface):
 
 
 class EstimateGroupClusters(_ClusterInterface):
-    """Correct the cluster effects of a group, with :func:`nisel.estimate_group_clusters`."""
+    """Correct the cluster effects of a group, with :func:`nisel.estimate_group_clusters`.
+
+    Tables, matrices and evoked files go to :func:`nisel.estimate_array_clusters`.
+    """
 
     input_spec = _GroupInputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        return self._save(nisel.estimate_group_clusters(**self._arguments()), runtime)
+        options = self._arguments()
+        result = nisel.clusters.estimate_from_subjects(options.pop("imgs"), **options)
+        return self._save(result, runtime)

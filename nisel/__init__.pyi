@@ -10,6 +10,7 @@ from . import tracks as tracks
 from ._version import __version__ as __version__
 from .clusters import ClusterEstimator as ClusterEstimator
 from .clusters import ClusterResult as ClusterResult
+from .clusters import estimate_array_clusters as estimate_array_clusters
 from .clusters import estimate_clusters as estimate_clusters
 from .clusters import estimate_group_clusters as estimate_group_clusters
 from .core._options import Option as Option

@@ -51,7 +51,8 @@ def run_methods(
     ]
     if not chosen and "profile" in methods:
         parts.append(DEFAULT_NOTICE)
-    parts.append("\n".join(f"Wrote {files['table']}, its sidecar and images." for files in paths))
+    others = "tables" if "sites" in paths[0] else "images"
+    parts.append("\n".join(f"Wrote {files['table']}, its sidecar and {others}." for files in paths))
     cautions = dict.fromkeys(text for result in results for text in result.warnings)
     show(args, "\n\n".join(parts), paths[0]["report"], cautions)
 

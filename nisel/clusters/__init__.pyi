@@ -1,11 +1,15 @@
+from ._array_result import ArrayResult as ArrayResult
 from ._estimate import estimate_clusters as estimate_clusters
 from ._estimate import estimate_group_clusters as estimate_group_clusters
+from ._estimate_arrays import estimate_array_clusters as estimate_array_clusters
+from ._estimate_arrays import estimate_from_subjects as estimate_from_subjects
 from ._estimator import ClusterEstimator as ClusterEstimator
 from ._result import ClusterResult as ClusterResult
 from .methods.paper._estimate import RegionEstimate as RegionEstimate
 from .methods.paper._estimate import estimate_region as estimate_region
 from .options._methods import METHOD_IMAGES as METHOD_IMAGES
 from .options._methods import default_method as default_method
+from .options._parameters import ARRAY_OPTIONS as ARRAY_OPTIONS
 from .options._parameters import GROUP_OPTIONS as GROUP_OPTIONS
 from .options._parameters import MAP_OPTIONS as MAP_OPTIONS
 from .options._parameters import OPTIONS as OPTIONS

@@ -1,12 +1,14 @@
 """The steps that follow reading, in their one order: select, infer, answer, assemble."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nisel.clusters._array_result import ArrayResult
 from nisel.clusters._result import ClusterResult
 from nisel.clusters.inputs._infinite import with_infinite_beyond
 from nisel.clusters.inputs._reading import Reading
@@ -22,6 +24,7 @@ from nisel.clusters.selection._regions import Selection, keep_significant_sizes,
 from nisel.clusters.selection._rule import choose_rule
 from nisel.core._parallel import one_thread
 from nisel.core._warnings import warn
+from nisel.io.arrays._layout import Layout
 from nisel.io.images._label_origin import mark_labels
 from nisel.io.surfaces._writer import maps_to_write
 
@@ -105,7 +108,13 @@ def _assemble(
     settings = deepcopy(reading.provenance.settings) | grid.settings() | options.settings()
     settings |= selection.rule.settings() | selection.settings
     labels_img = grid.to_image(labels, intent="label")
-    mark_labels(labels_img, table)
+    make_result: Callable[..., ClusterResult] = ClusterResult
+    if isinstance(grid, Layout):
+        assert reading.study.subjects is not None
+        observed = places.fill(reading.study.stat * reading.study.subjects.se, np.nan)
+        make_result = partial(ArrayResult, _layout=grid, _observed=observed)
+    else:
+        mark_labels(labels_img, table)
     df = reading.study.df
     stat_img = grid.to_image(
         places.fill(reading.study.stat, np.nan),
@@ -115,7 +124,7 @@ def _assemble(
     site_effects = None
     if further.site_effects is not None:
         site_effects = grid.to_stored(places.fill(further.site_effects.astype(np.float32)))
-    return ClusterResult(
+    return make_result(
         table=table,
         peaks=further.peaks,
         parcels=further.parcels,

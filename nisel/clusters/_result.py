@@ -96,8 +96,8 @@ class ClusterResult(ClusterAnswers):
 
     def __repr__(self) -> str:
         return (
-            f"<ClusterResult: method={self.settings['method']!r}, clusters={len(self.table)}, "
-            f"warnings={len(self.warnings)}>"
+            f"<{type(self).__name__}: method={self.settings['method']!r}, "
+            f"clusters={len(self.table)}, warnings={len(self.warnings)}>"
         )
 
     def _repr_html_(self) -> str:
@@ -131,10 +131,14 @@ class ClusterResult(ClusterAnswers):
         )
         writers |= {key: partial(write_table, table) for key, (table, _) in further.items()}
         writers["labels_table"] = partial(write_table, names := self._name_labels())
+        return writers | self._map_writers(names)
+
+    def _map_writers(self, names: pd.DataFrame) -> Writers:
+        """`names` has each label's index and name."""
         if self._surface is not None:
-            return writers | self._surface.writers(dict(names.itertuples(index=False)))
+            return self._surface.writers(dict(names.itertuples(index=False)))
         images = {key: getattr(self, f"{key}_img") for key in ("labels", *_STATS, "mle")}
-        return writers | image_writers(images | (self._method_imgs or {}))
+        return image_writers(images | (self._method_imgs or {}))
 
     def _further_tables(self) -> dict[str, tuple[pd.DataFrame, dict[str, Column]]]:
         """Those that this result has, as they are written, with their columns' descriptions."""

@@ -1,3 +1,4 @@
+from .arrays._reader import is_array_source as is_array_source
 from .genome._tracks import Track as Track
 from .genome._tracks import read_track as read_track
 from .packages._afni import read_afni as read_afni

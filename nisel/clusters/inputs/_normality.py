@@ -26,7 +26,9 @@ def effective_df(directions: NDArray[np.floating]) -> float:
     return float(2 / excess) if excess > 0 else np.inf
 
 
-def heavy_tail_cautions(directions: NDArray[np.floating], df: float, sparse: bool) -> list[str]:
+def heavy_tail_cautions(
+    directions: NDArray[np.floating], df: float, sparse: bool, site: str = "voxel"
+) -> list[str]:
     """`directions` is as for `effective_df`. Data are `sparse` if their zeros are data."""
     if (effective := effective_df(directions)) >= _LEAST_SHARE_OF_DF * df:
         return []
@@ -36,7 +38,7 @@ def heavy_tail_cautions(directions: NDArray[np.floating], df: float, sparse: boo
         else "Look for outlying images, or transform the values, as by a logarithm"
     )
     return [
-        "The data are far from normal: at a typical voxel a few subjects make most of the "
+        f"The data are far from normal: at a typical {site} a few subjects make most of the "
         f"variance, which is worth {effective:.0f} degrees of freedom, not {df:.0f}. "
         f"{_MAY_NOT_HOLD}. {cure}, and test clusters by permutation, with cluster_alpha."
     ]

@@ -71,19 +71,11 @@ def read_subject_images(
             )
         stack.check_one_series("subject")
         names, cautions = subject_names(imgs, stack), []
-    read_contrast = partial(
-        read_design,
-        design_matrix,
-        names=names,
-        noun="images",
-        covariates=covariates,
-        subject=subject,
-        variance_groups=variance_groups,
+    design, follow_ups, of_design = read_contrasts(
+        design_matrix, names, "images", contrast=contrast, follow_up=follow_up,
+        covariates=covariates, subject=subject, variance_groups=variance_groups,
         as_given=stack is None,
-    )
-    design = read_contrast(contrast)
-    follow_ups = read_follow_ups(follow_up, design, read_contrast)
-    cautions += follow_up_cautions(design, follow_ups)
+    )  # fmt: skip
     if stack is None:
         subjects = read_model_subjects(
             imgs, first_level_contrast, mask_img, design.is_difference, options.mesh, zeros_are_data
@@ -92,8 +84,25 @@ def read_subject_images(
             check_takes_surfaces(options.method)
     else:
         subjects = read_subjects(stack, names, mask_img, design.is_difference, zeros_are_data)
-    subjects.warnings.extend(cautions + leverage_cautions(design, names))
-    return _fit(subjects, names, design, follow_ups, options, given)
+    subjects.warnings.extend(cautions + of_design)
+    return fit_subjects(subjects, names, design, follow_ups, options, given)
+
+
+def read_contrasts(
+    design_matrix: DesignLike | None,
+    names: list[str],
+    noun: str,
+    *,
+    contrast: str | ArrayLike | None,
+    follow_up: FollowUps | None,
+    **of_design: Any,
+) -> tuple[Design, dict[str, Design], list[str]]:
+    """The contrast's design, the follow-ups', and cautions. `of_design` goes to `read_design`."""
+    read_contrast = partial(read_design, design_matrix, names=names, noun=noun, **of_design)
+    design = read_contrast(contrast)
+    follow_ups = read_follow_ups(follow_up, design, read_contrast)
+    cautions = follow_up_cautions(design, follow_ups) + leverage_cautions(design, names)
+    return design, follow_ups, cautions
 
 
 def _check_model(model: Any, design_matrix: object, volume: object) -> None:
@@ -106,20 +115,22 @@ def _check_model(model: Any, design_matrix: object, volume: object) -> None:
         )
 
 
-def _fit(
+def fit_subjects(
     subjects: Subjects,
     names: list[str],
     design: Design,
     follow_ups: dict[str, Design],
     options: ClusterOptions,
     given: NoiseOptions,
+    site: str = "voxel",
 ) -> Reading:
+    """Fit the design at each site, and take the noise from its residuals unless it is `given`."""
     to_permute, grid = options.cluster_alpha is not None, subjects.grid
     fit, design_settings, cautions = design.fit(subjects.values, to_permute=to_permute)
     varies = fit.se > 0
     if not varies.any():
         raise ValueError(
-            "The images do not vary beyond what the design explains, in any voxel. Give one "
+            f"The images do not vary beyond what the design explains, in any {site}. Give one "
             "contrast image for each subject, not copies of one image."
         )
     mask = subjects.mask.copy()
@@ -129,7 +140,7 @@ def _fit(
     z = t_to_z(t, fit.df)
     rows = slice(None) if varies.all() else varies  # a slice makes no copy
     residuals = fit.factors[rows]
-    cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data)
+    cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data, site)
     noise = given.stationary(grid, space) or ChosenNoise(
         ResidualNoise(residuals, space, fit.df, design.model), "residuals"
     )

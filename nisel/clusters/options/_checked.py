@@ -1,6 +1,7 @@
 """Check the options of a cluster analysis, before any image is read."""
 
 from dataclasses import dataclass
+from numbers import Integral
 
 from nisel.clusters.options._height import check_height
 from nisel.clusters.options._methods import METHODS
@@ -27,6 +28,7 @@ class ClusterOptions(ClusterParameters):
     """
 
     left_open: frozenset[str] = frozenset()
+    top: int | None = None  # only arrays take it
 
     def __post_init__(self) -> None:
         self.random_state = as_seed(self.random_state)
@@ -38,6 +40,8 @@ class ClusterOptions(ClusterParameters):
         check_height(self)
         if self.regions_img is not None:
             self._check_regions()
+        if self.top is not None:
+            self._check_top()
         self._check_companions()
         # NumPy's scalars suit neither JSON nor compiled code.
         for name, kind in _PLAIN.items():
@@ -57,6 +61,16 @@ class ClusterOptions(ClusterParameters):
             raise ValueError(
                 "Given regions take the place of a height. Leave out threshold, alpha and "
                 "height_control, or else the regions."
+            )
+
+    def _check_top(self) -> None:
+        if isinstance(self.top, bool) or not isinstance(self.top, Integral) or self.top < 1:
+            raise ValueError(f"'top' is a number of sites, from 1 up; got {self.top!r}.")
+        self.top = int(self.top)
+        if not self.height_is_open or self.regions_img is not None or self.cluster_threshold > 1:
+            raise ValueError(
+                "'top' reports single sites, in place of a height. Leave out it, or else "
+                "threshold, alpha, height_control, cluster_threshold and the regions."
             )
 
     def _check_companions(self) -> None:

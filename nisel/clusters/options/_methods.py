@@ -54,11 +54,13 @@ def default_method(source: object = None, regions_img: object = None) -> str:
     Returns
     -------
     method : str
-        "profile", unless only "posterior" can serve: for given regions, and on surfaces.
+        "profile", unless only "posterior" can serve: for given regions, surfaces and arrays.
     """
+    from nisel.io.arrays._reader import is_array_source
     from nisel.io.surfaces._reader import is_surface
 
-    return "posterior" if regions_img is not None or is_surface(source) else "profile"
+    needs_posterior = regions_img is not None or is_array_source(source) or is_surface(source)
+    return "posterior" if needs_posterior else "profile"
 
 
 def check_takes_surfaces(name: str) -> None:

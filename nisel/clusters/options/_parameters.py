@@ -239,6 +239,31 @@ GROUP_OPTIONS = {
     ),
 } | OPTIONS
 
+ARRAY_OPTIONS = {
+    "top": Option(
+        int,
+        "For tables, matrices and evoked responses: report this many sites with the largest |t|, "
+        "a row each, in place of a height.",
+        metavar="K",
+    ),
+    "adjacency": Option(
+        str,
+        "Which of their sites touch: none, grid, edges, or the file of a matrix of sites by sites. "
+        "By default edges for matrices, MNE's for evoked responses, and otherwise none.",
+    ),
+    "picks": Option(
+        str,
+        "The table's columns or MNE's channels to analyse, by name or by a pattern such as "
+        "'*_thickness'; or a type of channel, such as mag.",
+        many="+",
+    ),
+    "nodes": Option(
+        Path,
+        "For matrices, a table with a row for each node: its name, and x, y and z in MNI space.",
+        metavar="TABLE",
+    ),
+}
+
 
 class Default:
     """Estimators pickled by releases up to 0.2.0 hold this for an option that was left open."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from nisel.clusters.questions._correlation import Scatter
 from nisel.io._results import Result
+from nisel.io.arrays._layout import Layout
 from nisel.io.surfaces._writer import SurfaceMaps
 
 
@@ -36,6 +37,14 @@ class ClusterAnswers(Result):
     _site_effects: NDArray | None = None  # each site's corrected effect, laid out as the labels are
     _scatter: Scatter | None = None
     _follow_up_points: dict[str, NDArray] | None = None  # each (n_clusters, n_subjects)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ArrayAnswers(ClusterAnswers):
+    """Its images are arrays of one subject's shape."""
+
+    _layout: Layout
+    _observed: NDArray  # each of the layout's sites' uncorrected effect; NaN if it was left out
 
 
 def all_warnings(results: Iterable[ClusterAnswers]) -> list[str]:

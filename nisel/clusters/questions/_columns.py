@@ -42,6 +42,19 @@ _OF_SURFACES = {
     "peak_vertex": Column("Int64", "Index of the peak's vertex in its mesh, from 0."),
     "area_mm2": Column("float64", "Area of the cluster on the mesh.", "mm^2"),
 }
+# An array has no millimetres, so these take the place of the volume and the coordinates.
+_OF_ARRAYS = {
+    "peak_site": Column("str", "The name of the site with the highest t."),
+    "peak_index": Column("int64", "Its index in one subject's flattened array, from 0."),
+    "extent": Column("str", "The cluster's sites, nodes or sensors, or its span along each axis."),
+    "node_1": Column("str", "One node of the peak's edge."),
+    "node_2": Column("str", "The other node of the peak's edge."),
+    "n_nodes": Column("int64", "The nodes that the cluster's edges join."),
+    "sensors": Column("str", "The sensors that are in the cluster at any time."),
+    "time_start": Column("float64", "The cluster's first time.", "s"),
+    "time_end": Column("float64", "The cluster's last time.", "s"),
+}
+_IN_MM = ("volume_mm3", "x", "y", "z")
 # These follow the others: four with an effect map, three for subjects' images, and those asked for.
 _FURTHER_COLUMNS = {
     "effect_naive": Column("float64", "Mean of the effect map, not corrected.", _EFFECT_MAP),
@@ -78,7 +91,10 @@ _OF_FURTHER_TABLES = {
 def shared_columns(of_place: Iterable[str]) -> dict[str, Column]:
     """The columns of every method, with those further ones that the data's geometry gives."""
     first = {name: COLUMNS[name] for name in ("cluster_id", "n_voxels")}
-    return first | {name: _OF_SURFACES[name] for name in of_place} | COLUMNS
+    columns = first | {name: (_OF_SURFACES | _OF_ARRAYS)[name] for name in of_place} | COLUMNS
+    if "peak_site" in columns:
+        return {name: column for name, column in columns.items() if name not in _IN_MM}
+    return columns
 
 
 def describe_columns(
@@ -108,6 +124,17 @@ def _described(
 ) -> dict[str, Column]:
     if "area_mm2" in names:
         known["n_voxels"] = Column("int64", "Size of the cluster, in vertices or voxels.")
+    if "peak_site" in names:
+        known |= _OF_ARRAYS | {
+            "cluster_id": Column("int64", "The row's value in the labels."),
+            "n_voxels": Column("int64", "Size of the cluster, in sites."),
+            "active_share": Column("float64", "Lower bound on the share of active sites."),
+            "p_fwe": Column(
+                "float64",
+                "Chance that pure noise gives so large a cluster anywhere; where rows are single "
+                "sites, so high a t.",
+            ),
+        }
     for method in METHODS:
         known |= load_method(method).COLUMNS
     columns = {name: known[name] for name in names if name in known}

@@ -18,7 +18,7 @@ from nisel.clusters.selection._regions import Selection
 from nisel.core._floats import Floats
 
 _FIGURES = ["naive", "estimate", "ci_lower", "ci_upper"]
-_SIZES = ["n_voxels", "volume_mm3", "area_mm2"]
+_SIZES = ["n_voxels", "volume_mm3", "area_mm2", "extent", "n_nodes"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

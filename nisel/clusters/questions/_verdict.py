@@ -40,14 +40,19 @@ class RowTest:
 
     column: str
     alpha: float
+    single_sites: bool = False
 
     @property
     def is_of_size(self) -> bool:
+        return self.is_family_wise and not self.single_sites
+
+    @property
+    def is_family_wise(self) -> bool:
         return self.column == "p_fwe"
 
     @property
     def heading(self) -> str:
-        return "p FWE" if self.is_of_size else "p adjusted"
+        return "p FWE" if self.is_family_wise else "p adjusted"
 
     def significant(self, table: pd.DataFrame) -> pd.Series:
         return table[self.column] <= self.alpha
@@ -58,7 +63,8 @@ def choose_test(table: pd.DataFrame, settings: Mapping[str, Any]) -> RowTest:
     # A permutation p-value can be exactly 0.1, which is more than the float 1 - 0.9.
     alpha = round(1 - settings["level"], 12)
     if "p_fwe" in table:
-        return RowTest("p_fwe", min(settings["cluster_alpha"], alpha))
+        single_sites = settings.get("single_sites", False)
+        return RowTest("p_fwe", min(settings["cluster_alpha"], alpha), single_sites)
     return RowTest("p_adjusted", alpha)
 
 

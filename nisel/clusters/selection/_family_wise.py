@@ -14,6 +14,7 @@ from nisel.clusters.selection._permutations import largest_by_permutation, large
 from nisel.clusters.selection._rule import Rule
 from nisel.core._floats import Floats
 from nisel.core.noise._residuals import ResidualNoise
+from nisel.core.space._protocol import Neighbours
 
 _PERMUTATIONS, _SIMULATIONS = 5000, 1000
 
@@ -22,7 +23,7 @@ _PERMUTATIONS, _SIMULATIONS = 5000, 1000
 class SizeTest:
     kind: str  # of null map, in words
     n_draws: int
-    largest: NDArray[np.int64]  # (n_draws,) sizes, or none if no cluster needed them
+    largest: NDArray  # (n_draws,) sizes, or t for single sites; none if no cluster needed them
     least_p: float = 0.0  # that the design allows, however many maps are drawn
 
     def p_values(self, sizes: Sequence[int] | NDArray) -> Floats:
@@ -53,9 +54,10 @@ def size_test(study: Study, rule: Rule, options: ClusterOptions, *, needed: bool
     assert values is not None
     if needed:
         is_everyone = len(exchange.subjects) == values.shape[1]
+        neighbours = None if rule.single_sites else study.space.neighbours(rule.connectivity)
         largest = largest_by_permutation(
             values if is_everyone else values[:, exchange.subjects], exchange.model,
-            study.space.neighbours(rule.connectivity), rule.height.stat, two_sided=rule.two_sided,
+            neighbours, rule.height.stat, two_sided=rule.two_sided,
             flip=exchange.flip, n_perm=n_draws, seed=options.random_state, n_jobs=options.n_jobs,
         )  # fmt: skip
     kind = "sign flips" if exchange.flip else "permutations"
@@ -64,7 +66,9 @@ def size_test(study: Study, rule: Rule, options: ClusterOptions, *, needed: bool
 
 def _largest_in_null_maps(study: Study, rule: Rule, n_maps: int, seed: int) -> NDArray[np.int64]:
     assert study.noise is not None
-    places, steps, n_places = study.space.neighbours(rule.connectivity)
+    neighbours = study.space.neighbours(rule.connectivity)
+    assert isinstance(neighbours, Neighbours)  # a lone map is an image
+    places, steps, n_places = neighbours
     field, stack = np.zeros(n_places, np.int8), np.empty(len(places), np.intp)
     largest = []
     for z in islice(study.noise.null_maps(np.random.default_rng([seed, 1])), n_maps):

@@ -9,16 +9,18 @@ from nisel.core._floats import Floats
 from nisel.core._jit import kernel
 from nisel.core._linear_model import LinearModel
 from nisel.core._parallel import one_thread
-from nisel.core.space._protocol import Neighbours
+from nisel.core.space._graph import label_components
+from nisel.core.space._protocol import Junctions, Neighbours
 
 _VALUES_A_BATCH = 2**22
 _MOST_IN_BATCH = 64
+_ROUNDING = 1e-4  # of a t value in single precision
 
 
 def largest_by_permutation(
     values: Floats,
     model: LinearModel,
-    neighbours: Neighbours,
+    neighbours: Neighbours | Junctions | None,
     threshold: float,
     *,
     two_sided: bool,
@@ -26,10 +28,11 @@ def largest_by_permutation(
     n_perm: int,
     seed: int,
     n_jobs: int,
-) -> NDArray[np.int64]:
+) -> NDArray:
     """Shuffle what the other columns leave of `values`, or `flip` its signs.
 
-    `values` is (n_sites, n_subjects). The result is (n_perm,) sizes.
+    `values` is (n_sites, n_subjects). The result is (n_perm,) sizes, or without `neighbours`
+    the largest t of each permutation.
     """
     left = null_residuals(values, model)
     left = (left / np.linalg.norm(left, axis=1, keepdims=True)).T.astype(np.float32, order="C")
@@ -38,14 +41,22 @@ def largest_by_permutation(
     totals = np.einsum("i,ij,ij->j", shares.astype(np.float32), left, left)
     size = int(np.clip(_VALUES_A_BATCH // (len(columns) * left.shape[1]), 1, _MOST_IN_BATCH))
 
-    def batch(start: int) -> NDArray[np.int64]:
+    def batch(start: int) -> NDArray:
         rng, count = np.random.default_rng([seed, start]), min(size, n_perm - start)
         if flip:
             mixed = columns * rng.choice(np.array([-1, 1], np.float32), (count, 1, len(left)))
         else:
             mixed = np.array([rng.permutation(columns, axis=1) for _ in range(count)])
         sums = (mixed.reshape(-1, len(left)) @ left).reshape(count, len(columns), -1)
-        return _largest_of_batch(sums, totals, threshold, two_sided, *neighbours)
+        if isinstance(neighbours, Neighbours):
+            return _largest_of_batch(sums, totals, threshold, two_sided, *neighbours)
+        t = sums[:, 0] / np.sqrt(np.maximum(totals - np.square(sums[:, 1:]).sum(axis=1), 1e-30))
+        if neighbours is None:
+            # A hair higher, so that rounding never puts the observed order below itself.
+            return (np.abs(t) if two_sided else t).max(axis=1).astype(np.float64) * (1 + _ROUNDING)
+        signs = (t > threshold).astype(np.int8) - (two_sided & (t < -threshold))
+        sizes = (np.bincount(label_components(row, *neighbours))[1:] for row in signs)
+        return np.array([found.max(initial=0) for found in sizes])
 
     with one_thread():
         batches = Parallel(n_jobs, backend="threading")(map(delayed(batch), range(0, n_perm, size)))

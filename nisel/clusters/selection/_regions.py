@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.options._checked import ClusterOptions
-from nisel.clusters.selection._family_wise import size_test
+from nisel.clusters.selection._family_wise import SizeTest, size_test
+from nisel.clusters.selection._height import Height
 from nisel.clusters.selection._labelling import Region, find_clusters
 from nisel.clusters.selection._rule import Rule
+from nisel.clusters.selection._single_sites import critical_height, top_sites
 from nisel.core._floats import Floats
+from nisel.core._scores import t_to_z
 from nisel.core.space._protocol import Sites, Space, sites_by_label
 
 _ALL_BEYOND = (
@@ -49,9 +52,14 @@ class Selection:
 
 def select(study: Study, rule: Rule, mask: NDArray[np.bool_]) -> Selection:
     """Find the regions. `mask` has the shape of an image of given regions, and marks the sites."""
+    if rule.top is not None:
+        sites = top_sites(study.stat, rule.top, two_sided=rule.two_sided)
+        fewer = f"top={rule.top} was asked for, but only {len(sites):,} sites can be reported."
+        return Selection(sites, _from_one(sites), rule, [fewer] * (len(sites) < rule.top))
     if rule.given is None:
         clusters = _clusters(study.stat, rule.height.stat, study.space, rule)
         is_all_beyond = len(study.z) > 1 and bool(np.all(np.abs(study.z) > rule.height.z))
+        is_all_beyond &= not rule.single_sites  # a table has no mask
         return Selection(clusters, _from_one(clusters), rule, [_ALL_BEYOND] * is_all_beyond)
 
     values, cautions = rule.given.values, []
@@ -93,6 +101,10 @@ def keep_significant_sizes(study: Study, found: Selection, options: ClusterOptio
         ]
     if not found.regions:
         return replace(found, cautions=cautions, p_fwe=np.zeros(0), settings=settings)
+    if found.rule.single_sites:
+        settings["n_clusters_before_fwe"] = len(found.regions)
+        found = replace(found, cautions=cautions, settings=settings)
+        return _keep_significant_heights(study, found, test, alpha)
     largest_seen = max(len(region.sites) for region in found.regions)
     min_size = max(test.least_significant_size(alpha, largest_seen), found.rule.min_size)
     kept = [region for region in found.regions if len(region.sites) >= min_size]
@@ -104,6 +116,18 @@ def keep_significant_sizes(study: Study, found: Selection, options: ClusterOptio
         test.p_values([len(region.sites) for region in kept]),
         settings | {"n_clusters_before_fwe": len(found.regions)},
     )
+
+
+def _keep_significant_heights(
+    study: Study, found: Selection, test: SizeTest, alpha: float
+) -> Selection:
+    """Single sites all have one size, so their t is tested. The critical one joins the rule."""
+    p_fwe = test.p_values(np.abs([study.stat[region.sites[0]] for region in found.regions]))
+    kept = [region for region, p in zip(found.regions, p_fwe, strict=True) if p <= alpha]
+    rule, critical = found.rule, critical_height(test.largest, alpha)
+    if rule.top is None and critical > rule.height.stat:
+        rule = replace(rule, height=Height(critical, float(t_to_z(critical, study.df)), None))
+    return replace(found, regions=kept, ids=_from_one(kept), rule=rule, p_fwe=p_fwe[p_fwe <= alpha])
 
 
 def _clusters(values: NDArray, threshold: float, space: Space, rule: Rule) -> list[Region]:

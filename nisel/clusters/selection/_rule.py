@@ -14,7 +14,7 @@ from nisel.clusters.selection._reported import reported_rule
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rule:
-    """Clusters beyond `height`, unless regions are `given`."""
+    """Clusters beyond `height`, unless regions are `given`, or the `top` sites are asked for."""
 
     height: Height
     two_sided: bool
@@ -22,6 +22,8 @@ class Rule:
     min_size: int
     given: GivenRegions | None
     cautions: list[str]
+    top: int | None = None
+    single_sites: bool = False  # if no row can have more than one site
     null_rate: float = (
         0.0  # share of null maps in which a cluster passes it, where that was measured
     )
@@ -30,6 +32,10 @@ class Rule:
         settings = self.height.settings()
         if self.given is not None:
             settings = dict.fromkeys(settings) | {"regions_img": self.given.name}
+        if self.top is not None:
+            settings = dict.fromkeys(settings) | {"top": self.top}
+        if self.single_sites:
+            settings["single_sites"] = True
         return settings | {
             "two_sided": self.two_sided,
             "connectivity": self.connectivity,
@@ -51,5 +57,7 @@ def choose_rule(reading: Reading, options: ClusterOptions) -> Rule:
         connectivity=asked.connectivity,
         min_size=asked.cluster_threshold,
         given=given,
+        top=asked.top,
+        single_sites=asked.top is not None or (given is None and not study.space.n_scales),
         cautions=height_cautions(asked) + origin_cautions(reading),
     )

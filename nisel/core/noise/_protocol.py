@@ -28,6 +28,10 @@ class Noise(Protocol):
         """In each of the space's directions, in steps."""
 
     @property
+    def n_independent(self) -> float:
+        """About how many independent values it has over all the sites."""
+
+    @property
     def skew(self) -> NDArray | None:
         """The skewness of each site's error, (n_sites,), if the data show it."""
 

@@ -43,6 +43,30 @@ class ResidualNoise:
         correlations = np.array([self.mean_correlation(pairs) for pairs in by_direction])
         return np.nan_to_num(fwhm_from_correlation(correlations))
 
+    @cached_property
+    def n_independent(self) -> float:
+        return self._space.count_independent(np.maximum(self.fwhm, 1)) or self._count_independent()
+
+    def _count_independent(self) -> float:
+        """The sites, over the sum of a site's squared correlations with them all.
+
+        For smooth noise on a grid, that is nearly its size in cubes whose side is the FWHM. Each
+        image's mean is taken out first, since the model treats a map's level by itself.
+        """
+        n_sites, n_images = self.directions.shape
+        if n_sites < 3:
+            return 1.0
+        chosen = np.random.default_rng(0).permutation(n_sites)[:SITES_FOR_SMOOTHNESS]
+        rows = self.directions[chosen].astype(np.float64)
+        rows -= rows.mean(axis=0)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12
+        products = rows.T @ rows
+        mean_square = (np.square(products).sum() - len(rows)) / (len(rows) * (len(rows) - 1))
+        # Independent sites have 1 / df, or more where a few images hold most of the variance.
+        by_chance = np.square(products.diagonal() / len(rows)).sum() * n_images / self.df
+        excess = np.clip((mean_square - by_chance) / max(1 - by_chance, 1e-6), 0, 1)
+        return float(n_sites / (1 + (n_sites - 1) * excess))
+
     def mean_correlation(self, pairs: Sites) -> float:
         """Over (n_pairs, 2) sites; NaN if they are too few to tell."""
         if len(pairs) < _FEWEST_PAIRS:
@@ -103,8 +127,7 @@ class ResidualNoise:
         """The t map's true error over its nominal one, if noisy subjects weigh most; else 1."""
         if self._model is None:
             return 1.0
-        n_independent = self._space.count_independent(np.maximum(self.fwhm, 1))
-        return max(self._model.error_ratio(self.image_shares, n_independent), 1.0)
+        return max(self._model.error_ratio(self.image_shares, self.n_independent), 1.0)
 
 
 def variance_inflation(error: float, df: float) -> float:

@@ -31,6 +31,12 @@ class StationaryNoise:
     def fwhm(self) -> Floats:
         return self.stated.fwhm
 
+    @property
+    def n_independent(self) -> float:
+        count = self._space.count_independent(np.maximum(self.fwhm, 1))
+        assert count is not None  # a space in which a smoothness can be stated has distances
+        return count
+
     @cached_property
     def _field(self) -> Field:
         return self._space.field(self._correlation)

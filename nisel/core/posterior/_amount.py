@@ -17,6 +17,17 @@ class MapNoise(NamedTuple):
     log_spread_variance: float  # from one map to the next, of the second feature's log variance
     n_independent: float  # sites' worth of information in the map
 
+    @property
+    def spread(self) -> float:
+        """The variance of the feature whose spread shows signal."""
+        feature = spread_feature(len(self.covariance))
+        return float(self.covariance[feature, feature])
+
+
+def spread_feature(n_features: int) -> int:
+    """The second feature, or the score itself where nothing is smoothed."""
+    return min(1, n_features - 1)
+
 
 class Amount(NamedTuple):
     """The noise in the map's level, given that the map holds signal; and the odds against that."""
@@ -28,7 +39,7 @@ class Amount(NamedTuple):
 
 def weigh_amount(level: float, spread: float, noise: MapNoise) -> Amount:
     """`level` is the mean score, and `spread` the variance of the second feature over the map."""
-    noise_spread, log_variance = noise.covariance[1, 1], noise.log_spread_variance
+    noise_spread, log_variance = noise.spread, noise.log_spread_variance
     # Signal only adds spread, so a shortfall is a fault of the noise model, and no evidence.
     spread = max(spread, noise_spread)
 

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr, ndtri, stdtr, stdtrit
 
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
-from nisel.core.posterior._amount import MapNoise, weigh_amount
+from nisel.core.posterior._amount import MapNoise, spread_feature, weigh_amount
 from nisel.core.posterior._constants import AMPLITUDES
 from nisel.core.posterior._prior import fit_prior
 
@@ -118,9 +118,8 @@ class MapModel:
         # The root is triangular, so a score's noise lies along the first axis alone.
         self._noise_sd = root[0, 0]
         self._scores, self._skew = features[:, 0], np.zeros(len(se)) if skew is None else skew
-        self.amount = weigh_amount(
-            centre[0], features[:, 1].var(), noise._replace(covariance=covariance)
-        )
+        spread = features[:, spread_feature(len(centre))].var()
+        self.amount = weigh_amount(centre[0], spread, noise._replace(covariance=covariance))
         sites, weights = _representatives(self._points)
         broad_signal = whitening.sum(axis=1)  # which raises all the features alike
         self._prior = fit_prior(self._points[sites], weights, broad_signal, noise.n_independent)
@@ -147,7 +146,7 @@ class MapModel:
         in_level = np.minimum(net_share**2 * self._noise.level_variance, noise_variance)
         level_explained = 1 - amount.level_noise_variance / self._noise.level_variance
         # Broad noise is too like signal, and too uneven from map to map, for the fit to remove it.
-        in_detail = np.maximum(noise_variance - in_level - self._noise.covariance[1, 1], 0)
+        in_detail = np.maximum(noise_variance - in_level - self._noise.spread, 0)
         left = noise_variance - level_explained * in_level - explained * in_detail
         variance = left + sd_between**2 + sd_of_fit**2
         naive = weights @ self._effect

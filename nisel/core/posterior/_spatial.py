@@ -9,7 +9,7 @@ from scipy import sparse
 from nisel.core._floats import Floats
 from nisel.core.noise._protocol import Noise
 from nisel.core.noise._residuals import variance_inflation
-from nisel.core.posterior._amount import MapNoise
+from nisel.core.posterior._amount import MapNoise, spread_feature
 from nisel.core.posterior._constants import BORROWED_DF, SMOOTHING_SDS
 from nisel.core.posterior._model import HIGHEST_SCORE, MapModel, Posterior, averaging
 from nisel.core.space._protocol import Sites, Space
@@ -37,19 +37,22 @@ class SpatialModel:
     ) -> None:
         self._noise, self._df = noise, df
         fwhm = np.maximum(noise.fwhm, 1)
-        self._smoothers = [space.smoother(sd * fwhm) for sd in SMOOTHING_SDS]
+        self._smoothers = [space.smoother(sd * fwhm) for sd in SMOOTHING_SDS[: space.n_scales]]
+        self._pooled_df = df + BORROWED_DF if self._smoothers else df
         effect = stat if se is None else stat * se
         self._se = np.ones(len(stat)) if se is None else self._moderated(se) * noise.gain
         scores = np.clip(effect / self._se, -HIGHEST_SCORE, HIGHEST_SCORE)
         skew = noise.skew
-        skew = None if skew is None else self._smoothers[-1](skew)
+        if skew is not None:
+            # Skewness has no unit, so sites without neighbours can all share theirs.
+            skew = self._smoothers[-1](skew) if self._smoothers else np.full_like(skew, skew.mean())
         features = self._features(scores).T.astype(np.float64)
-        map_noise = self._map_noise(space.count_independent(fwhm))
+        map_noise = self._map_noise(noise.n_independent)
         self._model = MapModel(effect, self._se, features, map_noise, skew)
 
     def _moderated(self, se: Floats) -> Floats:
         """A t threshold favours sites whose error was underestimated; their neighbours tell."""
-        if np.isinf(self._df):
+        if np.isinf(self._df) or not self._smoothers:  # lone sites may differ in their units
             return se
         typical = np.median(se)
         # Relative and capped, for single precision and against one wild site.
@@ -62,14 +65,16 @@ class SpatialModel:
         return np.array([scores, *(smooth(scores) for smooth in self._smoothers)])
 
     def _map_noise(self, n_independent: float) -> MapNoise:
-        covariance, level_variance, samples = np.zeros((1 + len(SMOOTHING_SDS),) * 2), 0.0, []
+        n_features = 1 + len(self._smoothers)
+        covariance, level_variance, samples = np.zeros((n_features, n_features)), 0.0, []
         for part in self._noise.parts():
             features = self._features(part).astype(np.float64)
             levels = features.mean(axis=1, keepdims=True)
             features -= levels
             covariance += features @ features.T / len(part)
             level_variance += float(levels[0, 0]) ** 2
-            samples.append(features[1, :: len(part) // _SITES_FOR_SPREAD + 1].copy())
+            spreading = features[spread_feature(n_features)]
+            samples.append(spreading[:: len(part) // _SITES_FOR_SPREAD + 1].copy())
         # A map's noise is the parts' sum with random signs, so its spread varies by their products.
         products = np.array(samples) @ np.transpose(samples)
         between_parts = np.square(products).sum() - np.square(products.diagonal()).sum()
@@ -86,7 +91,7 @@ class SpatialModel:
         in_scores = (self._se[sites] / self._se[sites].sum() for sites in regions)
         noise_sd = np.array(list(map(self._noise.sd_of_sum, regions, in_scores)))
         weights = averaging(regions, len(self._se))
-        posterior = self._model.of_sums(weights, noise_sd**2, self._df + BORROWED_DF)
+        posterior = self._model.of_sums(weights, noise_sd**2, self._pooled_df)
         # The larger a region's error, the more its SD was underestimated.
         errors = (posterior.naive - posterior.centre) / posterior.unit
         site_inflation = [variance_inflation(error, self._df) for error in errors]
@@ -99,4 +104,4 @@ class SpatialModel:
 
     def of_sites(self, sites: Sites) -> Posterior:
         each = sparse.eye_array(len(self._se), format="csr")[sites]
-        return self._model.of_sums(each, np.ones(len(sites)), self._df + BORROWED_DF)
+        return self._model.of_sums(each, np.ones(len(sites)), self._pooled_df)

@@ -40,6 +40,7 @@ class GridSpace:
     """The sites are the voxels of a 3D `mask`, in C order."""
 
     dimension = 3
+    n_scales = 2
 
     def __init__(self, mask: NDArray[np.bool_]) -> None:
         self.mask, self._box = mask, _cropped(mask)

@@ -47,6 +47,7 @@ class MeshSpace:
     """
 
     dimension = 2
+    n_scales = 2
 
     def __init__(
         self,

@@ -26,6 +26,14 @@ class Neighbours(NamedTuple):
     n_places: int
 
 
+class Junctions(NamedTuple):
+    """The same where sites touch by meeting: site i is at ``met[starts[i] : starts[i + 1]]``."""
+
+    starts: NDArray[np.intp]
+    met: NDArray[np.intp]
+    n_junctions: int
+
+
 class Field(Protocol):
     """Gaussian noise over a space's sites, with a variance of 1."""
 
@@ -45,6 +53,7 @@ class Space(Protocol):
 
     n_sites: int
     dimension: int
+    n_scales: int  # how many widths of smoothing tell different things; 0 if no sites touch
 
     def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
         """Number from 1 the connected sets of sites that share a non-zero sign; the rest get 0.
@@ -52,7 +61,7 @@ class Space(Protocol):
         `signs` is (n_sites,); so is the result.
         """
 
-    def neighbours(self, connectivity: int) -> Neighbours: ...
+    def neighbours(self, connectivity: int) -> Neighbours | Junctions: ...
 
     def adjacent_pairs(self, about: int | None = None) -> list[Sites]:
         """For each direction, (n_pairs, 2) sites one step apart: all, or `about` so many."""
@@ -72,10 +81,10 @@ class Space(Protocol):
     def smoother(self, sd: Floats) -> Smoothing:
         """A Gaussian mean of (n_sites,) values. `sd` is (n_directions,)."""
 
-    def count_independent(self, fwhm: Floats) -> float:
+    def count_independent(self, fwhm: Floats) -> float | None:
         """About how many independent values noise of this smoothness has over all the sites.
 
-        `fwhm` is (n_directions,).
+        `fwhm` is (n_directions,). The answer is None if the space cannot tell.
         """
 
     def field(self, correlation: Correlation) -> Field: ...
@@ -93,7 +102,9 @@ def middle_of_plateau(sites: Sites, heights: Floats, positions: NDArray) -> int:
 
 def maxima_among_neighbours(space: Space, labels: NDArray[np.integer], heights: Floats) -> Sites:
     """`Space.local_maxima`, where voxels that share even a corner are neighbours."""
-    places, steps, n_places = space.neighbours(26)
+    neighbours = space.neighbours(26)
+    assert isinstance(neighbours, Neighbours)
+    places, steps, n_places = neighbours
     site_at = np.full(n_places, -1)
     site_at[places] = np.arange(space.n_sites)
     sites = np.flatnonzero(labels)

@@ -79,9 +79,11 @@ def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
     )
     if "p_fwe" in table:  # that is then the one test that a report shows
         return method
+    if settings.get("single_sites") and not settings.get("top"):
+        return f"{method} Its p-value is that of the t value, given that it passed the threshold."
     against = (
-        "the most noise that any set of as many voxels holds"
-        if settings.get("regions_img")
+        f"the most noise that any set of as many {settings.get('site', 'voxel')}s holds"
+        if settings.get("regions_img") or settings.get("top")
         else "the clusters that the same rule finds"
     )
     return (

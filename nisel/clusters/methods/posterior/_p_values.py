@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from nisel.clusters.inputs._study import Study
 from nisel.clusters.methods._inference import Problem
@@ -43,10 +43,14 @@ def selective_p_values(problem: Problem) -> tuple[Floats, int]:
     heights = [region.sign * stat[region.sites] for region in problem.regions]
     rng = np.random.default_rng(problem.options.random_state)
     null_maps = (draw * noise.gain for draw in noise.null_maps(rng))
-    if rule.given is not None:
+    if rule.given is not None or rule.top is not None:
         bounds = noise_bounds(null_maps, [np.full(len(h), 1 / len(h)) for h in heights])
         tails = [bound.tail(h.mean()) for bound, h in zip(bounds, heights, strict=True)]
         return np.minimum((1 + rule.two_sided) * np.array(tails), 1), N_FIELDS
+
+    if rule.single_sites:  # each passed the height by itself, so its law given that is exact
+        z = t_to_z(np.append(np.concatenate(heights), rule.height.stat) / noise.gain, noise.df)
+        return np.clip(np.exp(log_ndtr(-z[:-1]) - log_ndtr(-z[-1])), 1e-300, 1), 0
 
     null = _null_clusters(study, noise, rule, null_maps, abs(_level(stat)))
     excesses = (t_to_z(h, noise.df) - rule.height.z for h in heights)
