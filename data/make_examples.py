@@ -168,7 +168,58 @@ def write_scores(folder: Path) -> None:
     )
 
 
+def _write_tsv(table: pd.DataFrame, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    table.to_csv(path, sep="\t", lineterminator="\n", float_format="%.3f")
+
+
+def write_thickness(folder: Path) -> None:
+    """Write the subjects' 34 parcels as aparcstats2table does. The first 12 thin with age."""
+    rng, design = np.random.default_rng(6), pd.read_csv(folder / "design.tsv", sep="\t")
+    slopes = np.where(np.arange(34) < 12, -0.008, 0)
+    noise = rng.normal(0, 0.1, (N_SUBJECTS, 34)) + rng.normal(0, 0.04, (N_SUBJECTS, 1))
+    table = pd.DataFrame(
+        rng.uniform(2.3, 3.1, 34) + np.outer(design["age"], slopes) + noise,
+        pd.Index(design["participant_id"], name="lh.aparc.thickness"),
+        [f"lh_parcel{k:02}_thickness" for k in range(1, 35)],
+    )
+    table["eTIV"] = rng.normal(1.5e6, 1e5, N_SUBJECTS).round()
+    _write_tsv(table, folder / "thickness.tsv")
+
+
+def write_connectomes(folder: Path) -> None:
+    """Write matrices of 12 nodes as XCP-D does. In patients the first 5 are more connected."""
+    rng, design = np.random.default_rng(7), pd.read_csv(folder / "design.tsv", sep="\t")
+    nodes = pd.Index([f"{side}{k}" for side in "LR" for k in range(1, 7)], name="Node")
+    for subject, group in zip(design["participant_id"], design["group"], strict=True):
+        series = rng.standard_normal((12, 80)) + 0.4 * rng.standard_normal(80)
+        series[:5] += 0.55 * (group == "patient") * rng.standard_normal(80)
+        matrix = pd.DataFrame(np.corrcoef(series), nodes, nodes)
+        _write_tsv(matrix, folder / "connectomes" / f"{subject}_relmat.tsv")
+    left = rng.uniform((-50, -80, -10), (-10, 50, 50), (6, 3))
+    places = pd.DataFrame(np.vstack([left, left * (-1, 1, 1)]), nodes.rename("name"), list("xyz"))
+    _write_tsv(places, folder / "connectomes" / "nodes.tsv")
+
+
+def write_evoked(folder: Path) -> None:
+    """Write 10 subjects' responses at 12 electrodes. Faces add a dip at 170 ms at the back."""
+    import mne
+
+    rng, times = np.random.default_rng(8), np.arange(40) / 100
+    channels = ["F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "Oz", "O2"]
+    info = mne.create_info(channels, 100.0, "eeg").set_montage("standard_1020")
+    dip = np.outer(np.repeat([0, 0, -1.2, -2], 3), np.exp(-(((times - 0.17) / 0.04) ** 2)))
+    (folder / "evoked").mkdir(exist_ok=True)
+    for number in range(1, 11):
+        evokeds = []
+        for condition, signal in (("faces", dip), ("cars", 0)):
+            noise = ndimage.gaussian_filter(rng.normal(0, 4, dip.shape), (0.8, 1.5), mode="wrap")
+            evokeds.append(mne.EvokedArray(1e-6 * (signal + noise), info, comment=condition))
+        mne.write_evokeds(folder / "evoked" / f"sub-{number:02}_ave.fif", evokeds, overwrite=True)
+
+
 if __name__ == "__main__":
+    arrays = (write_thickness, write_connectomes, write_evoked)
     tables = (write_methylation, write_gwas, write_eqtl, write_scores)
-    for write in (write_map, write_subjects, write_surface, *tables):
+    for write in (write_map, write_subjects, write_surface, *tables, *arrays):
         write(Path(__file__).parent)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from nisel.clusters.questions._answers import ClusterAnswers
-from nisel.clusters.report._terminal import site
+from nisel.clusters.report._nouns import site
 from nisel.clusters.report._units import units_of
 
 PALETTE = "RdBu_r"

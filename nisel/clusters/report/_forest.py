@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._verdict import choose_test
-from nisel.clusters.report._terminal import site
+from nisel.clusters.report._nouns import site
 from nisel.clusters.report._units import units_of
 from nisel.page._forest import ForestTest, draw_forest
 from nisel.page._formats import count
 
 MOST_IN_FOREST = 20
+_LONGEST_NAME = 70
 _MAY_DIFFER = {"method", "sampler", "seed", "n_jobs"}
 
 
@@ -42,13 +43,16 @@ def plot_forest(
     settings = results[0].settings
     shown = results[0].table.nlargest(max_clusters, "n_voxels").sort_index()
     test = choose_test(shown, settings)
+    names = [
+        f"{row.cluster_id}  ({count(row.n_voxels, site(settings))})" for row in shown.itertuples()
+    ]
+    measured = "Mean effect in the cluster"
+    if settings.get("single_sites"):
+        names, measured = [name[:_LONGEST_NAME] for name in shown["peak_site"]], "Effect"
     return draw_forest(
         {result.settings["method"]: result.table.loc[shown.index] for result in results},
-        [
-            f"{row.cluster_id}  ({count(row.n_voxels, site(settings))})"
-            for row in shown.itertuples()
-        ],
-        axis_label=f"Mean effect in the cluster ({units_of(settings)}), "
+        names,
+        axis_label=f"{measured} ({units_of(settings)}), "
         f"with {100 * settings['level']:g}% intervals",
         test=ForestTest(test.column, test.heading, test.alpha),
     )

@@ -11,8 +11,8 @@ from nisel.page._formats import number_notes
 
 _MOST_ROWS = 20
 _COLUMNS = [
-    *("cluster_id", "structure", "n_voxels", "x", "y", "z", "peak_stat", "naive", "estimate"),
-    *("ci_lower", "ci_upper", "r"),
+    *("cluster_id", "structure", "n_voxels", "x", "y", "z", "peak_site", "peak_stat", "naive"),
+    *("estimate", "ci_lower", "ci_upper", "r"),
 ]
 
 

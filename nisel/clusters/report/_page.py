@@ -4,11 +4,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from nisel.clusters.questions._answers import ClusterAnswers, all_warnings
+from nisel.clusters.questions._answers import ArrayAnswers, ClusterAnswers, all_warnings
+from nisel.clusters.report._arrays import array_pictures
 from nisel.clusters.report._brain import Brain
 from nisel.clusters.report._colours import coloured_by
 from nisel.clusters.report._cortex import plot_cortex
 from nisel.clusters.report._forest import MOST_IN_FOREST, check_results, plot_forest
+from nisel.clusters.report._nouns import row_noun
 from nisel.clusters.report._results import results_paragraph
 from nisel.clusters.report._subjects import MOST_PLOTTED, plot_follow_ups, plot_slopes
 from nisel.clusters.report._table import cluster_table, follow_up_table, parcel_table
@@ -90,6 +92,8 @@ def _nothing_found(result: ClusterAnswers) -> Section:
 
 
 def _pictures(result: ClusterAnswers) -> list[Picture | Viewer]:
+    if isinstance(result, ArrayAnswers):
+        return [*array_pictures(result)]
     table = result.table
     clusters = count(len(table), "cluster")
     coloured = f"coloured by {coloured_by(result)}, significant or not."
@@ -116,18 +120,21 @@ def _findings(results: Sequence[ClusterAnswers]) -> list[Section]:
     first = results[0]
     # Every method that has the further answers has the same ones.
     asked = next((result for result in results if result.peaks is not None), first)
-    clusters = count(len(first.table), "cluster")
+    clusters = count(len(first.table), noun := row_noun(first.settings))
     if len(first.table) > MOST_IN_FOREST:
-        clusters = f"the largest {MOST_IN_FOREST} of {clusters}"
+        clusters = (
+            f"the {'largest' if noun == 'cluster' else 'first'} {MOST_IN_FOREST} of {clusters}"
+        )
     forest = Picture(
         plot_forest(results),
         f"Forest plot of naive and corrected effects for {clusters}. The table has the values.",
         f"Naive means, and corrected estimates with their intervals, for {clusters}. A naive mean "
-        "tends to overstate the effect, since the same noise helped to select the cluster.",
+        f"tends to overstate the effect, since the same noise helped to select the {noun}.",
         "forest.svg",
     )
+    pictures = _pictures(first)
     return [
-        Section("Clusters", _pictures(first)),
+        *[Section(f"{noun.capitalize()}s", pictures)] * bool(pictures),
         Section("Results", [ToCopy(results_paragraph(first))]),
         Section("Naive and corrected effects", [forest]),
         *map(_table_section, results),
@@ -138,8 +145,10 @@ def _findings(results: Sequence[ClusterAnswers]) -> list[Section]:
 
 
 def _plotted(result: ClusterAnswers) -> str:
-    n_clusters = len(result.table)
-    return f"the largest {MOST_PLOTTED} clusters" if n_clusters > MOST_PLOTTED else "each cluster"
+    noun = row_noun(result.settings)
+    if len(result.table) <= MOST_PLOTTED:
+        return f"each {noun}"
+    return f"the {'largest' if noun == 'cluster' else 'first'} {MOST_PLOTTED} {noun}s"
 
 
 def _slope_section(result: ClusterAnswers) -> list[Section]:

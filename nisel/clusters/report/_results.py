@@ -8,7 +8,8 @@ from nisel.clusters.options import _remarks
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._notes import all_remarks, flagged_voxels, has_remark
 from nisel.clusters.questions._verdict import choose_test, disagreements
-from nisel.clusters.report._terminal import nothing_found, site
+from nisel.clusters.report._nouns import is_array, row_noun, site
+from nisel.clusters.report._terminal import nothing_found
 from nisel.clusters.report._units import follow_up_units, units_of
 from nisel.clusters.report._verdict import name_test
 from nisel.clusters.report._wording import describe_rule
@@ -35,12 +36,15 @@ def results_paragraph(result: ClusterAnswers) -> str:
     )
     test = choose_test(table, settings)
     n_significant = int(test.significant(table).sum())
-    which = f"largest {_MOST_DESCRIBED} " * (len(table) > _MOST_DESCRIBED)
+    which = f"{'first' if settings.get('single_sites') else 'largest'} {_MOST_DESCRIBED} " * (
+        len(table) > _MOST_DESCRIBED
+    )
+    noun, defined = row_noun(settings), "namely" if settings.get("top") else "defined by"
     opening = (
-        f"We found {count(len(table), 'cluster')}{signs}, defined by {describe_rule(settings)}. "
-        f"Each cluster was tested by {name_test(table, settings)}; {n_significant:,} of "
+        f"We found {count(len(table), noun)}{signs}, {defined} {describe_rule(settings)}. "
+        f"Each {noun} was tested by {name_test(table, settings)}; {n_significant:,} of "
         f"{len(table):,} {'was' if n_significant == 1 else 'were'} significant at {test.alpha:g}. "
-        f"The mean effects of the {which}clusters are in {units_of(settings)}, and are "
+        f"The mean effects of the {which}{noun}s are in {units_of(settings)}, and are "
         f"corrected for selection by nisel's {settings['method']} method."
     )
     if result.follow_up is not None:
@@ -64,19 +68,27 @@ def results_paragraph(result: ClusterAnswers) -> str:
 
 
 def _identify(row: dict[Any, Any], table: pd.DataFrame, settings: dict[str, Any]) -> str:
-    peak = ", ".join(format(row[axis], coordinate_format(table)) for axis in "xyz")
-    facts = [
-        count(row["n_voxels"], site(settings)),
-        f"peak {settings['statistic']} = {row['peak_stat']:.2f} at {peak} mm",
-    ]
+    name, height = (
+        f"Cluster {row['cluster_id']}",
+        f"{settings['statistic']} = {row['peak_stat']:.2f}",
+    )
+    size = count(row["n_voxels"], site(settings))
+    if settings.get("single_sites"):
+        name, facts = f"The {site(settings)} {row['peak_site']}", [height]
+    elif is_array(settings):
+        extent = f" among {row['n_nodes']} nodes" if "n_nodes" in row else f": {row['extent']}"
+        facts = [size + extent, f"peak {height} at {row['peak_site']}"]
+    else:
+        peak = ", ".join(format(row[axis], coordinate_format(table)) for axis in "xyz")
+        facts = [size, f"peak {height} at {peak} mm"]
     if "structure" in row:
         area = f"{row['area_mm2']:,.0f} mm\N{SUPERSCRIPT TWO}, " * pd.notna(row["area_mm2"])
         facts.insert(1, area + row["structure"].replace("_", " "))
     facts += [row["peak_label"]] if "peak_label" in row else []
     test = choose_test(table, settings)
     if pd.notna(p := row[test.column]):
-        facts.append(f"{'FWE' if test.is_of_size else 'adjusted'} {_p_is(p)}")
-    return f"Cluster {row['cluster_id']} ({'; '.join(facts)})"
+        facts.append(f"{'FWE' if test.is_family_wise else 'adjusted'} {_p_is(p)}")
+    return f"{name} ({'; '.join(facts)})"
 
 
 def _effect(
@@ -96,7 +108,7 @@ def _effect(
     if not interval_only and pd.notna(row.get("cohens_d")):
         d = (row[f"cohens_d{end}"] for end in ("", "_lower", "_upper"))
         text += ", or Cohen's d = {:.2f} ({:.2f} to {:.2f})".format(*d)
-        text += f" in a typical {site(settings)}"
+        text += f" in a typical {site(settings)}" * (not settings.get("single_sites"))
     if pd.notna(row.get("r")):
         name = "partial r" if settings["r_is_partial"] else "r"
         r = "{r:z.2f} ({r_lower:z.2f} to {r_upper:z.2f}; uncorrected {r_naive:z.2f})"
@@ -105,7 +117,7 @@ def _effect(
         text += f"; its correlation with {settings['covariate']} was {name} = {r.format(**row)}"
     if pd.notna(size := row.get("n_replicate")):
         text += f"; a replication needs {size:,.0f} subjects for {settings['power']:.0%} power"
-        text += " to detect the cluster's mean"
+        text += f" to detect the {row_noun(settings)}'s mean"
     return text
 
 
@@ -157,10 +169,11 @@ def _caveats(remarks: list[str]) -> list[str]:
 def _explain_disagreements(rows: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
     """Give each reason once, with the clusters that it holds for."""
     sentences = []
-    for reason, ids in rows["cluster_id"].groupby(disagreements(rows, settings), sort=False):
+    noun, names = row_noun(settings), "peak_site" if settings.get("single_sites") else "cluster_id"
+    for reason, ids in rows[names].groupby(disagreements(rows, settings), sort=False):
         if reason:
             *others, last = map(str, ids)
-            named = f"clusters {', '.join(others)} and {last}" if others else f"cluster {last}"
+            named = f"{noun}s {', '.join(others)} and {last}" if others else f"{noun} {last}"
             sentences.append(f"For {named}, {reason}.")
     return sentences
 

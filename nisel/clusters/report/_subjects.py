@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from nisel.clusters.questions._answers import ClusterAnswers
-from nisel.clusters.report._terminal import site
+from nisel.clusters.report._nouns import row_noun, site
 from nisel.clusters.report._units import given_units, with_units
 from nisel.page._formats import count
 
@@ -36,9 +36,11 @@ def plot_slopes(result: ClusterAnswers) -> Figure:
         band = f"{100 * result.settings['level']:g}% interval of the slope"
         axes.fill_between(ends, *limits, color=_CORRECTED, alpha=0.15, linewidth=0, label=band)
         r = "r: naive {r_naive:z.2f}, corrected {r:z.2f} ({r_lower:z.2f} to {r_upper:z.2f})"
-        axes.set_title(f"{_title(result, row)}\n{r.format(**cluster)}", fontsize=9)
+        axes.set_title(
+            f"{_title(result, row)}\n{r.format(**cluster)}", fontsize=9, parse_math=False
+        )
         axes.set_xlabel(_short(scatter.covariate, 40) + adjusted, parse_math=False)
-    panels[0].set_ylabel(f"Mean in the cluster{adjusted}")
+    panels[0].set_ylabel(f"Mean in the {row_noun(result.settings)}{adjusted}")
     return _with_legend(figure)
 
 
@@ -57,7 +59,7 @@ def plot_follow_ups(result: ClusterAnswers) -> Figure:
             points = {text: y[row] for text, y in (result._follow_up_points or {}).items()}
             shown = of_cluster.set_index("contrast").loc[contrasts]
             _draw_contrasts(axes, shown, points, settings["level"])
-            axes.set_title(_title(result, row), fontsize=9)
+            axes.set_title(_title(result, row), fontsize=9, parse_math=False)
         label = with_units("Mean in the cluster", units) if contrasts is means else "Slope"
         panels[0].set_ylabel(fill(label, 36), parse_math=False)
     return _with_legend(figure)
@@ -114,6 +116,8 @@ def _with_legend(figure: Figure) -> Figure:
 
 
 def _title(result: ClusterAnswers, row: int) -> str:
+    if result.settings.get("single_sites"):
+        return _short(result.table["peak_site"].iloc[row], 40)
     number, size = result.table[["cluster_id", "n_voxels"]].iloc[row]
     return f"Cluster {number} ({count(size, site(result.settings))})"
 

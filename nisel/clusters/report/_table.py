@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from string import ascii_lowercase
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._columns import describe_columns, describe_further_columns
 from nisel.clusters.questions._verdict import choose_test, with_disagreements
-from nisel.clusters.report._terminal import site
+from nisel.clusters.report._nouns import site
 from nisel.clusters.report._units import follow_up_units, given_units, units_of, with_units
 from nisel.page._formats import coordinate_format, count, effect_format, plural
 from nisel.page._frame import Table
@@ -19,6 +20,7 @@ from nisel.page._table import TEXT, format_table
 
 _PEAKS_NESTED = 3
 _LABELS_LISTED = 3
+_LONGEST_EXTENT = 120
 _LABEL = re.compile(r"(.*? \(\d+%\))(?:; |$)", re.DOTALL)
 _SIZE = "{:z.2f} ({:z.2f} to {:z.2f})"
 _TO_WORD = "Click the table to select it for Word."
@@ -40,6 +42,8 @@ def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
         "Area (mm\N{SUPERSCRIPT TWO})": ("{:,.0f}", "area_mm2"),
         "Peak vertex": ("{}", "peak_vertex"),
         "Peak x, y, z (mm)": (", ".join([f"{{:{coordinate_format(table)}}}"] * 3), "x", "y", "z"),
+        "Extent": (TEXT, "extent"),
+        "Peak at": (TEXT, "peak_site"),
         f"Peak {settings['statistic']}": ("{:.2f}", "peak_stat"),
         **_effects(table, settings, given_units(settings)),
         test.heading: ("", test.column),
@@ -47,6 +51,20 @@ def cluster_table(result: ClusterAnswers, *, most_rows: int) -> Table:
         "Subjects to replicate": ("{:,.0f}", "n_replicate"),
     }
     caption = f"A cluster's effect is its mean ({units_of(settings)}). "
+    if settings.get("single_sites"):
+        of_clusters = (
+            "Cluster",
+            plural(site(settings)).capitalize(),
+            "Extent",
+            "Peak at",
+            "Peak t",
+        )
+        layout = {
+            "Row": ("{}", "cluster_id"),
+            site(settings).capitalize(): (TEXT, "peak_site"),
+            "t": ("{:.2f}", "peak_stat"),
+        } | {heading: cells for heading, cells in layout.items() if heading not in of_clusters}
+        caption = f"Effects are in {units_of(settings)}. "
     if rows["is_peak"].any():
         caption += f"Under it are up to {_PEAKS_NESTED} peaks, with the effect there. "
     if rows["is_peak"].any() and settings["method"] != "posterior":
@@ -74,6 +92,8 @@ def _with_peaks(table: pd.DataFrame, peaks: pd.DataFrame | None) -> pd.DataFrame
         clusters["labels"] = [
             "; ".join(_LABEL.findall(text)[:_LABELS_LISTED]) for text in table["labels"]
         ]
+    if "extent" in table:
+        clusters["extent"] = [shorten(text, _LONGEST_EXTENT) for text in table["extent"]]
     if peaks is None:
         return clusters
     has_peaks = table["n_voxels"] > 1
@@ -90,7 +110,7 @@ def _with_peaks(table: pd.DataFrame, peaks: pd.DataFrame | None) -> pd.DataFrame
     )
     peaks = peaks.drop(columns="structure", errors="ignore")
     # The first peak's row has these, and they would read as the place of the cluster's mean.
-    for name in clusters.filter(["peak_vertex", "x", "peak_stat"]):
+    for name in clusters.filter(["peak_vertex", "x", "peak_site", "peak_stat"]):
         clusters[name] = clusters[name].mask(has_peaks)
     parts = [clusters.assign(has_peaks=has_peaks), peaks.rename(columns={"peak_label": "labels"})]
     rows = pd.concat([part.dropna(axis=1, how="all") for part in parts if len(part)])

@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 
 from nisel.clusters.questions._verdict import choose_test, with_disagreements
+from nisel.clusters.report._nouns import describe_top, is_array, row_noun, site
 from nisel.clusters.report._units import follow_up_units, units_of
 from nisel.clusters.report._verdict import tally
-from nisel.page._formats import coordinate_format, design_facts, plural
+from nisel.page._formats import coordinate_format, count, design_facts, plural
 from nisel.page._terminal import ESTIMATES, P_AS_BOUND, format_facts, format_rows, printable
 
 _ROWS_OF_EACH_SIGN = 10
@@ -21,6 +22,7 @@ _SHOWN = {
     "x": ("x", "z.0f"),
     "y": ("y", "z.0f"),
     "z": ("z", "z.0f"),
+    "peak_site": ("at", ""),
     "peak_stat": ("peak", ".2f"),
     **ESTIMATES,
     "effect_estimate": ("effect", "z.3g"),
@@ -53,6 +55,11 @@ _FOUND = {
     "reported_img": "clusters",
     "not_used": "not used",
 }
+_JOININGS = {
+    "none": "no neighbours",
+    "graph": "neighbours by an adjacency matrix",
+    "edges": "edges joined where they share a node",
+}
 _HEIGHT_CONTROLS = {"fdr": "FDR", "bonferroni": "Bonferroni"}
 
 
@@ -68,13 +75,9 @@ def summarise(
     )
 
 
-def site(settings: dict[str, Any]) -> str:
-    """What the data have one value for."""
-    parts = settings.get("surface")
-    return "voxel" if not parts else "grayordinate" if "subcortex" in parts else "vertex"
-
-
 def describe_joining(settings: dict[str, Any], of_voxels: str) -> str:
+    if is_array(settings):
+        return _JOININGS.get(settings["adjacency"], of_voxels)
     along = "neighbours along the mesh's edges"
     return {"voxel": of_voxels, "vertex": along}.get(
         site(settings), f"{along} (voxels: {of_voxels})"
@@ -89,20 +92,24 @@ def describe_widths(settings: dict[str, Any], times: str) -> str:
 
 
 def nothing_found(settings: dict[str, Any]) -> str:
-    if settings["threshold"] is None:
+    if settings.get("regions_img"):
         return "No given region is large enough, and on a side that was asked for."
     if least_p := settings.get("fwe_least_p"):
         return (
             "There are too few subjects for any cluster to pass: the least cluster-level FWE p "
             f"that they allow is {least_p:.3g}, and {settings['cluster_alpha']:g} was asked for."
         )
+    if settings.get("n_clusters_before_fwe") and settings.get("single_sites"):
+        return f"No {site(settings)} has an FWE p of at most {settings['cluster_alpha']:g}."
     if settings.get("n_clusters_before_fwe"):
         return (
             f"No cluster is large enough for a cluster-level FWE p of "
             f"{settings['cluster_alpha']:g}; "
             f"{settings['n_clusters_before_fwe']:,} passed the threshold."
         )
-    return "No cluster passes the threshold."
+    if settings.get("top"):
+        return f"No {site(settings)} has a positive t."
+    return f"No {row_noun(settings)} passes the threshold."
 
 
 def _describe_source(settings: dict[str, Any]) -> list[str]:
@@ -124,22 +131,26 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
     lines = _describe_group(settings) if "n_subjects" in settings else {}
     lines["Map"] = (
         f"{statistic}{df}{_STATISTIC_SOURCES.get(settings['statistic_source'], '')}; "
-        f"{settings['n_mask_voxels']:,} {sites} in the mask"
+        f"{settings['n_mask_voxels']:,} {sites}{' in the mask' * (not is_array(settings))}"
     )
     if settings.get("surface"):
         lines["Mesh"] = ", ".join(dict.fromkeys(settings["mesh"]))
     control = _HEIGHT_CONTROLS.get(settings["height_control"])
     rate = f" ({control} {settings['alpha']:g})" if control else ""
-    if settings["threshold"] is None:
+    if settings.get("top"):
+        rule = describe_top(settings)
+    elif settings["threshold"] is None:
         rule = f"given regions ({settings['regions_img']})"
     else:
         joining = describe_joining(settings, f"{settings['connectivity']}-connected")
         rule = f"{height} > {settings['threshold']:.4g}{rate}, {joining}"
-    lines["Clusters"] = rule + f", at least {size} {sites}" * (size > 1)
+    lines["Selected" if settings.get("single_sites") else "Clusters"] = (
+        rule + f", at least {size} {sites}" * (size > 1)
+    )
     if settings.get("cluster_alpha"):
         cut = f" of at most {settings['cluster_alpha']:g}" * (settings["cluster_alpha"] < 1)
         lines["FWE"] = (
-            f"cluster-level p{cut}, from {settings['fwe_draws']:,} {settings['fwe_null']}"
+            f"{row_noun(settings)}-level p{cut}, from {settings['fwe_draws']:,} {settings['fwe_null']}"
         ) + ", taking the noise as Gaussian and equally smooth everywhere" * (
             settings["fwe_null"] == "simulated maps"
         )
@@ -189,14 +200,20 @@ def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]
         of_effect = settings.get("effect_units") or "the effect map's"
         units += f" (effect: in {of_effect})"
     columns = _SHOWN | {axis: (axis, coordinate_format(table)) for axis in "xyz"}
-    columns["n_voxels"] = ("size" if settings.get("surface") else "voxels", "d")
+    columns["n_voxels"] = ("voxels" if site(settings) == "voxel" else "size", "d")
+    if settings.get("single_sites"):
+        del columns["n_voxels"]
+        columns["peak_site"], columns["peak_stat"] = (site(settings), ""), ("t", ".2f")
     columns["test"] = (test.heading.replace("adjusted", "adj."), P_AS_BOUND)
+    measured = "effects" if settings.get("single_sites") else "cluster means"
     remarks = [f"{tally(table, settings)}."]
     if len(shown) < len(table):
         by_sign = f", up to {_ROWS_OF_EACH_SIGN} of each sign" * settings["two_sided"]
-        remarks.append(f"The largest {len(shown)} of {len(table)} clusters are shown{by_sign}.")
+        remarks.append(
+            f"The largest {len(shown)} of {count(len(table), row_noun(settings))} are shown{by_sign}."
+        )
     return [
-        f"Method {settings['method']}: cluster means in {units}, "
+        f"Method {settings['method']}: {measured} in {units}, "
         f"{100 * settings['level']:g}% intervals",
         *format_rows(shown, columns, remarks=remarks),
     ]

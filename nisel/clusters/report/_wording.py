@@ -9,11 +9,11 @@ from nisel._version import __version__
 from nisel.clusters.methods._protocol import load_method
 from nisel.clusters.questions._answers import ClusterAnswers
 from nisel.clusters.questions._verdict import choose_test
+from nisel.clusters.report._nouns import describe_top, is_array, row_noun, site
 from nisel.clusters.report._terminal import (
     describe_joining,
     describe_widths,
     nothing_found,
-    site,
 )
 from nisel.clusters.report._units import units_of
 from nisel.clusters.report._verdict import name_test
@@ -51,9 +51,9 @@ def key_facts(result: ClusterAnswers) -> dict[str, str]:
         **design_facts(settings),
         "Follow-ups": "; ".join(settings.get("follow_up", ())),
         "Cohen's d": settings.get("cohens_d"),
-        "Map": f"{_statistic(settings)}, {in_mask} in the mask",
+        "Map": f"{_statistic(settings)}, {in_mask}{' in the mask' * (not is_array(settings))}",
         "Mesh": _meshes(settings),
-        "Clusters": f"{found}; {describe_rule(settings)}",
+        f"{row_noun(settings).capitalize()}s": f"{found}; {describe_rule(settings)}",
         "Noise correlation": _noise(settings),
     }
     return {name: str(value) for name, value in facts.items() if value}
@@ -66,9 +66,11 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
     sentences = []
     if "n_subjects" in settings:
         sentences.append(_model(settings))
+    row, analysed = row_noun(settings), count(settings["n_mask_voxels"], site(settings))
+    chosen = "Clusters were formed" if row == "cluster" else f"{row.capitalize()}s were selected"
     sentences.append(
-        f"Clusters were formed in a {_statistic(settings)}, within a mask of "
-        f"{count(settings['n_mask_voxels'], site(settings))}, "
+        f"{chosen} in a {_statistic(settings)}, "
+        f"{'among' if is_array(settings) else 'within a mask of'} {analysed}, "
         f"{'as' if settings['threshold'] is None else 'at'} {describe_rule(settings)}."
     )
     if settings.get("mesh"):
@@ -76,7 +78,7 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
     if settings.get("cluster_alpha"):
         sentences.append(_family_wise(settings))
     if not n_clusters:
-        sentences.append(f"nisel {__version__} found no cluster.")
+        sentences.append(f"nisel {__version__} found no {row}.")
         if settings.get("fwe_least_p"):
             sentences.append(nothing_found(settings))
         return " ".join(sentences)
@@ -85,26 +87,28 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
     if settings["statistic"] == "t" and settings["units"] == "z":
         sentences.append("The t values were converted to z scores.")
     sentences += [
-        f"The mean effect in each cluster ({count(n_clusters, 'cluster')}; in "
+        f"The mean effect in each {row} ({count(n_clusters, row)}; in "
         f"{units_of(settings)}) and its {100 * settings['level']:g}% interval "
-        f"were corrected for the selection of the cluster with nisel {__version__}.",
-        f"The spatial correlation of the noise was {_noise(settings)}.",
+        f"were corrected for the selection of the {row} with nisel {__version__}.",
+        "The correlation of the noise was estimated from the residuals."
+        if is_array(settings)
+        else f"The spatial correlation of the noise was {_noise(settings)}.",
     ]
     sentences += [load_method(r.settings["method"]).describe(r.table, r.settings) for r in results]
     sentences += next((_further(result) for result in results if result.peaks is not None), [])
     sentences.append(
-        f"Each cluster was tested by {name_test(table, settings)}, and called significant if "
+        f"Each {row} was tested by {name_test(table, settings)}, and called significant if "
         f"that was at most {choose_test(table, settings).alpha:g}."
     )
     if settings["min_effect"] is not None:
         sentences.append(
             f"Each effect was also tested against a minimum size of {settings['min_effect']:g}, "
-            "without adjustment across clusters."
+            f"without adjustment across {row}s."
         )
     if settings.get("power") and "n_subjects" in settings:
         sentences.append(
             f"Sample sizes give {settings['power']:.0%} power, averaged over the effect's "
-            "posterior, in a two-sided test of the cluster's mean at 0.05."
+            f"posterior, in a two-sided test of the {row}'s mean at 0.05."
         )
     return " ".join(sentences)
 
@@ -112,14 +116,15 @@ def methods_paragraph(results: Sequence[ClusterAnswers]) -> str:
 def _further(result: ClusterAnswers) -> list[str]:
     settings = result.settings
     parcels = ", and in each atlas region's part of a cluster," * (result.parcels is not None)
+    apart = f" (minimum distance {settings['min_distance']:g} mm, as in nilearn)"
     sentences = [
-        f"Effects at local maxima (minimum distance {settings['min_distance']:g} mm, as in nilearn)"
+        f"Effects at local maxima{apart * (not is_array(settings))}"
         f"{parcels} are posterior means under a prior fitted to the whole map."
-    ]
+    ] * (not settings.get("single_sites"))
     if "r" in result.table:
         sentences.append(
-            f"The {'partial ' * settings['r_is_partial']}correlation of each cluster's mean with "
-            f"{settings['covariate']} was computed from the slope as corrected by that prior."
+            f"The {'partial ' * settings['r_is_partial']}correlation of each {row_noun(settings)}'s "
+            f"mean with {settings['covariate']} was computed from the slope as corrected by that prior."
         )
     if result.follow_up is not None:
         listed = "; ".join(
@@ -133,9 +138,11 @@ def _further(result: ClusterAnswers) -> list[str]:
 
 
 def _family_wise(settings: dict[str, Any]) -> str:
+    compared = "cluster's size was compared with that of"
+    if settings.get("single_sites"):
+        compared = f"{site(settings)}'s t was compared with"
     text = (
-        "Each cluster's size was compared with that of the largest in each of "
-        f"{settings['fwe_draws']:,} {settings['fwe_null']}"
+        f"Each {compared} the largest in each of {settings['fwe_draws']:,} {settings['fwe_null']}"
     )
     if "n_subjects" in settings:
         return f"{text} of the subjects, by the method of Freedman and Lane."
@@ -157,8 +164,8 @@ def _model(settings: dict[str, Any]) -> str:
     # A factor is named once, without the levels that code it.
     names = (re.sub(r"\[[^]]* vs [^]]*\]", "", name) for name in settings["design_columns"])
     columns = ", ".join(dict.fromkeys(names))
-    groups = settings["variance_groups"]
-    images = count(settings.get("n_samples", settings["n_subjects"]), "image")
+    groups, sample = settings["variance_groups"], "sample" if is_array(settings) else "image"
+    images = count(settings.get("n_samples", settings["n_subjects"]), sample)
     if (
         columns == settings.get("contrast_coded", settings["contrast"]) == "intercept"
         and not groups
@@ -184,6 +191,12 @@ def _statistic(settings: dict[str, Any]) -> str:
 def describe_rule(settings: dict[str, Any]) -> str:
     name, size = settings["statistic"], settings["cluster_threshold"]
     sites = plural(site(settings))
+    passing = ""
+    if (settings.get("cluster_alpha") or 1) < 1:
+        limit = f"p \N{LESS-THAN OR EQUAL TO} {settings['cluster_alpha']:g}"
+        passing = f" ({row_noun(settings)}-level FWE {limit})"
+    if settings.get("top"):
+        return describe_top(settings) + passing
     if settings["threshold"] is None:
         return "regions chosen by another rule" + f", of at least {size:,} {sites}" * (size > 1)
     rule = f"|{name}|" if settings["two_sided"] else name
@@ -194,9 +207,7 @@ def describe_rule(settings: dict[str, Any]) -> str:
         rule += f" ({control.format(settings['alpha'])}, {sides}-sided)"
     rule += " with " + describe_joining(settings, f"{settings['connectivity']}-connectivity")
     rule += f" and at least {size:,} {sites}" * (size > 1)
-    if (settings.get("cluster_alpha") or 1) < 1:
-        rule += f" (cluster-level FWE p \N{LESS-THAN OR EQUAL TO} {settings['cluster_alpha']:g})"
-    return rule + ", as the source reported them" * bool(settings.get("as_recorded"))
+    return rule + passing + ", as the source reported them" * bool(settings.get("as_recorded"))
 
 
 def _noise(settings: dict[str, Any]) -> str:
