@@ -207,7 +207,7 @@ def write_evoked(folder: Path) -> None:
 
     rng, times = np.random.default_rng(8), np.arange(40) / 100
     channels = ["F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "Oz", "O2"]
-    info = mne.create_info(channels, 100.0, "eeg").set_montage("standard_1020")
+    info = mne.create_info(channels, 100.0, "eeg").set_montage("easycap-M1")
     dip = np.outer(np.repeat([0, 0, -1.2, -2], 3), np.exp(-(((times - 0.17) / 0.04) ** 2)))
     (folder / "evoked").mkdir(exist_ok=True)
     for number in range(1, 11):

@@ -10,11 +10,12 @@ import pytest
 from doc_examples import PROJECT
 
 import nisel
-from nisel.clusters import GROUP_OPTIONS, MAP_OPTIONS
+from nisel.clusters import ARRAY_OPTIONS, GROUP_OPTIONS, MAP_OPTIONS
 
 FUNCTIONS = [
     (nisel.estimate_clusters, MAP_OPTIONS),
     (nisel.estimate_group_clusters, GROUP_OPTIONS),
+    (nisel.estimate_array_clusters, ARRAY_OPTIONS),
     (nisel.bids.run_bids, nisel.bids.OPTIONS),
     (nisel.tracks.estimate_regions, nisel.tracks.OPTIONS),
     (nisel.rows.select_rows, nisel.rows.OPTIONS),

@@ -86,6 +86,10 @@ def test_inputs_are_in_step_with_the_function(interface, function, python_only):
     parameters = set(inspect.signature(function).parameters)
     if "options" in parameters:
         parameters = parameters - {"options"} | nisel.clusters.OPTIONS.keys()
+    if interface is EstimateGroupClusters:
+        parameters |= inspect.signature(nisel.estimate_array_clusters).parameters.keys() - {
+            "values"
+        }
     assert arguments == parameters - python_only
     for name, trait in passed.items():
         assert trait.desc

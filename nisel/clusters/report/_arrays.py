@@ -38,8 +38,8 @@ def array_pictures(result: ArrayAnswers) -> list[Picture]:
     pictures = [Picture(_image(result), "An image of t values.", caption, "clusters.svg")]
     if isinstance(layout, SensorsByTime) and len(result.table):
         caption = (
-            "The uncorrected effect over time, averaged over all the sensors of each of the largest "
-            "clusters. The band marks the cluster's times, which are no estimate of an onset."
+            "The uncorrected effect over time, averaged over all the sensors of each of the "
+            "largest clusters. The band marks the cluster's times, which are no estimate of an onset."
         )
         pictures.append(Picture(_courses(result, layout), "Time courses.", caption, "courses.svg"))
     return pictures

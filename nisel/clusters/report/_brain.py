@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from nilearn import image, plotting
 
-from nisel.clusters.questions._answers import ClusterAnswers
+from nisel.clusters.questions._answers import ArrayAnswers, ClusterAnswers
+from nisel.clusters.report._arrays import array_pictures
 from nisel.clusters.report._backgrounds import TEMPLATE, Background, choose_background, in_mm
 from nisel.clusters.report._colours import PALETTE, SCALE_FROM, add_scale, colour_values, quietly
 from nisel.clusters.report._cortex import plot_cortex
@@ -22,7 +23,8 @@ def plot_clusters(result: ClusterAnswers) -> Figure:
     """Draw the clusters, coloured by each voxel's corrected effect.
 
     A glass brain comes first if the map is in MNI space, then slices through the peaks of the
-    largest clusters. Left is on the left. Surfaces get lateral and medial views.
+    largest clusters. Left is on the left. Surfaces get lateral and medial views, edges a matrix,
+    and arrays of two axes an image.
 
     Parameters
     ----------
@@ -36,6 +38,10 @@ def plot_clusters(result: ClusterAnswers) -> Figure:
     """
     if not isinstance(result, ClusterAnswers):
         raise ValueError(f"'result' must be one ClusterResult; got {type(result).__name__}.")
+    if isinstance(result, ArrayAnswers):
+        if not (pictures := array_pictures(result)):
+            raise ValueError("These sites have no places to draw. Use plot_forest.")
+        return pictures[0].figure
     return plot_cortex(result) if result._surface else Brain(result).figure()
 
 

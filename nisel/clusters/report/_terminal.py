@@ -150,7 +150,8 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
     if settings.get("cluster_alpha"):
         cut = f" of at most {settings['cluster_alpha']:g}" * (settings["cluster_alpha"] < 1)
         lines["FWE"] = (
-            f"{row_noun(settings)}-level p{cut}, from {settings['fwe_draws']:,} {settings['fwe_null']}"
+            f"{row_noun(settings)}-level p{cut}, "
+            f"from {settings['fwe_draws']:,} {settings['fwe_null']}"
         ) + ", taking the noise as Gaussian and equally smooth everywhere" * (
             settings["fwe_null"] == "simulated maps"
         )
@@ -209,9 +210,8 @@ def _describe_result(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]
     remarks = [f"{tally(table, settings)}."]
     if len(shown) < len(table):
         by_sign = f", up to {_ROWS_OF_EACH_SIGN} of each sign" * settings["two_sided"]
-        remarks.append(
-            f"The largest {len(shown)} of {count(len(table), row_noun(settings))} are shown{by_sign}."
-        )
+        rows = count(len(table), row_noun(settings))
+        remarks.append(f"The largest {len(shown)} of {rows} are shown{by_sign}.")
     return [
         f"Method {settings['method']}: {measured} in {units}, "
         f"{100 * settings['level']:g}% intervals",

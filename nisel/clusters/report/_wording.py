@@ -123,8 +123,9 @@ def _further(result: ClusterAnswers) -> list[str]:
     ] * (not settings.get("single_sites"))
     if "r" in result.table:
         sentences.append(
-            f"The {'partial ' * settings['r_is_partial']}correlation of each {row_noun(settings)}'s "
-            f"mean with {settings['covariate']} was computed from the slope as corrected by that prior."
+            f"The {'partial ' * settings['r_is_partial']}correlation of each "
+            f"{row_noun(settings)}'s mean with {settings['covariate']} was computed from the slope "
+            "as corrected by that prior."
         )
     if result.follow_up is not None:
         listed = "; ".join(

@@ -38,7 +38,8 @@ class SpatialModel:
         self._noise, self._df = noise, df
         fwhm = np.maximum(noise.fwhm, 1)
         self._smoothers = [space.smoother(sd * fwhm) for sd in SMOOTHING_SDS[: space.n_scales]]
-        self._pooled_df = df + BORROWED_DF if self._smoothers else df
+        self._is_pooled = space.shares_variance
+        self._pooled_df = df + BORROWED_DF if self._is_pooled else df
         effect = stat if se is None else stat * se
         self._se = np.ones(len(stat)) if se is None else self._moderated(se) * noise.gain
         scores = np.clip(effect / self._se, -HIGHEST_SCORE, HIGHEST_SCORE)
@@ -52,7 +53,7 @@ class SpatialModel:
 
     def _moderated(self, se: Floats) -> Floats:
         """A t threshold favours sites whose error was underestimated; their neighbours tell."""
-        if np.isinf(self._df) or not self._smoothers:  # lone sites may differ in their units
+        if np.isinf(self._df) or not self._is_pooled:
             return se
         typical = np.median(se)
         # Relative and capped, for single precision and against one wild site.

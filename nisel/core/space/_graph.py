@@ -26,6 +26,7 @@ class GraphSpace:
     """
 
     dimension = 2  # as for a sheet of sensors
+    shares_variance = False  # each sensor has its gain, and each measure its unit
 
     def __init__(self, incidence: sparse.csr_array, directions: Sites | None = None) -> None:
         self._incidence = incidence
@@ -95,6 +96,7 @@ class EdgeSpace(GraphSpace):
     """The sites are edges, and those that share a node touch. `ends` is (n_edges, 2) nodes."""
 
     dimension = 1  # noise makes chains and stars of edges, not patches
+    shares_variance = True
 
     def __init__(self, ends: NDArray[np.intp]) -> None:
         super().__init__(_pairs_as_rows(ends, int(ends.max()) + 1))

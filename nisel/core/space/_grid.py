@@ -41,6 +41,7 @@ class GridSpace:
 
     dimension = 3
     n_scales = 2
+    shares_variance = True
 
     def __init__(self, mask: NDArray[np.bool_]) -> None:
         self.mask, self._box = mask, _cropped(mask)

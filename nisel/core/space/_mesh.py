@@ -48,6 +48,7 @@ class MeshSpace:
 
     dimension = 2
     n_scales = 2
+    shares_variance = True
 
     def __init__(
         self,

@@ -54,6 +54,7 @@ class Space(Protocol):
     n_sites: int
     dimension: int
     n_scales: int  # how many widths of smoothing tell different things; 0 if no sites touch
+    shares_variance: bool  # whether a site's variance is surely like its neighbours'
 
     def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
         """Number from 1 the connected sets of sites that share a non-zero sign; the rest get 0.
