@@ -89,7 +89,8 @@ def speed(_: argparse.Namespace) -> None:
         usage = run_python("-c", LARGE.format(dtype=dtype))
         print(
             f"1,000 {dtype} matrices of 79,800 edges, made and analysed: "
-            f"{usage.cpu_seconds:.0f} s, {usage.cpu_seconds / unit:.1f} yardsticks, {usage.peak_gib:.2f} GiB"
+            f"{usage.cpu_seconds:.0f} s, {usage.cpu_seconds / unit:.1f} yardsticks, "
+            f"{usage.peak_gib:.2f} GiB"
         )
 
 

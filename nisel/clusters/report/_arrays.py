@@ -39,7 +39,7 @@ def array_pictures(result: ArrayAnswers) -> list[Picture]:
     if isinstance(layout, SensorsByTime) and len(result.table):
         caption = (
             "The uncorrected effect over time, averaged over all the sensors of each of the "
-            "largest clusters. The band marks the cluster's times, which are no estimate of an onset."
+            "largest clusters. A band marks its times, which do not estimate an onset."
         )
         pictures.append(Picture(_courses(result, layout), "Time courses.", caption, "courses.svg"))
     return pictures

@@ -304,7 +304,8 @@ def _open(source: Any, role: str) -> tuple[SpatialImage, str | None]:
     if not isinstance(source, SpatialImage):
         raise ValueError(
             f"The {role} must be a volume image or the path of one, but it is of type "
-            f"{type(source).__name__}. Wrap an array as nibabel.Nifti1Image(array, affine)."
+            f"{type(source).__name__}. Wrap an array as nibabel.Nifti1Image(array, affine). "
+            "For subjects' parcels, edges or sensors use estimate_array_clusters."
         )
     return source, path or source.get_filename()
 

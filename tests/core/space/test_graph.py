@@ -49,7 +49,7 @@ def test_local_maxima_and_adjacent_pairs(case, rng):
 
 def test_an_edge_is_smoothed_to_the_mean_of_its_nodes(rng):
     values = rng.standard_normal(N)
-    of_nodes = np.array([values[(ENDS == node).any(axis=1)].mean() for node in range(25)])
+    of_nodes = np.array([values[(node == ENDS).any(axis=1)].mean() for node in range(25)])
     smoothed = EdgeSpace(ENDS).smoother(np.ones(1))(values)
     np.testing.assert_allclose(smoothed, of_nodes[ENDS].mean(axis=1), atol=1e-6)
 

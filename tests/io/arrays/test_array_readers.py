@@ -146,15 +146,15 @@ def test_evoked_responses_give_mnes_clusters(rng):
     channels = ["Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz"]
     info = mne.create_info(channels, 100.0, "eeg").set_montage("easycap-M1")
     values = rng.standard_normal((10, 8, 15))
-    values[:, 5:, 4:8] += 3
+    values[:, 5:, 4:8] += 6
     evokeds = [mne.EvokedArray(array.copy(), info, tmin=0.1) for array in values]
     evokeds[3].reorder_channels(channels[::-1])
-    result = nisel.estimate_array_clusters(evokeds, threshold=4)
+    result = nisel.estimate_array_clusters(evokeds, threshold=8)
     adjacency = mne.channels.find_ch_adjacency(info, "eeg")[0]
     _, clusters, *_ = mne.stats.spatio_temporal_cluster_1samp_test(
-        values.transpose(0, 2, 1), 4, 2, adjacency=adjacency, out_type="mask"
+        values.transpose(0, 2, 1), 8, 2, adjacency=adjacency, out_type="mask"
     )
-    found = {(result.labels.T == k).tobytes() for k in result.table["cluster_id"]}
+    found = {(k == result.labels.T).tobytes() for k in result.table["cluster_id"]}
     assert found == {cluster.tobytes() for cluster in clusters}
     row = result.table.iloc[0]
     assert row["extent"] == "140 to 170 ms at Pz, P4, Oz"
