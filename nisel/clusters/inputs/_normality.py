@@ -22,7 +22,9 @@ def effective_df(directions: NDArray[np.floating]) -> float:
     `directions` is (n_sites, n_subjects) residuals, in rows of unit length.
     """
     sample = directions[:: -(-len(directions) // _MOST_SITES)].astype(np.float64)
-    excess = np.square(np.square(sample)).sum(axis=1).mean() - 1 / sample.shape[1]
+    sample *= sample  # in place, for many subjects' sake
+    sample *= sample
+    excess = sample.sum(axis=1).mean() - 1 / sample.shape[1]
     return float(2 / excess) if excess > 0 else np.inf
 
 

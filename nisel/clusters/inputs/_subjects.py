@@ -1,7 +1,6 @@
 """Read subjects' images and a design, and fit one to the other."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,7 +97,10 @@ def read_contrasts(
     **of_design: Any,
 ) -> tuple[Design, dict[str, Design], list[str]]:
     """The contrast's design, the follow-ups', and cautions. `of_design` goes to `read_design`."""
-    read_contrast = partial(read_design, design_matrix, names=names, noun=noun, **of_design)
+
+    def read_contrast(wording: str | ArrayLike | None, **more: Any) -> Design:
+        return read_design(design_matrix, wording, names=names, noun=noun, **of_design, **more)
+
     design = read_contrast(contrast)
     follow_ups = read_follow_ups(follow_up, design, read_contrast)
     cautions = follow_up_cautions(design, follow_ups) + leverage_cautions(design, names)
@@ -142,7 +144,7 @@ def fit_subjects(
     residuals = fit.factors[rows]
     cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data, site)
     noise = given.stationary(grid, space) or ChosenNoise(
-        ResidualNoise(residuals, space, fit.df, design.model), "residuals"
+        ResidualNoise(residuals, space, fit.df, design.model, overwrite=True), "residuals"
     )
     subject_fit = SubjectFit(
         model=design.model,

@@ -1,6 +1,7 @@
 """The figures of arrays: a connectome's matrix and graph, and clusters over sensors and time."""
 
 from textwrap import shorten
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,11 +46,11 @@ def array_pictures(result: ArrayAnswers) -> list[Picture]:
     return pictures
 
 
-def _show(axes: Axes, values: NDArray, label: str, **options: object) -> None:
+def _show(axes: Axes, values: NDArray, label: str, **options: Any) -> None:
     """Draw values of both signs about white, with a colour bar."""
     limit = np.abs(np.nan_to_num(values)).max() or 1
     style: dict = {"cmap": _COLOURS, "vmin": -limit, "vmax": limit, "interpolation": "nearest"}
-    image = axes.imshow(values, **style | options)
+    image = axes.imshow(values, aspect="auto", **style | options)
     axes.figure.colorbar(image, ax=axes, shrink=0.7).set_label(label, parse_math=False)
 
 
@@ -63,7 +64,7 @@ def _effect_label(result: ArrayAnswers) -> str:
 
 
 def _matrix(result: ArrayAnswers, layout: Connectome) -> Figure:
-    figure = Figure(figsize=(10, 8), layout="constrained")
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
     axes, is_below = figure.add_subplot(), np.tri(layout.shape[0], k=-1, dtype=bool)
     is_selected = is_below.T & (np.asarray(result.labels_img) > 0)
     if is_selected.any():
@@ -103,7 +104,7 @@ def _image(result: ArrayAnswers) -> Figure:
         axes.set_xlabel("Time (ms)")
     else:
         axes.set(xlabel="Index along the second axis", ylabel="Index along the first axis")
-    _show(axes, t, "t", aspect="auto", extent=extent)
+    _show(axes, t, "t", extent=extent)
     veil = np.ones((*t.shape, 4))
     veil[..., 3] = 0.7 * (np.asarray(result.labels_img) == 0)
     axes.imshow(veil, aspect="auto", extent=extent, interpolation="nearest")

@@ -14,6 +14,7 @@ from nisel.core.space._protocol import Sites, Space
 
 SITES_FOR_SMOOTHNESS = 4000  # more add only time
 _FEWEST_PAIRS = 5
+_VALUES_A_BLOCK = 2**22
 _LEAST_FREE = 0.1  # of a subject's variance; one who nearly fits itself shows little else
 
 
@@ -23,17 +24,28 @@ class ResidualNoise:
     `residuals` is (n_sites, n_images), with a column for each independent unit: a subject, or a
     residual volume. Keep the subjects apart, unmixed: their signs are flipped one by one, so that
     an outlying subject stays one subject. `df` is the t map's, or None for a z map. With the
-    subjects' `model`, each counts as much as in its estimate.
+    subjects' `model`, each counts as much as in its estimate. With `overwrite`, the residuals'
+    memory is used again.
     """
 
     def __init__(
-        self, residuals: NDArray, space: Space, df: float | None, model: LinearModel | None = None
+        self,
+        residuals: NDArray,
+        space: Space,
+        df: float | None,
+        model: LinearModel | None = None,
+        *,
+        overwrite: bool = False,
     ) -> None:
         is_pooled = model is not None and model.variance_groups is None
         self._model, self._space = model if is_pooled else None, space
-        lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
+        if overwrite:
+            for block in np.array_split(residuals, residuals.size // _VALUES_A_BLOCK + 1):
+                block /= np.linalg.norm(block, axis=1, keepdims=True)
+        else:
+            residuals = residuals / np.linalg.norm(residuals, axis=1, keepdims=True)
         # Unit rows, whose products are the sites' correlations.
-        self.directions = np.ascontiguousarray(residuals / lengths, dtype=np.float32)
+        self.directions = np.ascontiguousarray(residuals, dtype=np.float32)
         self._weights = None if model is None else model.residual_weights()
         self.df = np.inf if df is None else float(df)
 

@@ -41,12 +41,15 @@ def as_matrix(table: pd.DataFrame, what: str) -> Named | None:
         if is_header and has_corner:
             is_header = bool((numbers.diff().iloc[1:] > 0).all())
         if is_header and (has_corner or len(table) == table.shape[1] + 1):
-            top, table = list(as_names(first_row)), table.iloc[1:]
+            top, table = list(as_names(first_row).fillna("")), table.iloc[1:]
     if table.shape[1] == len(table) + 1:
-        labels = table.iloc[:, 0]
+        is_text = [not pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
+        place = is_text.index(True) if any(is_text) else 0
+        labels = table.iloc[:, place]
         if pd.api.types.is_numeric_dtype(labels) and not is_whole(labels):
             return None
-        side, table, top = list(as_names(labels)), table.iloc[:, 1:], top and top[1:]
+        side, table = list(as_names(labels).fillna("")), table.drop(columns=labels.name)
+        top = top and top[:place] + top[place + 1 :]
     if table.shape[1] != len(table):
         return None
     if top and side and set(top) == set(side):
@@ -65,10 +68,12 @@ def as_matrix(table: pd.DataFrame, what: str) -> Named | None:
 
 
 def _are_alike(top: list[str], side: list[str]) -> bool:
-    """Whether the rows are only counted, or have the columns' names as R respells them."""
+    """Whether the rows are only counted, or have the columns' names in another spelling, as R's."""
     if side in ([str(k + start) for k in range(len(side))] for start in (0, 1)):
         return True
-    plain = [[re.sub(r"^X(?=\d)|[\W_]", "", str(name)) for name in names] for names in (top, side)]
+    plain = [
+        [re.sub(r"^x(?=\d)|[\W_]", "", name.lower()) for name in names] for names in (top, side)
+    ]
     return plain[0] == plain[1]
 
 

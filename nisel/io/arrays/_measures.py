@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,11 @@ def read_measures(tables: dict[str, pd.DataFrame], picks: Sequence[str] | None) 
                 f"Cannot use {what}: it is no square matrix, and no column names its subjects. "
                 "Give a matrix for each subject, or tables whose first column names the subjects."
             )
+        if 2 * len({*map(str.lower, subjects)} & {*map(str.lower, table)}) > len(subjects):
+            raise ValueError(
+                f"The rows of {what} are named like its columns, but not all are. In a matrix of "
+                "nodes by nodes, give both the same nodes."
+            )
         names = names or subjects
         table = table.iloc[order_like(names, subjects, what, "subjects")].reset_index(drop=True)
         for heading, column in table.items():
@@ -65,6 +71,11 @@ def read_measures(tables: dict[str, pd.DataFrame], picks: Sequence[str] | None) 
     values = np.column_stack([_numbers(columns[heading]) for heading in headings])
     totals = [name for name in headings if _TOTAL.fullmatch(name) and name not in (picks or ())]
     cautions = _zero_cautions(values, headings)
+    is_empty = np.isnan(values).all(axis=1)
+    if all(names) and 0 < is_empty.sum() < len(names):
+        empty, names = list(compress(names, is_empty)), list(compress(names, ~is_empty))
+        values = values[~is_empty]
+        cautions.append(f"These subjects have no value at all, and were left out: {quoted(empty)}.")
     if totals := totals * (len(totals) < len(headings)):
         cautions.append(
             f"These columns look like totals or covariates, and were left out: {quoted(totals)}. "
@@ -124,6 +135,8 @@ def _names_rows(column: pd.Series, *, is_first: bool) -> bool:
     cells = as_names(column).dropna()
     if any(is_number(cell) and not cell.isdecimal() for cell in cells):
         return False  # measurements, whatever their heading
+    if not (is_first or IDENTIFIER.fullmatch(heading)) and all(map(str.isdecimal, cells)):
+        return False  # such as the volume of PT, the planum temporale
     return _heads_names(heading) or cells.nunique() > len(cells) / 4
 
 

@@ -50,7 +50,7 @@ def as_real(values: Any, what: str) -> NDArray[Any]:
     cure = "Give real numbers, in the same shape for every subject."
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind != "c":
             return array if array.dtype.kind in "fiub" else array.astype(np.float64)

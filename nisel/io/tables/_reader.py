@@ -257,7 +257,7 @@ def _tidy(chunk: pd.DataFrame, layout: Layout, is_text: Callable[[str], bool]) -
     first = chunk[layout.names[0]]
     if not _is_numeric(first):
         first = clean_text(first)
-        is_comment = first.str.match(r"#( |#|$)|!\w+_table_end", na=False)
+        is_comment = first.str.match(r"#( |#|$)|!\w+_table_end|```$", na=False)
         is_header = first.isin(layout.names[:1]) & chunk[layout.names[-1]].isin(layout.names[-1:])
         if (unwanted := is_comment | is_header).any():
             chunk = chunk[~unwanted].copy()

@@ -114,6 +114,19 @@ def test_text_gaps_and_zeros_among_the_measures(rng):
     assert any("A 0 lies far from the other values of 'b'" in text for text in result.warnings)
 
 
+def test_an_empty_row_and_a_measure_that_is_headed_like_a_subject():
+    table = pd.DataFrame({"SubjID": [11, 12, 13], "PT": [900, None, 950], "HG": [1.5, None, 2.5]})
+    stack = read(table)
+    assert (stack.names, stack.values.tolist()) == (["11", "13"], [[900, 1.5], [950, 2.5]])
+    assert "left out: '12'" in stack.warnings[0]
+
+
+def test_a_broken_matrix_is_not_taken_for_subjects(matrices, tmp_path):
+    frames = [pd.DataFrame(matrix, NODES, NODES).iloc[:, :4] for matrix in matrices]
+    with pytest.raises(ValueError, match="named like its columns"):
+        read(write_each(frames, tmp_path))
+
+
 def test_sessions_in_a_long_table_are_paired(rng):
     pre, post = rng.standard_normal((2, 8, 3))
     table = pd.DataFrame(np.r_[pre, post], columns=list("abc"))
