@@ -1,5 +1,7 @@
 """Arrays go through the pipeline of images."""
 
+import pickle
+
 import nibabel as nib
 import numpy as np
 import pandas as pd
@@ -165,6 +167,16 @@ def test_bad_options_are_refused(options, message, rng):
         estimate(rng.standard_normal((8, 30)), **options)
 
 
+def test_a_copied_subject_and_a_neighbour_in_other_units_are_named(rng):
+    values = rng.standard_normal((12, 30))
+    assert not estimate(values, adjacency="grid", threshold=20).warnings
+    values[7] = values[2]
+    values[:, 29] *= 1000
+    copied, units = estimate(values, adjacency="grid", threshold=20).warnings
+    assert "same values: no. 3 and no. 8" in copied
+    assert "neighbours '28' and '29'" in units
+
+
 def test_names_stay_text(rng, tmp_path):
     names = ["<script>a", "=1+1", r"$\oops$"]
     table = pd.DataFrame(rng.standard_normal((12, 3)), columns=names)
@@ -172,7 +184,7 @@ def test_names_stay_text(rng, tmp_path):
     paths = result.save(tmp_path, report=True)
     page = paths["report"].read_text(encoding="utf-8")
     assert "&lt;script&gt;a" in page
-    assert "<script>a" not in page
+    assert "<script>a" not in page + pickle.loads(pickle.dumps(result))._repr_html_()
     assert "\t'=1+1" in paths["table"].read_text()
 
 

@@ -26,6 +26,8 @@ from nisel.io.images._subjects import Subjects
 
 _OTHER_UNITS = 30  # times a neighbour's SD
 _PAIRS_TO_JUDGE = 20_000
+_SITES_TO_COMPARE = 1000
+_TELLING_VALUES = 10  # distinct ones; two subjects can share fewer
 
 
 def fit_arrays(
@@ -48,6 +50,7 @@ def fit_arrays(
         wanted &= _of_sites(options.mask_img, layout, "mask_img") != 0
     mask, n_missing, losses = _complete_sites(stack, wanted)
     values = stack.values if mask.all() else stack.values[:, mask]
+    cautions += _copy_cautions(values, names)
     provenance = {
         "imgs": [name or None for name in names],
         "n_voxels_missing_in_some": n_missing,
@@ -97,8 +100,24 @@ def _complete_sites(
     return mask, int(in_some.sum()), [caution]
 
 
+def _copy_cautions(values: NDArray[np.floating], names: list[str]) -> list[str]:
+    """Name the samples whose rows of (n_samples, n_sites) `values` repeat an earlier one."""
+    first_with: dict[bytes, int] = {}
+    pairs = []
+    for k, row in enumerate(values[:, :: values.shape[1] // _SITES_TO_COMPARE + 1]):
+        first = first_with.setdefault(row.tobytes(), k)
+        is_copy = first != k and np.array_equal(values[first], values[k])
+        if is_copy and np.unique(values[k]).size >= _TELLING_VALUES:
+            pairs.append(f"{label_sample(names, first)} and {label_sample(names, k)}")
+    caution = (
+        f"Some samples have the same values: {listed(pairs, NAMED)}. A subject who is counted "
+        "twice makes intervals too narrow."
+    )
+    return [caution] * bool(pairs)
+
+
 def _unit_cautions(reading: Reading, layout: Layout) -> list[str]:
-    """Neighbours are averaged, and share their variances, which needs one unit."""
+    """A cluster's mean needs one unit."""
     study = reading.study
     assert study.subjects is not None
     pairs = np.vstack(study.space.adjacent_pairs(_PAIRS_TO_JUDGE))
