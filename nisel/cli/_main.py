@@ -5,6 +5,7 @@ import atexit
 import gc
 import io
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -27,6 +28,7 @@ _COMMANDS = {
 }
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+_PIPE_CLOSED = 141
 _SAVE_MEMORY = "Use fewer workers or a smaller input, or give the job more memory."
 
 _EPILOG = """\
@@ -73,6 +75,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _build_parser().parse_args(argv)
         with termination_as_exit(), _rarer_collections():
             _COMMANDS[args.command].run(args)
+        print(end="", flush=True)
+    except BrokenPipeError:  # whoever read the summary has left, as head does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
+        return _PIPE_CLOSED
     except SystemExit as stop:
         return int(stop.code or 0)
     except (ValueError, OSError) as error:

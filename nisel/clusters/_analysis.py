@@ -50,6 +50,7 @@ def analyse(reading: Reading, runs: Sequence[ClusterOptions]) -> list[ClusterRes
 def _solve(reading: Reading, selection: Selection, problem: Problem) -> ClusterResult:
     options, flags = problem.options, flag_extremes(reading, problem)
     cautions = selection.rule.cautions + options.cautions() + reading.provenance.warnings
+    cautions += reading.companions.cautions
     cautions += [flag.warning for flag in flags] + selection.cautions
     if options.power is not None and problem.study.subjects is None:
         cautions.append(UNKNOWN_SUBJECTS)

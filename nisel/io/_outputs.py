@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MAP_ENDINGS = ("nii.gz", "mgh", "mgz", "func.gii", "label.gii", "dscalar.nii", "dlabel.nii")
+_MAP_NAME = re.compile(rf"(?:hemi-[LR]_)?(.+)\.({'|'.join(map(re.escape, _MAP_ENDINGS))})")
 
 
 def name_with_prefix(prefix: str, name: str) -> str:
@@ -25,6 +27,26 @@ def name_with_prefix(prefix: str, name: str) -> str:
 def report_name(prefix: str) -> str:
     """Name the file of a run's report."""
     return name_with_prefix(prefix, "report.html")
+
+
+def earlier_maps(folder: Path, names: Sequence[str], prefix: str) -> list[str]:
+    """List the maps, in any format, of a result in `folder`. `names` start with its table."""
+    start = name_with_prefix(prefix, "")
+    table, *others = (name.removeprefix(start) for name in names)
+    if not (folder / names[0]).is_file():
+        return []
+    # A hemisphere that has a table is the prefix of another run.
+    sides = [
+        side for side in ("hemi-L_", "hemi-R_") if not (folder / f"{start}{side}{table}").exists()
+    ]
+    stems = {found[1] for found in map(_MAP_NAME.fullmatch, others) if found}
+    maps = (
+        f"{start}{side}{stem}.{end}"
+        for side in ("", *sides)
+        for stem in stems
+        for end in _MAP_ENDINGS
+    )
+    return sorted(name for name in maps if (folder / name).is_file())
 
 
 def check_outputs(folder: Path, names: Sequence[str], *, overwrite: bool) -> None:

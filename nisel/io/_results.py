@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import pandas as pd
 
 from nisel.io._html_report import HTMLReport
-from nisel.io._outputs import check_outputs, name_with_prefix, report_name, staged_outputs
+from nisel.io._outputs import (
+    check_outputs,
+    earlier_maps,
+    name_with_prefix,
+    report_name,
+    staged_outputs,
+)
 from nisel.io._table_writer import Column, write_sidecar, write_table
 
 if TYPE_CHECKING:
@@ -109,6 +115,10 @@ class Result(ABC):
         """Name by key every file that a result of this kind may have, the table first."""
         return type(self)._file_names(prefix)
 
+    def _names_with_maps(self, prefix: str) -> dict[str, str]:
+        """The same, with the maps that this analysis gives for other kinds of input."""
+        return self._names(prefix)
+
     @abstractmethod
     def _writers(self, prefix: str) -> Writers:
         """Give by key a function that writes each file that this result has."""
@@ -165,6 +175,9 @@ def save_results(
     folder = Path(folder).expanduser()
     shared = {} if report is None else {"report": report_name(prefix)}
     names = [name for result in results for name in result._names(prefix).values()]
+    for result in results if overwrite else ():
+        earlier = earlier_maps(folder, list(result._names_with_maps(prefix).values()), prefix)
+        names += [name for name in earlier if name not in names]
     with staged_outputs(folder, [*names, *shared.values()], overwrite=overwrite) as staging:
         written = [result._write(staging, prefix) | shared for result in results]
         if shared:

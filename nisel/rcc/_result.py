@@ -85,6 +85,9 @@ class RankResult(Result):
     def _names(self, prefix: str) -> dict[str, str]:
         return output_names(prefix, images=self.rank_img is not None)
 
+    def _names_with_maps(self, prefix: str) -> dict[str, str]:
+        return output_names(prefix, images=True)
+
     def _writers(self, prefix: str) -> Writers:
         images = {key: getattr(self, f"{key}_img") for key in IMAGES}
         return self._table_writers(with_names(self.table), COLUMNS) | image_writers(images)

@@ -152,5 +152,8 @@ class RowResult(Result):
     def _names(self, prefix: str) -> dict[str, str]:
         return output_names(prefix, images=bool(self.images))
 
+    def _names_with_maps(self, prefix: str) -> dict[str, str]:
+        return output_names(prefix, images=True)
+
     def _writers(self, prefix: str) -> Writers:
         return self._table_writers(self.table, COLUMNS) | image_writers(self.images)

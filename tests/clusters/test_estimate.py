@@ -112,7 +112,7 @@ def test_a_clipped_ring_is_said_and_peaks_in_a_member(z):
 
 
 def test_a_cluster_may_fill_the_mask(z):
-    with pytest.warns(UserWarning, match="Every voxel in the mask"):
+    with pytest.warns(UserWarning, match="Every voxel analysed"):
         table = run(z, mask_img=nib.Nifti1Image((z > 3.5).astype(np.uint8), AFFINE)).table
     assert table["n_voxels"].tolist() == [3]
     assert np.isfinite(table[EFFECTS]).all(axis=None)

@@ -2,16 +2,19 @@
 
 import random
 import re
+import time
 from contextlib import suppress
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from scarcity import little_memory
 from sources import T, write_pair
 
 from nisel.io.atlases._names import read_names
 from nisel.io.designs._contrast import as_weights, read_effect
+from nisel.io.designs._fsgd import read_fsgd
 from nisel.io.designs._fsl import find_contrast, read_design_matrix
 from nisel.io.genome._estimates import read_estimates
 from nisel.io.genome._positions import read_located
@@ -89,6 +92,13 @@ PARSERS = {
         lambda _, path: read_names(path, [1, 2]),
     ),
     "atlas table": ("index\tname\n1\ta\n2\tb\n", lambda _, path: read_names(path, [1, 2])),
+    "atlas words": ("1 a b 7\n2 c, d 8\n", lambda _, path: read_names(path, [1, 2])),
+    "atlas rows": (',name,id\n0,"a",2\n1,b,1\n', lambda _, path: read_names(path, [1, 2])),
+    "atlas JSON": ('{"1": "a", "2": "b"}', lambda _, path: read_names(path, [1, 2])),
+    "FSGD": (
+        "Class a\nVariables x\nInput s a 1\nInput t a 2\n",
+        lambda _, path: read_fsgd(path).size,
+    ),
     "BIDS": (
         "sub-01_contrast-a_stat-z_statmap.nii.gz",
         lambda text, _: (parse_name(text), result_prefix(text.split("_"))),
@@ -110,10 +120,12 @@ def test_only_plain_errors_escape(name, tmp_path):
     path, draw = tmp_path / "design.con", random.Random(0)
     path.write_text(sound, encoding="utf-8")
     assert parse(sound, path)
+    start = time.process_time()
     for _ in range(60):
         path.write_text(text := damaged(sound, draw), encoding="utf-8")
-        with suppress(ValueError, OSError):
+        with little_memory(2**30), suppress(ValueError, OSError):
             parse(text, path)
+    assert time.process_time() - start < 20
 
 
 def test_only_plain_errors_escape_from_a_head_file(tmp_path):

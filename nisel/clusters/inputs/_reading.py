@@ -55,19 +55,23 @@ class Companions:
     regions: GivenRegions | None
     atlas: Atlas | None
     background: nib.Nifti1Image | None
+    cautions: list[str] = field(default_factory=list)
 
 
 def read_companions(options: ClusterOptions, places: Places) -> Companions:
     mask, grid = places.mask, places.grid
     regions = atlas = background = None
+    cautions: list[str] = []
     if options.regions_img is not None:
         source = options.regions_img
-        regions = GivenRegions(*read_regions(source, mask, grid), find_landmark(source))
+        values, are_labels, name, cautions = read_regions(source, mask, grid)
+        regions = GivenRegions(values, are_labels, name, find_landmark(source))
     if options.atlas_img is not None:
         atlas = read_atlas(options.atlas_img, options.atlas_labels, mask, grid)
+        cautions += atlas.cautions
     if options.background_img is not None:
         background = read_background(options.background_img, mask, grid)
-    return Companions(regions, atlas, background)
+    return Companions(regions, atlas, background, cautions)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nisel.clusters.inputs._conventions import format_conventions
+from nisel.clusters.inputs._coverage import lost_effect_cautions
 from nisel.clusters.inputs._group import Group
 from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions
 from nisel.clusters.inputs._normality import heavy_tail_cautions, leverage_cautions
@@ -23,6 +24,7 @@ from nisel.io.designs._follow_ups import FollowUps, follow_up_cautions, read_fol
 from nisel.io.designs._reader import Design, read_design
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._nilearn_group import is_second_level_model, model_design, read_model_subjects
+from nisel.io.images._odd_subjects import repeat_cautions
 from nisel.io.images._stacks import open_stack
 from nisel.io.images._subjects import (
     Subjects,
@@ -130,6 +132,8 @@ def _fit(
     rows = slice(None) if varies.all() else varies  # a slice makes no copy
     residuals = fit.factors[rows]
     cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data)
+    cautions += [] if subjects.zeros_are_data else repeat_cautions(residuals)
+    cautions += lost_effect_cautions(subjects, names, design, places, z)
     noise = given.stationary(grid, space) or ChosenNoise(
         ResidualNoise(residuals, space, fit.df, design.model), "residuals"
     )

@@ -14,7 +14,7 @@ from nisel.core._floats import Floats
 from nisel.core.space._protocol import Sites, Space, sites_by_label
 
 _ALL_BEYOND = (
-    "Every voxel in the mask is beyond the threshold. If the mask was made from this map, that "
+    "Every voxel analysed is beyond the threshold. If they were chosen from this map, that "
     "selection is not corrected for."
 )
 

@@ -1,6 +1,6 @@
 """Read an atlas onto the grid of the data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from nisel.io._geometry import Geometry
 from nisel.io.atlases._names import Names, read_names
 from nisel.io.images._reader import SurfaceFile, Volume, open_image, open_maps
+from nisel.io.images._regions import is_graded
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._hemispheres import SIDES
+
+_IF_PROBABILISTIC = "Of a probabilistic atlas, give the image of the most probable label (maxprob)."
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Atlas:
     labels: NDArray[np.int64]
     names: dict[int, str]
     path: str
+    cautions: Sequence[str] = ()
 
 
 def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Geometry) -> Atlas:
@@ -31,6 +35,11 @@ def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: 
     if isinstance(grid, SurfaceGrid):
         return _on_surface(source, names, mask, grid)
     file = open_image(source, role="atlas")
+    if file.n_volumes > 1 and file.selected is None:
+        raise ValueError(
+            f"Cannot use {file.name}: it has {file.n_volumes:,} volumes. {_IF_PROBABILISTIC} Of "
+            "several parcellations, pick one as in 'FILE[0]'."
+        )
     image = file.read()
     values = _as_labels(image)
     at = file.grid.nearest_voxels(grid.to_mm(np.argwhere(mask)))
@@ -38,7 +47,8 @@ def read_atlas(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: 
     labels = np.zeros(mask.shape, np.int64)
     labels[mask] = inside * values[tuple((at * inside[:, None]).T)]
     _check_overlap(labels, image)
-    return Atlas(labels, read_names(names, _present(values)), image.path or "given")
+    found, cautions = read_names(names, _present(values))
+    return Atlas(labels, found, image.path or "given", cautions)
 
 
 def _on_surface(source: Any, names: Names | None, mask: NDArray[np.bool_], grid: Geometry) -> Atlas:
@@ -52,9 +62,10 @@ def _on_surface(source: Any, names: Names | None, mask: NDArray[np.bool_], grid:
     values, files = _as_labels(image), file.data.files
     _check_overlap(values * mask, image)
     if names is not None or not all(overlay.names for overlay in files):
-        return Atlas(values * mask, read_names(names, _present(values)), image.path or "given")
+        found, cautions = read_names(names, _present(values))
+        return Atlas(values * mask, found, image.path or "given", cautions)
     # Each hemisphere's file has its own table, in which a number may mean something else.
-    found: dict[int, str] = {}
+    found = {}
     spans = list(file.grid.spans.values()) if len(files) > 1 else [slice(None)]
     for overlay, span in zip(files, spans, strict=False):
         start, part = max(found, default=0), values[span]
@@ -71,10 +82,11 @@ def _as_labels(image: Volume) -> NDArray[np.int64]:
     values = np.nan_to_num(image.values, posinf=0.5, neginf=0.5)
     if isinstance(image.grid, SurfaceGrid):
         values[values == -1] = 0  # FreeSurfer's mark for no label
-    if np.abs(values - np.rint(values)).max() > 0.01 or values.min() < 0 or values.max() >= 2**31:
+    is_whole = np.abs(values - np.rint(values)).max() <= 0.01
+    if not is_whole or values.min() < 0 or values.max() >= 2**31 or is_graded(np.rint(values)):
         raise ValueError(
-            f"Cannot use {image.name}: its values are not whole-number labels. Of a probabilistic "
-            "atlas, give the image of the most probable label."
+            f"Cannot use {image.name}: its values are amounts, and not whole-number labels. "
+            f"{_IF_PROBABILISTIC}"
         )
     return np.rint(values).astype(np.int64)
 

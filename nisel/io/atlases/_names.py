@@ -1,4 +1,4 @@
-"""Read the names of an atlas's labels, in any usual form."""
+"""Give an atlas's labels their names: by number wherever there is one, and else by order."""
 
 import os
 import re
@@ -6,123 +6,171 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
-from defusedxml import ElementTree
 
-from nisel.io._links import check_fetched
+from nisel.io.atlases._name_files import readings
+from nisel.io.images._odd_subjects import first_few
 from nisel.io.tables._column_names import find_column
-from nisel.io.tables._reader import read_table
 
 Names: TypeAlias = Mapping[int, str] | Sequence[str] | pd.DataFrame | str | os.PathLike[str]
+_Entries: TypeAlias = list[tuple[int, str]]
 
-_LARGEST_FILE = 2**26
-_INDEX_NAMES = ("index", "id", "roiid", "roilabel", "value", "number", "no", "label")
-_NAME_NAMES = ("name", "labelname", "roiname", "region", "structure", "label")
-_BACKGROUNDS = ("background", "unknown", "???", "none", "")
-_COLOUR_LINE = re.compile(r"\s*(\d+)\s+(\S+)(\s+\d+){4}\s*")
+# Headings in lower case and without punctuation. Earlier ones win.
+_NUMBER_HEADINGS = (
+    *("index", "id", "labelid", "roiid", "regionid", "parcelid", "roilabel", "value", "intensity"),
+    *("number", "no", "key", "label", "parcel", "roi"),
+)
+_NAME_HEADINGS = (
+    *("name", "labelname", "roiname", "regionname", "parcelname", "fullname", "names"),
+    *("region", "structure", "label", "labels", "regions"),
+)
+_MEASURES = re.compile(r"[rgbaxyz]|red|green|blue|alpha|.*(volume|size|voxels).*", re.IGNORECASE)
+_ROW_NAMES = re.compile(r"|unnamed\W*_?\d*", re.IGNORECASE)
+_BACKGROUND = re.compile(r"background.*|unknown|unclassified|clear label|\?\?\?|none|", re.I)
 
 
-def read_names(given: Names | None, labels: list[int]) -> dict[int, str]:
-    """Name each of the rising non-zero `labels`; with no names given, by its number."""
+def read_names(given: Names | None, labels: list[int]) -> tuple[dict[int, str], list[str]]:
+    """Name each of the rising non-zero `labels`, if need be by its number. Also give cautions."""
+    names, cautions = {label: str(label) for label in labels}, list[str]()
     if given is None:
-        return {label: str(label) for label in labels}
-    found: object = (
-        _read_file(Path(given).expanduser()) if isinstance(given, str | os.PathLike) else given
-    )
-    if isinstance(found, pd.DataFrame):
-        found = _of_table(found)
-    if isinstance(found, Mapping):
+        return names, cautions
+    is_file = isinstance(given, str | os.PathLike)
+    forms = readings(Path(given).expanduser()) if is_file else [given]  # type: ignore[arg-type]
+    entries = next((e for form in forms if (e := _entries(form, labels, cautions, is_file))), [])
+    spellings: dict[int, dict[str, None]] = {}
+    for number, name in entries:
+        if name:
+            spellings.setdefault(number, {})[name] = None
+    nameless = [label for label in labels if label not in spellings]
+    twice = [f"{k} ({' or '.join(spellings[k])})" for k in labels if len(spellings.get(k, ())) > 1]
+    counts_from_0 = labels[-1] in nameless and all(label - 1 in spellings for label in labels)
+    is_shifted = counts_from_0 and not _BACKGROUND.fullmatch(next(iter(spellings.get(0, [""]))))
+    if is_shifted or 2 * len(nameless) >= len(labels):
+        raise ValueError(
+            f"{len(nameless)} of the atlas's {len(labels)} labels have no name, first "
+            f"{nameless[0]}. The names run from {min(spellings, default=0)} to "
+            f"{max(spellings, default=0)}. "
+            + ("Add 1 to their numbers." if is_shifted else "Give those of this atlas.")
+        )
+    if 2 * len(twice) > len(labels):
+        raise ValueError(f"Most labels have several names: {first_few(twice)}. Give each one.")
+    if nameless:
+        listed = first_few(list(map(str, nameless)))
+        cautions.append(f"The atlas's names lack these labels, which go by number: {listed}.")
+    if twice:
+        cautions.append(f"Of a label's several names the first was used: {first_few(twice)}.")
+    return names | {number: next(iter(texts)) for number, texts in spellings.items()}, cautions
+
+
+def _entries(form: object, labels: list[int], cautions: list[str], is_file: bool) -> _Entries:
+    if isinstance(form, pd.DataFrame):
+        return _of_table(form, labels, cautions, is_file)
+    if isinstance(form, pd.Series) and not isinstance(form.index, pd.RangeIndex):
+        form = form.to_dict() if set(labels) <= set(form.index) else form
+    if isinstance(form, Mapping):
         try:
-            names = {int(label): _text(name) for label, name in found.items()}
+            return [(int(label), _text(name)) for label, name in form.items()]
         except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(
                 f"The atlas's names need whole numbers as their index ({error})."
             ) from None
-    elif pd.api.types.is_list_like(found):
-        names = _of_list([_text(name) for name in found], labels)  # type: ignore[attr-defined]
-    else:
-        raise ValueError(
-            f"'atlas_labels' must be a file, a table, a dict or a list; got {given!r}."
-        )
-    if nameless := [label for label in labels if label not in names]:
-        raise ValueError(
-            f"{len(nameless)} of the atlas's {len(labels)} labels have no name, first "
-            f"{nameless[0]}. The names run from {min(names, default=0)} to "
-            f"{max(names, default=0)}. Give those of this atlas."
-        )
-    return names
+    if pd.api.types.is_list_like(form):
+        return _by_order(list(map(_text, form)), labels, cautions)  # type: ignore[call-overload]
+    raise ValueError(f"'atlas_labels' must be a file, a table, a dict or a list; got {form!r}.")
 
 
 def _text(name: object) -> str:
+    if name is None or name is pd.NA or name != name:  # NaN
+        return ""
     return (name.decode(errors="replace") if isinstance(name, bytes) else str(name)).strip()
 
 
-def _of_list(names: list[str], labels: list[int]) -> dict[int, str]:
-    if names and (names[0].casefold() in _BACKGROUNDS or len(names) == labels[-1] + 1):
+def _by_order(names: list[str], labels: list[int], cautions: list[str]) -> _Entries:
+    if names and _BACKGROUND.fullmatch(names[0]):
+        names = names[1:]
+    elif len(names) == labels[-1] + 1:
+        cautions.append(f"The atlas has a name too many, so {names[0]!r} was taken as that of 0.")
         names = names[1:]
     if len(names) == labels[-1]:
-        return dict(enumerate(names, start=1))
+        return list(enumerate(names, start=1))
     if len(names) == len(labels):
-        return dict(zip(labels, names, strict=True))
+        return list(zip(labels, names, strict=True))
     raise ValueError(
         f"The list has {len(names)} names, but the atlas has {len(labels)} labels, from "
         f"{labels[0]} to {labels[-1]}. Give one name a label, or a table of index and name."
     )
 
 
-def _of_table(table: pd.DataFrame) -> dict[object, object] | list[object]:
-    table = table.rename(columns=str)
-    numeric = [
-        column for column in table if pd.to_numeric(table[column], errors="coerce").notna().all()
-    ]
-    words = [column for column in table if column not in numeric]
-    if (odd := find_column(words, ("index",))) is not None:
-        row = pd.to_numeric(table[odd], errors="coerce").isna().argmax()
-        raise ValueError(f"Row {row + 1} of the atlas's names has no number as its {odd}. Mend it.")
+def _rank(heading: str, usual: tuple[str, ...]) -> int:
+    return next((k for k, word in enumerate(usual) if find_column([heading], [word])), len(usual))
+
+
+def _of_table(
+    table: pd.DataFrame, labels: list[int], cautions: list[str], is_guess: bool
+) -> _Entries:
+    """Give nothing if a file was split by a guess that neither numbers nor headings bear out."""
+    if table.index.name or not table.index.equals(pd.RangeIndex(len(table))):
+        row_names = table.index.get_level_values(0)
+        table = table.reset_index(drop=True)
+        table.insert(0, row_names.name or "", row_names, allow_duplicates=True)
+    headings = list(map(str, table.columns))
+    cells = [column.astype(object).map(_text) for _, column in table.items()]
+    numbers = [pd.to_numeric(column, errors="coerce").astype(float) for column in cells]
+    words = [k for k, column in enumerate(numbers) if column[cells[k] != ""].isna().any()]
+    for k in words:
+        if find_column([headings[k]], ["index"]) and numbers[k].notna().any():
+            row = numbers[k].isna().argmax() + 1
+            raise ValueError(f"Row {row} of the atlas's names has no number as its index. Mend it.")
     if not words:
         raise ValueError("The table of the atlas's names has no text. Give columns index and name.")
-    names = table[find_column(words, _NAME_NAMES) or words[0]].fillna("")
-    first = [column for column in numeric if column == table.columns[0]]
-    if index := find_column(numeric, _INDEX_NAMES) or next(iter(first), None):
-        if table[index].duplicated().any():
-            raise ValueError(
-                f"The atlas's names repeat a value of {index!r}. Give each label once."
+    # Without a heading, the name is what tells the rows apart, and is not an abbreviation.
+    name = min(
+        words,
+        key=lambda k: (
+            _rank(headings[k], _NAME_HEADINGS),
+            cells[k].str.startswith("#").all(),
+            cells[k].nunique() < 0.9 * len(table),
+            -cells[k].str.len().sum(),
+        ),
+    )
+    names = cells[name].tolist()
+    whole = {k: column for k, column in enumerate(numbers) if (column % 1 == 0).mean() > 0.5}
+    ranked = _number_columns({k: whole[k] for k in whole if k not in words}, headings, labels)
+    if ranked:
+        best, *others = ranked
+        by_best = [(int(k), text) for k, text in zip(whole[best], names, strict=True) if k % 1 == 0]
+        is_count = np.array_equal(np.diff(whole[best]), np.ones(len(names) - 1))
+        is_order = by_best[0][0] == 0 or (by_best[0][0] == 1 and _BACKGROUND.fullmatch(names[0]))
+        if _ROW_NAMES.fullmatch(headings[best]) and is_count and is_order:
+            return _by_order(names, labels, cautions)
+        rivals = [k for k in others if not _ROW_NAMES.fullmatch(headings[k])]
+        if any(set(labels) <= set(whole[k]) and not whole[k].equals(whole[best]) for k in rivals):
+            cautions.append(
+                f"Several columns of the atlas's names could hold the labels, and column "
+                f"{best + 1} was used. If that is wrong, give only the columns index and name."
             )
-        return dict(zip(pd.to_numeric(table[index]), names, strict=True))
-    return list(names)
+        return by_best
+    is_headed = _rank(headings[name], _NAME_HEADINGS) < len(_NAME_HEADINGS)
+    if is_guess and headings == [""]:
+        names = names[find_column(names[:1], _NAME_HEADINGS) is not None :]
+    elif is_guess and not is_headed:
+        return []
+    return _by_order(names, labels, cautions)
 
 
-def _read_file(path: Path) -> object:
-    check_fetched(path)
-    if path.stat().st_size > _LARGEST_FILE:
-        raise ValueError(f"{str(path)!r} is above the limit of {_LARGEST_FILE:,} bytes for names.")
-    content = path.read_bytes()
-    text = content.decode("utf-8-sig", "replace")
-    if re.match(r"\s*<(\?xml|atlas|!DOCTYPE)", text):
-        return _of_xml(content, path)
-    lines = [
-        line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")
-    ]
-    colours = [_COLOUR_LINE.fullmatch(line) for line in lines]
-    if lines and all(colours):
-        return {found[1]: found[2] for found in colours if found}
-    if not re.search(r"[\t,;\0\ufffd]", text) and not all(
-        re.match(r"\s*\d+\s", line) for line in lines[1:]
-    ):
-        return lines[1:] if lines and find_column(lines[:1], _NAME_NAMES) else lines
-    return read_table(path, role="table of names")
-
-
-def _of_xml(content: bytes, path: Path) -> dict[int, str]:
-    try:
-        root = ElementTree.fromstring(content)
-        # A probabilistic atlas counts its volumes from 0, and its summary image from 1.
-        first = int((root.findtext("header/type") or "").strip().lower().startswith("prob"))
-        return {
-            int(label.attrib["index"]) + first: label.text or "" for label in root.iter("label")
-        }
-    except (SyntaxError, KeyError, ValueError) as error:  # defusedxml may copy ParseError
-        raise ValueError(
-            f"Cannot read {str(path)!r} as FSL's atlas XML ({error}). Give a table of index and "
-            f"name."
-        ) from None
+def _number_columns(
+    whole: Mapping[int, pd.Series], headings: list[str], labels: list[int]
+) -> list[int]:
+    """List the columns that may hold the labels, the likeliest first."""
+    keys = {}
+    for k, column in whole.items():
+        share, rank = np.isin(labels, column).mean(), _rank(headings[k], _NUMBER_HEADINGS)
+        is_row_name, is_headed = (
+            bool(_ROW_NAMES.fullmatch(headings[k])),
+            rank < len(_NUMBER_HEADINGS),
+        )
+        fits = share > 0.5 and column.nunique() > len(column) / 2
+        if (fits or is_headed or k == 0) and not _MEASURES.fullmatch(headings[k]):
+            keys[k] = (not (fits or is_headed), is_row_name, not fits, not is_headed, -share, rank)
+    return sorted(keys, key=keys.__getitem__)

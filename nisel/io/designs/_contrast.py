@@ -22,6 +22,11 @@ MEAN: Term = frozenset()
 _LONGEST_EXPRESSION = 10_000
 _MOST_TERMS = 1000
 _MOST_NUMERIC_LEVELS = 12
+_UNKNOWN = "the design has no column or level"
+_GIVING_CONDITIONS = (
+    " To compare conditions within subjects, give a design (--design) with a row for each file or "
+    "sample and the columns file, subject and condition; or name files as in sub-01_cond-heat."
+)
 _ONE_ROW = "An F contrast has no effect size: give one row at a time."
 
 
@@ -94,7 +99,7 @@ def read_effect(text: str, table: pd.DataFrame) -> Effect:
     raise ValueError(
         f"Cannot read the contrast {text[:200]!r}: {problem}. Use the names "
         f"{', '.join(map(repr, shown[:60]))}, alone, as in 'a - b' and '(a + b) / 2', or as in "
-        "'a:b' for an interaction."
+        f"'a:b' for an interaction.{_GIVING_CONDITIONS * problem.startswith(_UNKNOWN)}"
     )
 
 
@@ -135,7 +140,7 @@ def _combine(node: ast.expr, found: Mapping[str, Effect]) -> Effect | float:
     match node:
         case ast.Name(name):
             if name not in found:
-                raise _UnreadableError(f"the design has no column or level {name!r}")
+                raise _UnreadableError(f"{_UNKNOWN} {name!r}")
             return found[name]
         case ast.Constant(int(number) | float(number)):
             return float(number)

@@ -18,13 +18,17 @@ def _pattern(text: str) -> re.Pattern[str]:
 # Names a row, and never enters a model.
 IDENTIFIER = _pattern(
     r"(sub|subj|subject|participant|sample|file|image|img|scan)[\W_]*(id|label|name|path|no|nr)?"
-    r"|id\d?|iid|name|path|basename|inputfile"
+    r"|id\d?|iid|fsid|name|path|basename|inputfile"
 )
 # Under these the numbers 1 to n name the samples, and are no rank or dose.
 LIKELY_IDENTIFIER = _pattern(
     rf"({_PERSON}|sample){_SUFFIX}|[efprs]id|(.*[\W_])?(id|code)|.*(?-i:[a-z](ID|Id))"
 )
-SUBJECT = _pattern(rf"(.*[\W_])?({_PERSON}){_SUFFIX}|[eiprs]?id|study[\W_]*id")
+# FreeSurfer's longitudinal tables name a scan under fsid, and its person under fsid-base.
+SUBJECT = _pattern(
+    rf"(.*[\W_])?({_PERSON}){_SUFFIX}|[eiprs]?id|(study|base|bids)[\W_]*id|fsid[\W_]*base"
+    r"|subjectkey|guid|pscid|candid|record[\W_]*id"
+)
 SAMPLE = _pattern(rf"sample{_SUFFIX}|name")
 UNNAMED = _pattern(r"unnamed\W*\d*|index")
 REPLICATE = _pattern(rf"(tech\w*[\W_]*)?(run|rep|replicate|repeat|repetition|lane){_SUFFIX}")

@@ -7,10 +7,15 @@ from collections.abc import Sequence
 import pandas as pd
 
 _Words = tuple[str, ...]
-_BIDS_SUBJECT = re.compile(r"(?<![a-z])sub-[a-z0-9]+", re.IGNORECASE)
-_NUMBERED_SUBJECT = re.compile(r"(?<![a-z])(?:sub|subj|subject|participant)_?\d+", re.IGNORECASE)
+# SPM and CAT12 put a letter before a file's name for each step, as in smwp1rsub-01.
+_TOOL_PREFIX = re.compile(r"[acfmrsuw]+")
+_FREESURFER_BASE = re.compile(r"(?<=\.long\.)[^/\\]+(?=[/\\])")
+_BIDS_SUBJECT = re.compile(r"(?<![a-z])sub-[a-z0-9]+|sub-[a-z]*\d[a-z0-9]*", re.IGNORECASE)
+_NUMBERED_SUBJECT = re.compile(r"(?:sub|subj|subject|participant)[-_]?\d+", re.IGNORECASE)
 # A lone letter may stand for a site or a smoothing, so it counts only beside a run or a visit.
-_LETTERED_SUBJECT = re.compile(r"(?<![a-z0-9])(?:s|p|pt|vp)[-_]?\d+(?![a-z0-9])", re.IGNORECASE)
+_LETTERED_SUBJECT = re.compile(
+    r"(?<![a-z0-9])[acfmrsuw]*((?:s|p|pt|vp)[-_]?\d+)(?![a-z0-9])", re.IGNORECASE
+)
 _OCCASION = re.compile(r"(?<![a-z])(?:(?:run|ses|sess|session|visit)[-_]?\d|pre\b|post\b)", re.I)
 _ENTITY = re.compile(r"(?<![a-zA-Z])(ses|task|acq|run|contrast|desc|cond)-([a-zA-Z0-9]+)")
 _ENTITY_HEADINGS = {"ses": "session", "acq": "acquisition", "cond": "condition"}
@@ -30,9 +35,21 @@ def find_rows(column: pd.Series, names: Sequence[str]) -> list[list[int]]:
     rows_of: dict[_Words, list[int]] = {}
     for row, label in enumerate(column):
         rows_of.setdefault(words(label), []).append(row)
+    if any(found := _rows_within(rows_of, list(map(words, names)))):
+        return found
+    starts = {label[0] for label in rows_of if label and label[0].isalpha()}
+
+    def without_prefix(word: str) -> str:
+        rests = (word[k:] for k in range(1, len(word)) if _TOOL_PREFIX.fullmatch(word[:k]))
+        return next((rest for rest in rests if rest in starts), word)
+
+    return _rows_within(rows_of, [tuple(map(without_prefix, words(name))) for name in names])
+
+
+def _rows_within(rows_of: dict[_Words, list[int]], names: list[_Words]) -> list[list[int]]:
     lengths = {len(label) for label in rows_of} - {0}
     counts = []
-    for name_words in map(words, names):
+    for name_words in names:
         runs = (name_words[i : i + n] for n in lengths for i in range(len(name_words) - n + 1))
         counts.append(Counter(run for run in runs if run in rows_of))
     # What every name holds, such as the 1 of con_0001.nii, tells none of them apart.
@@ -102,7 +119,7 @@ def numbered_fields(names: Sequence[str]) -> dict[tuple[str, int], list[str]]:
 
 def subjects_in(names: Sequence[str]) -> list[str] | None:
     """Read each name's subject, if all have one."""
-    for pattern in (_BIDS_SUBJECT, _NUMBERED_SUBJECT, _LETTERED_SUBJECT):
+    for pattern in (_FREESURFER_BASE, _BIDS_SUBJECT, _NUMBERED_SUBJECT, _LETTERED_SUBJECT):
         found = [pattern.findall(name) for name in names]
         if not (names and all(found)):
             continue

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nisel.io.designs._fsgd import is_fsgd, read_fsgd
 from nisel.io.designs._fsl import is_vest, read_design_matrix
 from nisel.io.tables._cells import is_whole
 from nisel.io.tables._reader import read_table
@@ -58,6 +59,8 @@ def open_sheet(source: DesignLike | None, n_samples: int, *, finished: bool = Fa
 def _from_file(path: str) -> Sheet:
     if is_vest(file := Path(path).expanduser()):
         return Sheet(read_design_matrix(file), path=path, finished=True)
+    if is_fsgd(file):
+        return Sheet(read_fsgd(file), path=path)
     table = read_table(path, role="design")
     numeric = list(table.select_dtypes("number"))
     text = read_table(path, role="design", is_text=numeric.__contains__)

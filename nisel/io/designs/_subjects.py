@@ -15,6 +15,7 @@ from nisel.io.tables._column_names import find_name
 
 INDEPENDENT = "none"
 _FEWEST_UNHEADED = 5  # subjects, for a column whose heading does not say that it names them
+_FEWEST_MEASURES = 8
 _LIKE_A_SUBJECT = re.compile(r"(sub|subj|subject|participant|patient|pt|vp|s|p)[\W_]*\d+", re.I)
 
 
@@ -69,7 +70,23 @@ def find_subjects(
                 f"{noun}. If it does not, set subject to '{INDEPENDENT}'."
             )
             return found
-    return Repeats()
+    return Repeats(warnings=_recurring_measure(table, noun))
+
+
+def _recurring_measure(table: pd.DataFrame, noun: str) -> list[str]:
+    """Two people seldom share an age to the decimal, but one person's visits do."""
+    for name, cells in table.select_dtypes("floating").items():
+        counts = cells.value_counts()
+        if is_whole(cells) or len(counts) < max(_FEWEST_MEASURES, len(cells) / 5):
+            continue
+        n_steps = np.unique(np.diff(np.sort(counts.index)).round(6)).size  # doses have few
+        if (counts > 1).mean() > 0.9 and n_steps > len(counts) / 2:
+            return [
+                f"Nearly every value of the design's column {name!r} recurs, as if a person had "
+                f"several {noun}, but all count as independent. Name the column of the persons "
+                f"with the subject option, or set that to '{INDEPENDENT}'."
+            ]
+    return []
 
 
 def subjects_of_matrix(matrix: NDArray[np.float64]) -> NDArray[np.str_] | None:

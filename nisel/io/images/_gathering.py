@@ -23,6 +23,7 @@ class Gathered:
         self.region = region
         self.in_all, self.in_any, self.finite = region.copy(), np.zeros_like(region), region.copy()
         self.counts: list[int] = []
+        self._n_present = np.zeros(region.shape, np.uint16)
         self._extremes: list[float] = []
         self._images: list[tuple[NDArray[np.uint8], NDArray[np.float64]]] = []
 
@@ -31,6 +32,7 @@ class Gathered:
         present = self.region & has_data & is_finite
         self.in_all &= present
         self.in_any |= present
+        self._n_present += present
         self.finite &= is_finite
         self.counts.append(int(np.count_nonzero(present)))
         kept = values[present]
@@ -46,11 +48,26 @@ class Gathered:
         """Mark the voxels with data in every image; if zeros are data, not 0 in at least one."""
         return self.in_any & self.finite if zeros_are_data else self.in_all
 
+    def nearly_complete(self) -> NDArray[np.bool_]:
+        """Mark the voxels that only one image lacks, or at most a fifth of them."""
+        n_images = len(self.counts)
+        return self.in_any & ~self.in_all & (self._n_present >= n_images - max(n_images // 5, 1))
+
+    def copy(self, voxels: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Give (n_images, n_voxels) values, with NaN where an image has none."""
+        rows = np.full((len(self._images), np.count_nonzero(voxels)), np.nan)
+        for row, image in zip(rows, self._images, strict=True):
+            _fill(row, *image, voxels)
+        return rows
+
     def take(self, voxels: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Give up the values, as (n_images, n_voxels). Each image is let go once it is copied."""
         rows = np.zeros((len(self._images), np.count_nonzero(voxels)))
         for row in rows[::-1]:
-            packed, values = self._images.pop()
-            present = np.unpackbits(packed, count=voxels.size).view(bool).reshape(voxels.shape)
-            row[present[voxels]] = values[voxels[present]]
+            _fill(row, *self._images.pop(), voxels)
         return rows
+
+
+def _fill(row: NDArray, packed: NDArray, values: NDArray, voxels: NDArray[np.bool_]) -> None:
+    present = np.unpackbits(packed, count=voxels.size).view(bool).reshape(voxels.shape)
+    row[present[voxels]] = values[voxels[present]]

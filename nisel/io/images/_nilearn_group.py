@@ -8,7 +8,7 @@ import pandas as pd
 
 from nisel.io.images._gathering import is_binary
 from nisel.io.images._masks import read_mask
-from nisel.io.images._odd_subjects import odd_images, odd_sparse_images
+from nisel.io.images._odd_subjects import has_both_signs, odd_images, odd_sparse_images
 from nisel.io.images._reader import ImageLike, read_volume
 from nisel.io.images._small_masks import is_worth_widening
 from nisel.io.images._subjects import Subjects, SubjectsAround
@@ -71,7 +71,9 @@ def read_model_subjects(
     if zeros_are_data := zeros_are_data or is_binary(values):
         warnings = of_mask + odd_sparse_images(values, labels)
     else:
-        warnings = of_mask + odd_images(values, labels, is_difference)
+        warnings = of_mask + odd_images(
+            values, labels, is_difference, list(map(has_both_signs, in_model))
+        )
     empty = values == 0
     n_partial = np.count_nonzero(empty.any(axis=0) & ~empty.all(axis=0))
     if n_partial and not zeros_are_data:

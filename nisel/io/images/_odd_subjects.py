@@ -1,7 +1,7 @@
 """Name the images that do not belong among a group's."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,19 +14,46 @@ _VOXELS_TO_JUDGE = 20_000
 # In three public cohorts, no subject's spread was over 2.3 times the median one, or under 0.6.
 _OTHER_SCALE = 5.0
 _NEARLY_COPIES = 0.999  # 1 - correlation is then a thousandth of the usual pair's
+_MANY_VOXELS = 3000
+_FEWEST_FOR_PAIRS = 10  # subjects
 _MOST_COMPARED = 2000
 _TELLING_PATTERN = 50  # voxels; two people can share a smaller lesion, or spare the same few
 _COUNTED_TWICE = "A subject who is counted twice makes intervals too narrow."
 
 
-def odd_images(values: NDArray[np.floating], labels: list[str], is_difference: bool) -> list[str]:
-    """`values` has a row for each image. A difference needs no meaningful 0."""
+def has_both_signs(values: NDArray[np.floating]) -> bool:
+    """Tell an image with many negative values, other than a fill value."""
+    negative = values[values < 0]
+    return bool(negative.size > 0.01 * values.size and negative.min() < negative.max())
+
+
+def odd_images(
+    values: NDArray[np.floating],
+    labels: list[str],
+    is_difference: bool,
+    is_signed: Sequence[bool] = (),
+) -> list[str]:
+    """`values` has a row for each image. A difference needs no meaningful 0.
+
+    Under a small mask an effect may be positive throughout. `is_signed` clears the images that
+    have negative values elsewhere.
+    """
     cautions = _duplicates(values, labels)
     if values.shape[1] < FEW:
         return cautions
     sample = np.asarray(values[:, :: -(-values.shape[1] // _VOXELS_TO_JUDGE)], np.float64)
-    kinds = _check_kinds(sample, labels, is_difference)
-    variances = _variance_maps(sample, labels)
+    is_positive = (sample >= 0).all(axis=1) & ~np.array(is_signed or False)
+    negative = (sample < 0).mean(axis=1)
+    # In images of only a small active region, some are nearly all positive, and some wholly so.
+    if sample.shape[1] < _MANY_VOXELS and not any(is_signed):
+        is_positive &= not ((negative > 0) & (negative < 0.05)).any()
+    kinds = _check_kinds(sample, labels, is_difference, is_positive)
+    variances = _variance_maps(np.maximum(negative, is_signed or 0), labels, is_positive)
+    if not (kinds or is_difference) and is_positive.all() and sample.mean() > 3 * sample.std():
+        kinds = [
+            f"All the images are positive, near {sample.mean():.3g}, and are tested against 0. "
+            "From accuracies subtract chance, and from other measures their baseline."
+        ]
     return (
         (variances or kinds)
         + _other_scales(sample, labels)
@@ -57,9 +84,10 @@ def odd_sparse_images(values: NDArray[np.floating], labels: list[str]) -> list[s
     return cautions
 
 
-def _variance_maps(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
-    negative = (sample < 0).mean(axis=1)
-    positive = [label for label, share in zip(labels, negative, strict=True) if share == 0]
+def _variance_maps(
+    negative: NDArray[np.floating], labels: list[str], is_positive: NDArray[np.bool_]
+) -> list[str]:
+    positive = [labels[k] for k in np.flatnonzero(is_positive)]
     if not positive or np.count_nonzero(negative > 0.05) < len(labels) / 3:
         return []
     return [
@@ -89,13 +117,7 @@ def _near_copies(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
     """Find a copy that was saved in another type, or scaled."""
     if not 3 < len(sample) <= _MOST_COMPARED:
         return []
-
-    def correlations(rows: NDArray[np.floating]) -> NDArray[np.floating]:
-        rows = rows - rows.mean(axis=1, keepdims=True)
-        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-        return np.asarray(rows @ rows.T)
-
-    found = correlations(sample[:, :: 1 + len(sample) // 200])
+    found = _correlations(sample[:, :: 1 + len(sample) // 200])
     usual = np.median(1 - found[np.triu_indices(len(found), 1)])
     alike = np.argwhere(np.triu(1 - found < (1 - _NEARLY_COPIES) * usual, 1))
     if not alike.size:
@@ -104,10 +126,42 @@ def _near_copies(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
     return [f"Some images are nearly identical: {pairs}. {_COUNTED_TWICE}"]
 
 
-def _check_kinds(sample: NDArray[np.floating], labels: list[str], is_difference: bool) -> list[str]:
+def _correlations(rows: NDArray[np.floating]) -> NDArray[np.floating]:
+    rows = rows - rows.mean(axis=1, keepdims=True, dtype=np.float64)
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    return np.asarray(rows @ rows.T)
+
+
+def repeat_cautions(residuals: NDArray[np.floating]) -> list[str]:
+    """Notice (n_sites, n_subjects) residuals in which most subjects have a close match."""
+    n_sites, n = residuals.shape
+    if n_sites < _MANY_VOXELS / 3 or not _FEWEST_FOR_PAIRS <= n <= _MOST_COMPARED:
+        return []
+    found = _correlations(residuals[:: 1 + n_sites // _MANY_VOXELS].T)
+    others = found[~np.eye(n, dtype=bool)].reshape(n, -1)
+    low, high, best = np.quantile(others, [0.25, 0.75, 1], axis=1)
+    if (n_matched := np.count_nonzero(best > high + np.maximum(0.4, 4 * (high - low)))) <= n / 2:
+        return []
+    return [
+        f"{n_matched} of the {n} subjects each resemble another far more than the rest, as one "
+        f"person's visits do. {_COUNTED_TWICE} Name the column of the persons with the subject "
+        "option."
+    ]
+
+
+def _check_kinds(
+    sample: NDArray[np.floating],
+    labels: list[str],
+    is_difference: bool,
+    is_positive: NDArray[np.bool_],
+) -> list[str]:
     """Refuse a mask or atlas among the subjects, and warn of what is not like an effect image."""
     problems = [diagnose(row[row != 0], has_gaps=False) for row in sample]
-    odd = [(label, problem) for label, problem in zip(labels, problems, strict=True) if problem]
+    odd = [
+        (labels[k], problem)
+        for k, problem in enumerate(problems)
+        if problem and (is_positive[k] or problem.kind not in ("p", "F"))
+    ]
     if not odd:
         return []
     # Counts and integer files hold whole numbers too, but then most subjects' images do.

@@ -23,7 +23,13 @@ from nisel.io.surfaces._files import holds_surface
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import SurfaceData, read_companion
 from nisel.io.volumes._afni_pair import MixedBricks
-from nisel.io.volumes._files import load_image, naming_damage, split_selector
+from nisel.io.volumes._files import (
+    MAX_VOXELS,
+    check_complete,
+    load_image,
+    naming_damage,
+    split_selector,
+)
 from nisel.io.volumes._grid import Grid
 from nisel.io.volumes._headers import Declared, declared_statistic, volume_labels, writing_package
 from nisel.io.volumes._space import orientation_cautions, read_grid
@@ -31,9 +37,7 @@ from nisel.io.volumes._space import orientation_cautions, read_grid
 # A path or a nibabel image; for surfaces also a SurfaceImage, or the two hemispheres' files.
 ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Any
 
-MAX_VOXELS = 100_000_000
 _VOLUMES_LISTED = 30
-_FOOTER_BYTES = 2**20
 _ROLES_WITH_VOLUME_OPTION = ("map", "image")
 
 
@@ -333,14 +337,8 @@ def _proxy(image: SpatialImage, index: int) -> Any:
 
 
 def _check_complete(image: SpatialImage) -> None:
-    """Go to the end of the data: only there does a compressed file verify its checksum."""
-    proxy = _proxy(image, -1)
-    if image.in_memory or not isinstance(proxy, ArrayProxy):
-        return
-    with ImageOpener(proxy.file_like) as file:
-        file.seek(proxy.offset + math.prod(map(int, proxy.shape)) * proxy.dtype.itemsize - 1)
-        if not file.read(_FOOTER_BYTES):
-            raise EOFError("the file is shorter than its header says")
+    if not image.in_memory:
+        check_complete(_proxy(image, -1))
 
 
 def _read_values(data: Any, index: int) -> NDArray[Any]:

@@ -17,6 +17,7 @@ _SIGNED = "Give the signed z or t map of a single contrast."
 _CURE_OF_DECLARED = {
     "thresholded": _UNTHRESHOLDED,
     "F": _SIGNED,
+    "pseudo-t": "Give a t map made without variance smoothing, or the subjects' images.",
     "chi-squared": _SIGNED,
     "correlation": "Convert it to a z or t map.",
     "p-value": _GIVE,

@@ -13,12 +13,12 @@ from nisel.io._geometry import Geometry
 from nisel.io.images._reader import ImageLike, MapFile, Volume, open_maps
 from nisel.io.surfaces._grid import SurfaceGrid
 from nisel.io.surfaces._reader import by_subject
+from nisel.io.surfaces._sizes import MAX_VALUES
 from nisel.io.volumes._files import expand_pattern
 
 ImagesLike: TypeAlias = ImageLike | Iterable[ImageLike]
 
 MAX_VOLUMES = 10_000
-MAX_VALUES = 2_000_000_000
 # Around a small mask, which may have been given to save memory.
 MAX_VALUES_AROUND = 250_000_000
 

@@ -11,7 +11,7 @@ from nisel.io._geometry import Geometry
 from nisel.io.images._extremes import count_voxels
 from nisel.io.images._gathering import Gathered, is_binary
 from nisel.io.images._masks import read_mask
-from nisel.io.images._odd_subjects import first_few, odd_images, odd_sparse_images
+from nisel.io.images._odd_subjects import first_few, has_both_signs, odd_images, odd_sparse_images
 from nisel.io.images._reader import ImageLike, SurfaceFile, Volume
 from nisel.io.images._small_masks import is_small_mask, is_worth_widening
 from nisel.io.images._stacks import ImagesLike, Stack
@@ -23,7 +23,7 @@ _IF_ZEROS_ARE_DATA = "If 0 is a measurement, as in tract density, set zeros_are_
 
 @dataclass(frozen=True, eq=False)
 class SubjectsAround:
-    """The subjects' values outside a small mask, one row for each voxel of `mask`."""
+    """The subjects' values outside the voxels analysed, one row for each voxel of `mask`."""
 
     mask: NDArray[np.bool_]
     values: NDArray[np.floating]
@@ -40,6 +40,7 @@ class Subjects:
     warnings: list[str]
     around: SubjectsAround | None = None
     zeros_are_data: bool = False
+    nearly_complete: SubjectsAround | None = None  # NaN in the few images that lack a voxel
 
 
 def subject_names(source: ImagesLike, stack: Stack) -> list[str]:
@@ -68,7 +69,7 @@ def read_subjects(
     stack.check_grids(first)
     inside, outside = Gathered(region), _room_around(first, region, zeros_are_data)
     labels = [repr(name) if name else f"no. {k}" for k, name in enumerate(names, start=1)]
-    kinds, infinite = set(), []
+    kinds, infinite, is_signed = set(), [], []
     for label, volume in zip(labels, chain([first], volumes), strict=True):
         if (lost := region & np.isinf(volume.values)).any():
             infinite.append(f"{count_voxels(lost.sum())} of {label}, at {first.grid.locate(lost)}")
@@ -79,6 +80,7 @@ def read_subjects(
             outside.add(volume.values, has_data)
             outside = outside if stack.has_room_around(outside.counts[-1]) else None
         kinds.add(volume.declared.kind)
+        is_signed.append(outside is not None and has_both_signs(volume.values[has_data]))
     zeros_are_data = zeros_are_data or inside.is_binary
     mask = inside.analysed(zeros_are_data)
     n_missing = int(np.count_nonzero(inside.in_any & ~mask))
@@ -92,6 +94,9 @@ def read_subjects(
             "contrast estimates (con, cope or beta images)."
         )
     stack.check_size(int(mask.sum()))
+    nearly = None
+    if not zeros_are_data and (lacked := inside.nearly_complete()).any():
+        nearly = SubjectsAround(lacked, inside.copy(lacked).T)
     values = inside.take(mask)
     n_empty = 0 if mask_img is None else int((region & ~inside.in_any).sum())
     provenance = {
@@ -108,14 +113,16 @@ def read_subjects(
     if zeros_are_data:
         warnings += odd_sparse_images(values, labels)
     else:
-        warnings += odd_images(values, labels, is_difference)
+        warnings += odd_images(values, labels, is_difference, is_signed)
     around = None
     if outside is not None:
         further = outside.analysed(zeros_are_data)
         n_further = int(further.sum())
         if is_worth_widening(int(mask.sum()), n_further) and stack.has_room_around(n_further):
             around = SubjectsAround(further, outside.take(further).T)
-    return Subjects(values.T, mask, first.grid, provenance, warnings, around, zeros_are_data)
+    return Subjects(
+        values.T, mask, first.grid, provenance, warnings, around, zeros_are_data, nearly
+    )
 
 
 def _room_around(first: Volume, region: NDArray[np.bool_], zeros_are_data: bool) -> Gathered | None:

@@ -10,6 +10,9 @@ from nisel._version import __version__
 from nisel.io._outputs import check_outputs, staged_outputs
 
 _DESCRIPTION = "dataset_description.json"
+_IGNORE_FILE = ".bidsignore"
+# BIDS has no names for statistical results yet, so its validator must be told to pass over them.
+_NOT_IN_BIDS = ("*desc-*", "*report.html", "*_provenance.json", "group", "node-*")
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -64,3 +67,8 @@ def start_derivative(folder: Path, source: Path) -> None:
     }
     if description != earlier:
         write_json(path, description)
+    ignored = folder / _IGNORE_FILE
+    rules = ignored.read_text("utf-8", "replace").splitlines() if ignored.is_file() else []
+    if lacking := [rule for rule in _NOT_IN_BIDS if rule not in rules]:
+        with staged_outputs(folder, [_IGNORE_FILE], overwrite=True) as staging:
+            (staging / _IGNORE_FILE).write_text("\n".join([*rules, *lacking, ""]), encoding="utf-8")

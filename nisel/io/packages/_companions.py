@@ -8,6 +8,7 @@ from nisel.io.packages._pack import GRAPH_NAMES
 from nisel.io.packages._source import PathLike
 from nisel.io.surfaces._hemispheres import twin_of
 from nisel.io.surfaces._meshes import cortex_label_of
+from nisel.io.surfaces._sizes import external_files
 from nisel.io.volumes._files import files_of_image, with_head_ending
 
 _OF_SPM = ("SPM.mat", "mask.*", "con_*", "spmT_*", "ResMS.*", "Res_*")
@@ -39,6 +40,7 @@ def files_read(path: PathLike) -> list[Path]:
         found = files_of_image(file)
         if twin := twin_of(file):
             found.append(twin)
+        found += [part for gifti in found for part in external_files(gifti)]
         found += filter(None, map(cortex_label_of, list(found)))
         feat = folder.parent if folder.name == "stats" else folder
         is_image = file.name.endswith((".nii", ".nii.gz", ".hdr", ".img"))

@@ -20,6 +20,7 @@ from nisel.io.packages._source import (
 )
 
 _LONGEST_TEXT = 2**22
+_PLACEHOLDER = re.compile(r"(?m)^(VOLUME[ \t]+[01]|RESELS[ \t]+1)(\.0*)?\s*$")
 _FEW_DF = 10  # from here on, the smoothness of standardised residuals is at most 6% too low
 _Z_TOLERANCE = 0.05  # FSL's conversion of t to z is approximate
 
@@ -107,7 +108,14 @@ def record_smoothness(source: Source, stats: Path) -> None:
         source.warnings.append(
             f"{str(stats.parent)!r} lacks 'stats/smoothness', so it was not used."
         )
-    elif are_fetched(source, file):
+    elif not are_fetched(source, file):
+        return
+    elif _PLACEHOLDER.search(read_text(file)):
+        source.warnings.append(
+            "'stats/smoothness' is only a placeholder, as FEAT writes with randomise, so it was "
+            "not used."
+        )
+    else:
         key, widths = _read_smoothness(
             file, open_image(source.stat_img, role="map").grid.voxel_sizes
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import nibabel as nib
 import numpy as np
+from scipy import ndimage
 from scipy.special import ndtri
 
 from nisel.io._links import why_unfetched
@@ -14,6 +15,8 @@ from nisel.io.images._reader import Volume, open_image, read_volume
 from nisel.io.packages._fsl_records import read_text
 from nisel.io.packages._pack import Pack
 from nisel.io.packages._source import Source, Unread, find_image, record
+
+_ROUNDING_OF_HEIGHT = 1e-3  # SPM prints three decimals
 
 
 class Reported(NamedTuple):
@@ -74,19 +77,24 @@ def _of_feat(folder: Path, stat: Path, _: Source) -> Reported:
 
 
 def _of_spm(folder: Path, stat: Path, source: Source) -> Reported:
-    """SPM.mat holds no threshold. A saved thresholded map does, and repeats its t map's values."""
-    t, found = read_volume(stat, role="map"), []
+    """SPM.mat holds no threshold. A saved map of t values, or of numbered clusters, does."""
+    t, by_evidence = read_volume(stat, role="map"), dict[int, dict[bytes, Reported]]()
     for file in sorted([*folder.glob("*.nii*"), *folder.glob("*.hdr")]):
         if re.match(r"(beta|Res|con|ess)_\d{4}\.", file.name) or why_unfetched(file):
             continue
         opened = open_image(file, role="image")
-        if opened.declared(0).kind == "thresholded" and opened.grid.matches(t.grid):
-            image = read_volume(file, role="thresholded map")
-            kept = np.nan_to_num(image.values) != 0
-            if np.allclose(image.values[kept], t.values[kept], rtol=0.01):
-                found.append((file, image))
+        if opened.declared(0).kind != "thresholded" or not opened.grid.matches(t.grid):
+            continue
+        description = opened.image.header["descrip"].item()  # type: ignore[index]
+        rule = re.search(rb"\{T\}.*u = (\d+\.?\d*), k = (\d+)", description)
+        height, size = (float(rule[1]), int(rule[2])) if rule else (None, None)
+        saved = Reported(read_volume(file, role="thresholded map"), file.name, height, size)
+        if evidence := _evidence(saved, t, stat.name):
+            voxels = np.packbits(np.nan_to_num(saved.image.values) != 0).tobytes()
+            by_evidence.setdefault(evidence, {}).setdefault(voxels, saved)
+    found = list(by_evidence[max(by_evidence)].values()) if by_evidence else []
     if len(found) != 1:
-        names = ", ".join(file.name for file, _ in found)
+        names = ", ".join(saved.name for saved in found)
         raise ValueError(
             f"{str(folder)!r} has several thresholded maps of {source.contrast!r} ({names}). Move "
             "away all but one."
@@ -94,6 +102,25 @@ def _of_spm(folder: Path, stat: Path, source: Source) -> Reported:
             else f"SPM does not record its threshold, and {str(folder)!r} has no thresholded map "
             f"of {source.contrast!r}. In SPM's results, save the thresholded SPM there."
         )
-    file, image = found[0]
-    rule = re.search(rb"u = (\d+\.?\d*), k = (\d+)", nib.load(file).header["descrip"].item())  # type: ignore[index]
-    return Reported(image, file.name, *((float(rule[1]), int(rule[2])) if rule else (None, None)))
+    return found[0]
+
+
+def _evidence(saved: Reported, t: Volume, t_name: str) -> int:
+    """Say how surely a saved map is of the map `t`, from 0 for not at all to 3."""
+    kept = np.nan_to_num(saved.image.values) != 0
+    values, heights = saved.image.values[kept], t.values[kept]
+    if kept.any() and np.allclose(values, heights, rtol=0.01):
+        return 3
+    # SPM's batch starts the name with that of the statistic's file.
+    named = re.match(r"spm[TF]_\d{4}", saved.name)
+    if named and not t_name.startswith(named[0]):
+        return 0
+    if not kept.any() and named:
+        return 3
+    if saved.height is None or not np.allclose(values, np.rint(values), atol=0.05):
+        return 0
+    if kept.any():
+        return 2 * bool(heights.min() > saved.height - _ROUNDING_OF_HEIGHT)
+    above = t.values > saved.height + _ROUNDING_OF_HEIGHT
+    sizes = np.bincount(ndimage.label(above, ndimage.generate_binary_structure(3, 2))[0][above])
+    return int(sizes.max(initial=0) < max(saved.size or 0, 1))

@@ -16,17 +16,27 @@ from nibabel.cifti2.parse_cifti2 import Cifti2Extension
 from nibabel.spatialimages import SpatialImage
 from numpy.typing import NDArray
 
-from nisel.io.surfaces._hemispheres import path_of
-from nisel.io.volumes._files import existing_file, naming_damage
-from nisel.io.volumes._headers import Declared, declared_by_code
+from nisel.io._links import check_fetched
+from nisel.io.surfaces._annot import read_annot
+from nisel.io.surfaces._hemispheres import CIFTI_NAME, path_of
+from nisel.io.surfaces._sizes import (
+    check_cifti,
+    check_counts,
+    check_freesurfer,
+    check_gifti,
+    external_files,
+)
+from nisel.io.volumes._files import MAX_VOXELS, check_complete, existing_file, naming_damage
+from nisel.io.volumes._headers import Declared, declared_by_code, declared_statistic
 
 CIFTI, GIFTI = "dscalar.nii", "func.gii"
-_CIFTI_NAME = re.compile(r"\.(p?d|p)(scalar|tseries|label|conn)\.nii$")
 _BRAIN_MODELS = re.compile(
     rb"<MatrixIndicesMap[^>]*CIFTI_INDEX_TYPE_BRAIN_MODELS.*?</MatrixIndicesMap>", re.DOTALL
 )
 _CURV_MAGIC = b"\xff\xff\xff"
-_TIME_SERIES, _POINTSET = 2001, 1008
+_TIME_SERIES, _NODE_INDEX, _POINTSET = 2001, 2002, 1008
+_OF_A_MESH = (1007, _POINTSET, 1009)  # normals, vertices and triangles
+_CONN_SHAPES = ((42, 83, 94), (42, 83, 47))  # two hemispheres of fsaverage, or one
 _LONGEST_LINE = 2000  # voxels in an image that has only one axis
 _USUAL_MESHES = (642, 2562, 10_242, 32_492, 40_962, 163_842)
 _CURE = "Give a whole GIFTI, CIFTI-2 or FreeSurfer file."
@@ -47,6 +57,7 @@ class Overlay:
     declared: Sequence[Declared] = ()
     names: Sequence[Mapping[int, str]] = field(default_factory=list)
     is_time_series: bool = False
+    has_mesh: bool = False
 
 
 def is_gifti_name(path: str) -> bool:
@@ -54,17 +65,17 @@ def is_gifti_name(path: str) -> bool:
 
 
 def is_overlay(image: SpatialImage) -> bool:
-    """Tell a list of vertices. FreeSurfer folds one too long for NIfTI into two axes."""
+    """Tell a list of vertices. FreeSurfer folds a long one into two axes, and CONN into three."""
     shape = (*map(int, image.shape), 1)[:3]
     if shape.count(1) == 2 and (isinstance(image, nib.MGHImage) or max(shape) > _LONGEST_LINE):
         return True
-    return 1 in shape and math.prod(shape) in _USUAL_MESHES
+    return shape in _CONN_SHAPES or (1 in shape and math.prod(shape) in _USUAL_MESHES)
 
 
 def holds_surface(item: Any) -> bool:
     """Tell one file or image of values on a surface. What cannot be read is left to others."""
     if path := path_of(item):
-        if is_gifti_name(path) or _CIFTI_NAME.search(path) or path.endswith((".annot", ".label")):
+        if is_gifti_name(path) or CIFTI_NAME.search(path) or path.endswith((".annot", ".label")):
             return True
         with suppress(Exception):
             file = Path(path).expanduser()
@@ -80,12 +91,13 @@ def is_surface_image(item: object) -> bool:
 
 
 def read_overlay(item: Any, role: str, name: str, n_vertices: int | None) -> Overlay:
-    """Read a file or an image. Only FreeSurfer's lists of vertices need `n_vertices`."""
+    """Read a file or an image. Only those that list their vertices need `n_vertices`."""
     if path := path_of(item):
         file = existing_file(path, role)
         with naming_damage(name, _CURE):
             item = _load(file, n_vertices)
-    if isinstance(item, nib.GiftiImage) and item.get_arrays_from_intent(_POINTSET):
+    is_mesh = isinstance(item, nib.GiftiImage) and item.get_arrays_from_intent(_POINTSET)
+    if is_mesh and all(array.intent in _OF_A_MESH for array in item.darrays):
         raise ValueError(f"Cannot use {name}: it is a mesh. Give it as the mesh option.")
     if isinstance(item, SpatialImage) and not is_overlay(item):
         raise ValueError(
@@ -95,7 +107,7 @@ def read_overlay(item: Any, role: str, name: str, n_vertices: int | None) -> Ove
     if not isinstance(item, Overlay | np.ndarray) and not holds_surface(item):
         raise ValueError(f"Cannot use {name}, of type {type(item).__name__}. {_CURE}")
     with naming_damage(name, _CURE):
-        overlay = item if isinstance(item, Overlay) else _of_image(item, path or "")
+        overlay = item if isinstance(item, Overlay) else _of_image(item, path or "", n_vertices)
     if not overlay.values.size:
         raise ValueError(
             f"Cannot use {name}: it has no value for each vertex. Give a dense map, such as a "
@@ -108,7 +120,15 @@ def read_overlay(item: Any, role: str, name: str, n_vertices: int | None) -> Ove
 
 def label_vertices(file: Path) -> NDArray[np.intp]:
     with naming_damage(f"the label {str(file)!r}", _CURE):
-        return np.atleast_1d(nib.freesurfer.read_label(existing_file(str(file), "label")))
+        vertices = np.atleast_1d(nib.freesurfer.read_label(existing_file(str(file), "label")))
+        check_counts(vertices.max(initial=0))
+    return vertices
+
+
+def load_gifti(file: Path) -> Any:
+    check_fetched(*external_files(file))
+    check_gifti(file)
+    return nib.load(file, mmap=False)
 
 
 def gifti_side(image: nib.GiftiImage) -> str | None:
@@ -129,46 +149,77 @@ def _load(file: Path, n_vertices: int | None) -> Any:
             return Overlay(np.zeros((vertices.max(initial=0) + 1, int(bool(n_vertices)))))
         return np.isin(np.arange(n_vertices or 0), vertices)
     if file.suffix == ".annot":
-        labels, _, texts = nib.freesurfer.read_annot(file)
-        names = {k: text.decode(errors="replace") for k, text in enumerate(texts)}
-        # Labels count from 0, and -1 is none. The first is nearly always "unknown".
-        first = int(not names[0].casefold().startswith(("unknown", "???", "background")))
-        values = np.maximum(labels + first, 0)[:, None]
-        names = {k + first: name for k, name in names.items()}
-        return Overlay(values, "mgh", declared=[Declared("label")], names=[names])
+        labels, names = read_annot(file)
+        return Overlay(labels[:, None], "mgh", declared=[Declared("label")], names=[names])
     if _is_curv(file):
+        check_freesurfer(file, is_mesh=False)
         return Overlay(nib.freesurfer.read_morph_data(file)[:, None], "mgh")
-    return _load_cifti(file) if _CIFTI_NAME.search(file.name) else nib.load(file)
+    if is_gifti_name(file.name):
+        return load_gifti(file)
+    return _load_cifti(file) if CIFTI_NAME.search(file.name) else nib.load(file)
 
 
-def _of_image(image: Any, path: str) -> Overlay:
+def _of_image(image: Any, path: str, n_vertices: int | None) -> Overlay:
     if isinstance(image, np.ndarray):
         return Overlay(image.reshape(len(image), -1))
-    if isinstance(image, nib.Cifti2Image):
-        return _of_cifti(image.dataobj, image.header.get_axis(0), image.header.get_axis(1))
     if isinstance(image, nib.GiftiImage):
-        return _of_gifti(image)
-    values = np.asarray(image.dataobj).reshape(math.prod(map(int, image.shape[:3])), -1, order="F")
-    return Overlay(values, "mgz" if path.endswith("z") else "mgh")
+        return _of_gifti(image, n_vertices or 0)
+    shape = list(map(int, image.shape))
+    is_cifti = isinstance(image, nib.Cifti2Image)
+    check_counts(shape[-1] if is_cifti else math.prod(shape[:3]), math.prod(shape))
+    check_complete(image.dataobj)
+    if is_cifti:
+        return _of_cifti(image.dataobj, image.header.get_axis(0), image.header.get_axis(1))
+    values = np.asarray(image.dataobj).reshape(math.prod(shape[:3]), -1, order="F")
+    declared = [declared_statistic(image.header, 0)] * values.shape[1]
+    return Overlay(values, "mgz" if path.endswith("z") else "mgh", declared=declared)
 
 
-def _of_gifti(image: nib.GiftiImage) -> Overlay:
-    columns = [array.data.reshape(len(array.data), -1) for array in image.darrays]
-    arrays = [array for array, k in zip(image.darrays, columns, strict=True) for _ in k.T]
+def _of_gifti(image: nib.GiftiImage, n_vertices: int) -> Overlay:
+    has_mesh = bool(image.get_arrays_from_intent(_POINTSET))
+    skipped = (_NODE_INDEX, *_OF_A_MESH * has_mesh)
+    kept = [array for array in image.darrays if array.intent not in skipped]
+    columns = [_as_columns(array.data) for array in kept]
+    arrays = [array for array, k in zip(kept, columns, strict=True) for _ in k.T]
     names = {label.key: label.label or "" for label in image.labeltable.labels}
+    values = np.hstack(columns)
+    if index := image.get_arrays_from_intent(_NODE_INDEX):
+        values = _at_nodes(values, index[0].data.ravel(), n_vertices)
     return Overlay(
-        np.hstack(columns),
+        values,
         side=gifti_side(image),
         titles=[array.meta.get("Name", "") for array in arrays],
         declared=[declared_by_code(k.intent, float(k.meta.get("intent_p1", 0))) for k in arrays],
         names=[names] * len(arrays) if names else [],
         is_time_series=any(array.intent == _TIME_SERIES for array in arrays),
+        has_mesh=has_mesh,
     )
+
+
+def _as_columns(data: NDArray) -> NDArray:
+    """Give (n_vertices, n_maps), also of maps that are stored as rows."""
+    data = data.reshape(len(data), -1)
+    is_in_rows = len(data) == 1 or (data.shape[1] in _USUAL_MESHES and len(data) < _USUAL_MESHES[0])
+    return data.T if is_in_rows else data
+
+
+def _at_nodes(values: NDArray, nodes: NDArray, n_vertices: int) -> NDArray:
+    """Put each row at the vertex that a node index gives it. The others have no data."""
+    if len(nodes) != len(values) or nodes.min() < 0 or np.unique(nodes).size < len(nodes):
+        raise ValueError("its node index does not give each value a vertex of its own")
+    n_vertices = max(n_vertices, int(nodes.max()) + 1)
+    check_counts(n_vertices, n_vertices * values.shape[1])
+    placed = np.zeros((n_vertices, values.shape[1]), values.dtype)
+    placed[nodes] = values
+    return placed
 
 
 def _load_cifti(file: Path) -> Overlay:
     """Subjects share their brain models, which take half a second to parse. So do that once."""
+    check_cifti(file)
     image = nib.Nifti2Image.from_filename(file, mmap=False)
+    check_counts(n_rows := int(image.shape[-1]), math.prod(map(int, image.shape)))
+    check_complete(image.dataobj)
     (xml,) = (
         extension.content
         for extension in image.header.extensions
@@ -177,6 +228,8 @@ def _load_cifti(file: Path) -> Overlay:
     found = _BRAIN_MODELS.search(xml)
     if not found or b'AppliesToMatrixDimension="1"' not in found[0][:200]:
         return Overlay(np.zeros((0, 0)))
+    if sum(map(int, re.findall(rb'IndexCount="(\d+)"', found[0]))) != n_rows:
+        raise ValueError(f"its brain models are not of its {n_rows:,} values")
     maps = _parse(xml.replace(found[0], b"")).get_axis(0)
     return _of_cifti(image.dataobj, maps, _brain_models(found[0]))
 
@@ -198,6 +251,11 @@ def _of_cifti(data: Any, maps: Any, models: Any) -> Overlay:
     kinds = cifti2.ScalarAxis | cifti2.LabelAxis | cifti2.SeriesAxis
     if not (isinstance(models, cifti2.BrainModelAxis) and isinstance(maps, kinds)):
         return Overlay(np.zeros((0, 0)))
+    shape = models.volume_shape or (0, 0, 0)
+    if math.prod(shape) > MAX_VOXELS or (models.voxel >= shape).any():
+        raise ValueError(f"its voxels lie outside its volume, or that has over {MAX_VOXELS:,}")
+    if any((models.vertex[models.name == name] >= n).any() for name, n in models.nvertices.items()):
+        raise ValueError("it lists vertices that its surface does not have")
     tables = maps.label if isinstance(maps, cifti2.LabelAxis) else []
     return Overlay(
         np.asarray(data).reshape(len(maps), len(models)).T,

@@ -9,9 +9,18 @@ from typing import Any
 from nisel.io._links import is_listed
 
 SIDES = ("left", "right")
-_MARK = re.compile(r"(?<![A-Za-z])(?:[lr]h|[LR]H)(?![A-Za-z])|(?<=hemi-)[LR]|(?<=\.)[LR](?=\.)")
-# These may as well name a contrast, such as a hand, so anything else overrules them.
-_HINT = re.compile(r"(?<![A-Za-z-])(?:left|right|[LR])(?![A-Za-z-])")
+CIFTI_NAME = re.compile(r"\.(p?d|p)(scalar|tseries|label|conn)\.nii$")
+# What marks a side, the surest first. Only the first that a path has counts, since the others may
+# name a hand. These are the packages' own: BIDS, FreeSurfer, Workbench and AFNI.
+_OF_PACKAGES = tuple(
+    map(
+        re.compile,
+        (r"(?<=hemi-)[LR]", r"^[lr]h(?=\.|$)", r"(?<=\.)[LR](?=\.)", r"(?<=\.)[lr]h(?=\.)"),
+    )
+)
+_USUAL = re.compile(r"(?<![A-Za-z])[lr]h(?![A-Za-z])")
+_CAPITALS = re.compile(r"(?<![A-Za-z])[LR]H(?![A-Za-z])")
+_WORDS = re.compile(r"(?<![A-Za-z-])(?:left|right|[LR])(?![A-Za-z-])")
 _OTHER = {"lh": "rh", "LH": "RH", "L": "R", "left": "right"}
 _OTHER |= {right: left for left, right in _OTHER.items()}
 _FOLDERS = 3  # FreeSurfer's results lie in such as lh.age.glmdir/contrast/
@@ -22,16 +31,23 @@ def path_of(item: object) -> str | None:
 
 
 def _mark(item: object) -> tuple[re.Pattern[str], str, bool] | None:
-    """The pattern that tells the side, that side, and whether the file's own name is plain."""
+    """The pattern that tells the side, that side, and whether a package so named the file."""
     name, *folders = Path(path_of(item) or ".").parts[: -2 - _FOLDERS : -1] or ("",)
-    for pattern, text in [(_MARK, name), *((_MARK, folder) for folder in folders), (_HINT, name)]:
+    tried = [(pattern, text) for text in (name, *folders) for pattern in _OF_PACKAGES]
+    tried += [(pattern, text) for pattern in (_USUAL, _CAPITALS) for text in (name, *folders)]
+    for pattern, text in [] if CIFTI_NAME.search(name) else [*tried, (_WORDS, name)]:
         if len(sides := {SIDES[word[0] in "rR"] for word in pattern.findall(text)}) == 1:
-            return pattern, sides.pop(), pattern is _MARK and text is name
+            return pattern, sides.pop(), pattern in _OF_PACKAGES and text is name
     return None
 
 
 def side_in_name(item: object) -> str | None:
     return mark[1] if (mark := _mark(item)) else None
+
+
+def is_only_hinted(item: object) -> bool:
+    """Tell a name whose side may as well be a hand's, or a visual field's."""
+    return bool((mark := _mark(item)) and mark[0] in (_CAPITALS, _WORDS))
 
 
 def side_of(item: object, in_header: str | None, name: str) -> str | None:
@@ -45,13 +61,15 @@ def side_of(item: object, in_header: str | None, name: str) -> str | None:
     return in_header or named
 
 
-def other_names(item: object) -> list[Path]:
+def other_names(item: object, *, every_mark: bool = False) -> list[Path]:
     """What the other hemisphere's file may be called, the likeliest first."""
     if not (mark := _mark(item)):
         return []
     parts = Path(path_of(item) or "").expanduser().parts
+    every = re.compile("|".join(p.pattern for p in (*_OF_PACKAGES, _USUAL, _CAPITALS)))
     return [
-        Path(*parts[:-depth], *(mark[0].sub(lambda m: _OTHER[m[0]], p) for p in parts[-depth:]))
+        Path(*parts[:-depth], *(pattern.sub(lambda m: _OTHER[m[0]], p) for p in parts[-depth:]))
+        for pattern in [mark[0], *[every] * every_mark]
         for depth in range(1, min(_FOLDERS + 1, len(parts)) + 1)
     ]
 
@@ -107,7 +125,7 @@ def pair_by_name(items: list[Any], role: str) -> dict[int, Any]:
     for k, (item, side) in enumerate(zip(items, sides, strict=True)):
         if positions[paths[k]] != k:
             raise ValueError(f"The hemisphere {path_of(item)!r} is given twice. Give it once.")
-        others = (positions.get(path, k) for path in other_names(item))
+        others = (positions.get(path, k) for path in other_names(item, every_mark=True))
         if (twin := next((other for other in others if sides[other] != side), None)) is None:
             raise ValueError(
                 f"The {role} {path_of(item) or k + 1!r} has no file of the other hemisphere among "

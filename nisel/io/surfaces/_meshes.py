@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.io._links import is_listed
-from nisel.io.surfaces._files import gifti_side, is_gifti_name, label_vertices
+from nisel.io.surfaces._files import gifti_side, is_gifti_name, label_vertices, load_gifti
 from nisel.io.surfaces._hemispheres import SIDES, as_hemispheres, check_places, path_of, side_of
+from nisel.io.surfaces._sizes import check_freesurfer
 from nisel.io.volumes._files import existing_file, naming_damage
 
 FSAVERAGE5_VERTICES = 10_242
+_FEWEST_PAIRS = 100
 _THINNEST_CORTEX = 0.5  # mm; fsaverage5 is thinner only on the medial wall
 _NOT_ANATOMICAL = re.compile(r"(?<![a-z])(very_?)?(infl(ated)?|spher(e|ical)|flat)(?![a-z])", re.I)
 
@@ -62,12 +64,48 @@ def read_meshes(source: Any) -> dict[str | None, Mesh]:
     source = getattr(source, "parts", source) if path_of(source) is None else source
     items = [(None, source)] if _is_arrays(source) else as_hemispheres(source, "mesh")
     meshes, in_headers = zip(*(_read_mesh(item) for _, item in items), strict=True)
+    if len(meshes) == 1 and (halves := _halves(meshes[0])):
+        return dict(zip(SIDES, halves, strict=True))
     said = [
         side_of(item, in_header, f"the mesh {mesh.name!r}")
         for (_, item), in_header, mesh in zip(items, in_headers, meshes, strict=True)
     ]
     check_places(items, said, "mesh")
     return {place or side: mesh for (place, _), side, mesh in zip(items, said, meshes, strict=True)}
+
+
+def _halves(mesh: Mesh) -> list[Mesh]:
+    """Part a mesh of both hemispheres, as SPM and CAT12 write: no triangle joins its two runs."""
+    n, first, last = len(mesh.coordinates), mesh.faces.min(axis=1), mesh.faces.max(axis=1)
+    n_across = np.cumsum(np.bincount(first, minlength=n) - np.bincount(last, minlength=n))
+    cuts = 1 + np.flatnonzero(n_across == 0)
+    if abs((cut := cuts[np.abs(cuts - n / 2).argmin()]) - n / 2) > n / 10 or first.max() < cut:
+        return []
+    left, right = np.split(mesh.coordinates, [cut])
+    if left[:, 0].mean() > right[:, 0].mean() - left[:, 0].std() / 2 or last.min() >= cut:
+        raise ValueError(
+            f"The mesh {mesh.name!r} holds two hemispheres, but the first does not lie to the left "
+            "of the second. Give an anatomical mesh, or a mesh and a file for each hemisphere."
+        )
+    return [
+        replace(mesh, coordinates=left, faces=mesh.faces[last < cut], cortex=None),
+        replace(mesh, coordinates=right, faces=mesh.faces[first >= cut] - cut, cortex=None),
+    ]
+
+
+def is_in_another_order(values: NDArray, mesh: Mesh) -> bool:
+    """Tell (n_vertices,) values that are more alike in the file's order than along the edges.
+
+    Vertices that follow each other in a file lie near each other, but no nearer than neighbours.
+    """
+    has_data = np.isfinite(values) & (values != 0)
+    ranks = values.argsort().argsort()  # so that no wild value decides
+    in_file = np.arange(len(values) - 1)[:, None] + [0, 1]
+    pairs = [ends[has_data[ends].all(axis=1)] for ends in (in_file, mesh.edges)]
+    if (n_pairs := min(map(len, pairs))) < _FEWEST_PAIRS or np.unique(values).size < _FEWEST_PAIRS:
+        return False
+    by_order, by_edges = (np.corrcoef(ranks[ends.T])[0, 1] for ends in pairs)
+    return bool(by_order > by_edges + 0.1 + 4 / np.sqrt(n_pairs))
 
 
 def fit_meshes(
@@ -124,7 +162,11 @@ def _read_mesh(item: Any) -> tuple[Mesh, str | None]:
         file = existing_file(path, "mesh")
         cure = "Give a GIFTI surface (surf.gii) or one of FreeSurfer's, such as lh.white."
         with naming_damage(f"the mesh {path!r}", cure):
-            item = nib.load(file) if is_gifti_name(path) else nib.freesurfer.read_geometry(file)
+            if is_gifti_name(path):
+                item = load_gifti(file)
+            else:
+                check_freesurfer(file, is_mesh=True)
+                item = nib.freesurfer.read_geometry(file)
         label = cortex_label_of(file)
     if isinstance(item, nib.GiftiImage):
         arrays = [item.get_arrays_from_intent(intent) for intent in ("pointset", "triangle")]

@@ -14,17 +14,26 @@ from nisel.io.surfaces._hemispheres import (
     SIDES,
     as_hemispheres,
     check_places,
+    is_only_hinted,
     pair_by_name,
     path_of,
     side_of,
     twin_of,
 )
-from nisel.io.surfaces._meshes import fit_meshes, read_meshes
+from nisel.io.surfaces._meshes import Mesh, fit_meshes, is_in_another_order, read_meshes
 from nisel.io.volumes._files import expand_pattern, split_selector
 
 _NOT_ANATOMICAL = (
     "The mesh seems to be inflated, flat or a sphere, so areas, coordinates and smoothness are not "
     "the brain's. The clusters and their effects hold. Give the midthickness, white or pial one."
+)
+_OTHER_ORDER = (
+    "Neighbours on the mesh are less alike than values that follow each other in the file, so the "
+    "mesh seems to have another vertex order, and the clusters mean nothing. Give the data's mesh."
+)
+_HINTED = (
+    "Only a word such as LH or left in a file's name tells its hemisphere, and that may mean a "
+    "hand. Check the side, and settle it with 'lh.' or 'hemi-L' in the name."
 )
 
 
@@ -83,7 +92,13 @@ def _read_first(source: Any, role: str, mesh: Any) -> SurfaceData:
     if mesh is None and is_surface_image(source):
         mesh = source.mesh
     meshes = None if mesh is None else read_meshes(mesh)
-    parts = _Parts(source, role, None)
+    parts = _Parts(source, role, meshes or {})
+    if meshes is None and all(overlay.has_mesh for overlay in parts.files.values()):
+        meshes = read_meshes(parts.paths if all(parts.paths) else source)
+        parts = _Parts(source, role, meshes)
+    is_confirmed = isinstance(source, Mapping) or (
+        len(meshes or ()) == 1 and None not in (meshes or ())
+    )
     if None in parts.files and parts.models is None:
         parts.files = {_side_of_mesh(meshes, parts.name): parts.files[None]}
     counts = parts.counts()
@@ -99,22 +114,27 @@ def _read_first(source: Any, role: str, mesh: Any) -> SurfaceData:
         ending=next(iter(parts.files.values())).ending,
         models=parts.models,
     )
-    is_true = all(mesh.is_anatomical for mesh in grid.meshes.values())
-    return replace(parts.onto(grid), cautions=() if is_true else (_NOT_ANATOMICAL,))
+    data, fitted = parts.onto(grid), grid.meshes.items()
+    applies = {
+        _NOT_ANATOMICAL: not all(mesh.is_anatomical for _, mesh in fitted),
+        _OTHER_ORDER: any(is_in_another_order(data.values[grid.spans[s], 0], m) for s, m in fitted),
+        _HINTED: parts.is_hinted and not is_confirmed,
+    }
+    return replace(data, cautions=tuple(caution for caution in applies if applies[caution]))
 
 
 def read_companion(source: Any, role: str, grid: SurfaceGrid) -> SurfaceData:
     """Read a mask, an atlas or the like. One hemisphere's file brings the other's, if needed."""
-    parts = _Parts(source, role, grid)
+    parts = _Parts(source, role, grid.meshes)
     if parts.models is None and len(parts.files) < len(grid.meshes):
-        if not (parts.paths[0] and (twin := twin_of(parts.paths[0]))):
+        if parts.is_hinted or not (parts.paths[0] and (twin := twin_of(parts.paths[0]))):
             raise ValueError(
                 f"The data have both hemispheres, but {parts.name} has one. Put the other's file "
                 "beside it, named alike but for lh and rh or hemi-L and hemi-R. In Python, a pair "
                 "will do too."
             )
         (pair,) = pair_by_name([parts.paths[0], twin], role).values()
-        parts, selected = _Parts(pair, role, grid), parts.selected
+        parts, selected = _Parts(pair, role, grid.meshes), parts.selected
         parts.selected = selected
     counts, wanted = parts.counts(), {s: len(mesh.coordinates) for s, mesh in grid.meshes.items()}
     if any(counts.get(side) != count for side, count in wanted.items()):
@@ -154,7 +174,7 @@ def read_group(source: Any, mesh: Any) -> list[SurfaceData] | pd.Series:
     group = [_read_first(first, "image", mesh)]
     grid = group[0].grid
     for k, item in enumerate(others, start=2):
-        parts = _Parts(item, "image" if path_of(item) else f"image no. {k}", grid)
+        parts = _Parts(item, "image" if path_of(item) else f"image no. {k}", grid.meshes)
         sizes, models = describe(parts.counts()), parts.models
         if sizes != str(grid) or not (models is grid.models or models == grid.models):
             if models is not None and grid.models is not None:
@@ -177,7 +197,8 @@ def _side_of_mesh(meshes: Mapping[str | None, Any] | None, name: str) -> str:
     if meshes is None or len(meshes) > 1:
         raise ValueError(
             f"Nothing says which hemisphere's surface {name} is on. Put lh or rh in the file's "
-            "name, or give that hemisphere's mesh alone."
+            "name, or give that hemisphere's mesh alone. If it holds both, as CAT12's and CONN's "
+            "files do, give the mesh of both (--mesh), which must have as many vertices."
         )
     ((side, mesh),) = meshes.items()
     return side or SIDES[int(mesh.coordinates[:, 0].mean() > 0)]
@@ -186,18 +207,17 @@ def _side_of_mesh(meshes: Mapping[str | None, Any] | None, name: str) -> str:
 class _Parts:
     """The one or two files of a map, by side. CIFTI, or one that tells no side, is under None."""
 
-    def __init__(self, source: Any, role: str, grid: SurfaceGrid | None) -> None:
+    def __init__(self, source: Any, role: str, meshes: Mapping[Any, Mesh]) -> None:
         if isinstance(source, list | tuple) and len(source) == 1:
             (source,) = source
         items = as_hemispheres(source.data.parts if is_surface_image(source) else source, role)
         self.selected: str | None = None
         self.paths: list[str | None] = []
         self.files: dict[str | None, Overlay] = {}
-        counts: dict[str | None, int] = {}
-        if grid is not None:
-            counts = {side: len(mesh.coordinates) for side, mesh in grid.meshes.items()}
+        self.is_hinted = False  # no more than a word in a name tells a side
+        counts = {side: len(mesh.coordinates) for side, mesh in meshes.items()}
         only = next(iter(counts)) if len(counts) == 1 else None
-        said = []
+        said: list[str | None] = []
         for place, item in items:
             if path := path_of(item):
                 item, self.selected = split_selector(path)
@@ -209,6 +229,13 @@ class _Parts:
             overlay = read_overlay(item, role, name, count)
             if overlay.models is not None and len(items) > 1:
                 raise ValueError(f"A CIFTI file holds all its hemispheres. Give {name} alone.")
+            is_joined = len(counts) == 2 and len(overlay.values) == sum(counts.values())
+            if is_joined and overlay.models is None and len(items) == 1:
+                halves = np.split(overlay.values, [counts[SIDES[0]]])  # every package starts left
+                self.files = {s: replace(overlay, values=halves[k]) for k, s in enumerate(SIDES)}
+                said.append(None)
+                continue
+            self.is_hinted |= not overlay.side and is_only_hinted(item)
             side = None if overlay.models else side_of(item, overlay.side, name)
             said.append(side)
             self.files[None if overlay.models else place or side or only] = overlay

@@ -1,5 +1,6 @@
 """From the name of an image to its files, and to nibabel's image."""
 
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -9,10 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import nibabel as nib
+from nibabel.arrayproxy import ArrayProxy
+from nibabel.openers import ImageOpener
 
 from nisel.io._links import check_fetched, is_listed
 from nisel.io.volumes._afni_pair import load_pair
 
+MAX_VOXELS = 100_000_000
+_FOOTER_BYTES = 2**20
 _PAIRS = ((".hdr", ".img", ".mat"), (".HEAD", ".BRIK"))
 _COMPRESSED = ("", ".gz", ".bz2")
 _SELECTOR = re.compile(r"(.+?)'?\[([^\[\]]+)\]'?")
@@ -72,6 +77,16 @@ def load_image(path: str, role: str) -> Any:
         if any(part.suffix == ".HEAD" for part in files_of_image(file)):
             return load_pair(file)
         return nib.load(file, mmap=False)
+
+
+def check_complete(proxy: Any) -> None:
+    """Go to the end of the data: only there does a compressed file verify its checksum."""
+    if not isinstance(proxy, ArrayProxy):
+        return
+    with ImageOpener(proxy.file_like) as file:
+        file.seek(proxy.offset + math.prod(map(int, proxy.shape)) * proxy.dtype.itemsize - 1)
+        if not file.read(_FOOTER_BYTES):
+            raise EOFError("the file is shorter than its header says")
 
 
 @contextmanager

@@ -27,6 +27,10 @@ _AFNI_EXTENSION = 4
 # The endings that AFNI's programs give to the labels of estimates.
 EFFECT_ENDING = re.compile(r"[_: ](?:Coef|mean|b|Mean|Diff|Contr)$")
 _NUMBER = r"\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
+_STATISTICS_IN_WORDS = (
+    rf"(?:SPM|DPABI)\{{([TFZ])(?:_\[({_NUMBER}))?",  # SPM{T_[9.0]}
+    rf"([TF])_\{{({_NUMBER})",  # SnPM's T_{9} statistic
+)
 
 
 @dataclass(frozen=True)
@@ -89,8 +93,11 @@ def _from_spm(header: Any) -> Declared:
     description = _description(header)
     if re.match(r"SPM\{.*\}-filtered", description):
         return Declared("thresholded")
-    if found := re.match(rf"SPM\{{([TFZ])(?:_\[({_NUMBER}))?", description):
-        return declared_by_code({"T": 3, "F": 4, "Z": 5}[found[1]], float(found[2] or 0))
+    if description.startswith("SmVar "):
+        return Declared("pseudo-t")
+    for pattern in _STATISTICS_IN_WORDS:
+        if found := re.match(pattern, description):
+            return declared_by_code({"T": 3, "F": 4, "Z": 5}[found[1]], float(found[2] or 0))
     if re.match(r"spm_spm:beta|SPM contrast - |Contrast \d+:", description):
         return Declared("effect")
     return Declared()
