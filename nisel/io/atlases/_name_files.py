@@ -20,11 +20,11 @@ _LARGEST_FILE = 2**26
 _LONGEST_LINE = 10_000
 _MOST_TITLES = 3  # lines above the first number, the headings included
 _CURE = "Give a table of index and name."
-# Colour tables, by the pattern of one entry. A name is in the group "name".
+# Colour tables, by the pattern of one entry. The group "short" is an abbreviation.
 _INDEX, _RGBA = r"(?P<index>\d+)", r"(?:[ \t]+\d+){4}"
 _COLOUR_TABLES = {
     "FreeSurfer": rf"{_INDEX}[ \t]+(?P<name>\S+){_RGBA}(?:[ \t]+-?\d+)?",
-    "MRtrix": rf"{_INDEX}[ \t]+[A-Z?][^\sa-z]{{2}}\S*[ \t]+(?P<name>\S+){_RGBA}",
+    "MRtrix": rf"{_INDEX}[ \t]+(?P<short>[A-Z?](?![a-z])\S*)[ \t]+(?P<name>\S+){_RGBA}",
     "ITK-SNAP": rf'{_INDEX}(?:[ \t]+[\d.]+){{6}}[ \t]+"(?P<name>.*)"',
     "Workbench": rf"(?P<name>.+)\n{_INDEX}{_RGBA}",
 }
@@ -65,11 +65,13 @@ def _of_lines(lines: list[str], name: str) -> Iterator[object]:
     text = "\n".join(map(str.strip, lines))
     for entry in _COLOUR_TABLES.values():
         found = list(re.finditer(rf"(?m)^{entry}$", text))
-        if sum(len(match[0]) + 1 for match in found) > len(text):
-            yield pd.DataFrame([match.groupdict() for match in found])
-    for separator in _SEPARATORS:
-        if (table := _split(lines, separator)) is not None:
+        table = pd.DataFrame([match.groupdict() for match in found])
+        is_distinct = "short" not in table or table["short"].nunique() > len(table) / 2
+        if is_distinct and sum(len(match[0]) + 1 for match in found) > len(text):
             yield table
+    for separator in _SEPARATORS:
+        if (cells := _split(lines, separator)) is not None:
+            yield cells
     numbered = [bool(re.match(r"\d+[\s,;|]+\S", line)) for line in lines]
     if sum(numbered) > len(lines) / 2:
         odd = next((line for line in lines[::-1] if not line[0].isdigit()), lines[0])
@@ -115,8 +117,10 @@ def _join_middles(rows: list[list[str]], separator: str) -> list[list[str]]:
     first = min(map(n_numbers, rows))
     last = min(n_numbers(row[first:][::-1]) for row in rows)
     names = {tuple(row[first : len(row) - last]) for row in rows}
-    if last and len(names) <= len(rows) / 2:
-        last -= 1  # it is part of the name, as in "Area 44"
+    # Names that repeat without the number after them include it, as "Area 44" does. Where it
+    # may be the label or a colour, both hemispheres are allowed to share a name.
+    fewest = len(rows) if first and last == 1 else len(rows) / 2
+    last -= bool(last) and len(names) < fewest
     return [
         [*row[:first], separator.join(row[first : len(row) - last]), *row[len(row) - last :]]
         for row in rows

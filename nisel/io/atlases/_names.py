@@ -124,10 +124,11 @@ def _of_table(
             raise ValueError(f"Row {row} of the atlas's names has no number as its index. Mend it.")
     if not words:
         raise ValueError("The table of the atlas's names has no text. Give columns index and name.")
-    # Without a heading, the name is what tells the rows apart, and is not an abbreviation.
+    # The name tells the rows apart, and is neither a colour nor an abbreviation.
     name = min(
         words,
         key=lambda k: (
+            cells[k].nunique() < 0.3 * len(table),  # a lobe or a side
             _rank(headings[k], _NAME_HEADINGS),
             cells[k].str.startswith("#").all(),
             cells[k].nunique() < 0.9 * len(table),

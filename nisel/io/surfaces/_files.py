@@ -61,7 +61,7 @@ class Overlay:
 
 
 def is_gifti_name(path: str) -> bool:
-    return path.lower().endswith((".gii", ".gii.gz"))
+    return path.lower().endswith((".gii", ".gii.gz", ".gii.dset"))
 
 
 def is_overlay(image: SpatialImage) -> bool:
@@ -128,7 +128,7 @@ def label_vertices(file: Path) -> NDArray[np.intp]:
 def load_gifti(file: Path) -> Any:
     check_fetched(*external_files(file))
     check_gifti(file)
-    return nib.load(file, mmap=False)
+    return nib.GiftiImage.from_file_map({"image": nib.FileHolder(str(file))}, mmap=False)
 
 
 def gifti_side(image: nib.GiftiImage) -> str | None:
@@ -171,7 +171,7 @@ def _of_image(image: Any, path: str, n_vertices: int | None) -> Overlay:
     if is_cifti:
         return _of_cifti(image.dataobj, image.header.get_axis(0), image.header.get_axis(1))
     values = np.asarray(image.dataobj).reshape(math.prod(shape[:3]), -1, order="F")
-    declared = [declared_statistic(image.header, 0)] * values.shape[1]
+    declared = [declared_statistic(image.header, k) for k in range(values.shape[1])]
     return Overlay(values, "mgz" if path.endswith("z") else "mgh", declared=declared)
 
 

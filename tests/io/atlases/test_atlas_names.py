@@ -57,6 +57,10 @@ def test_the_whole_name_goes_by_its_number(tmp_path, form):
     assert from_file(tmp_path, FORMS[form]) == (NAMES, [])
 
 
+def test_a_lobe_is_no_name(tmp_path):
+    assert from_file(tmp_path, lines("{k};{name};cortex", "id;label;structure\n")) == (NAMES, [])
+
+
 def test_other_containers(tmp_path):
     table = pd.DataFrame(BY_NAME, columns=["parcel", "name"])
     table.to_excel(tmp_path / "names.xlsx", index=False)

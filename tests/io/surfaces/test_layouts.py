@@ -53,6 +53,7 @@ def test_gifti_layouts(tmp_path):
         np.testing.assert_array_equal(read(file).values, Z[:1].T)
     write_gifti(file, nodes[200:], Z[0, nodes[200:]], intents=["node index", "none"])
     np.testing.assert_array_equal(read(file).values[:, 0], Z[0] * np.isin(range(N), nodes[200:]))
+    assert read(file.rename(tmp_path / "lh.z.gii.dset")).values[300] == Z[0, 300]
     file.write_text(EXTERNAL)
     Z[0].astype("<f4").tofile(tmp_path / "t.dat")
     np.testing.assert_array_equal(read(file).values, Z[:1].T)
