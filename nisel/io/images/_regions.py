@@ -68,8 +68,8 @@ def _check_cut(image: Volume, used: NDArray[np.float64]) -> None:
     if is_named or (has_no_gap and np.unique(used).size >= FEW):
         raise ValueError(
             f"Cannot use {image.name}: its non-zero values run from {low:.3g} to {high:.3g}, like "
-            "uncut p-values or probabilities, and all would count as regions. Threshold it first, as at "
-            "p < 0.05, 1 - p > 0.95 or -log10 p > 1.3, and set what is left to 1."
+            "uncut p-values or probabilities, and all would count as regions. Threshold it first, "
+            "as at p < 0.05, 1 - p > 0.95 or -log10 p > 1.3, and set what is left to 1."
         )
 
 

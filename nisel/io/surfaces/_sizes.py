@@ -8,6 +8,7 @@ import zlib
 from contextlib import suppress
 from html import unescape
 from pathlib import Path
+from typing import Any
 
 from defusedxml import ElementTree
 from nibabel.nifti1 import data_type_codes
@@ -36,7 +37,7 @@ def check_length(file: Path, n_bytes: int) -> None:
 
 def check_gifti(file: Path) -> None:
     n_values = 0
-    with Opener(file) as opened:
+    with Opener(str(file)) as opened:
         for _, array in ElementTree.iterparse(opened):
             if array.tag != "DataArray":
                 continue
@@ -45,7 +46,8 @@ def check_gifti(file: Path) -> None:
             lengths = [int(array.attrib[f"Dim{axis}"]) for axis in range(n_axes)]
             n_values += math.prod(lengths)
             check_counts(min(lengths) if min(lengths) < 0 else max(lengths), n_values)
-            n_bytes = math.prod(lengths) * data_type_codes.dtype[array.get("DataType")].itemsize
+            dtype: Any = data_type_codes.dtype[array.get("DataType")]
+            n_bytes = math.prod(lengths) * dtype.itemsize
             if array.get("Encoding") == "ExternalFileBinary":
                 start = int(array.get("ExternalFileOffset") or 0)
                 check_length(file.parent / array.attrib["ExternalFileName"], start + n_bytes)
