@@ -29,6 +29,7 @@ _COLOUR_TABLES = {
     "Workbench": rf"(?P<name>.+)\n{_INDEX}{_RGBA}",
 }
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_AFTER_NUMBER = re.compile(r"^(\d+) *(?:[:=)]|- ) *")
 _PROSE_COMMA = "\ue000"  # stands in for a comma within a name, and is in no text
 
 
@@ -62,6 +63,11 @@ def readings(path: Path) -> Iterator[object]:
 
 
 def _of_lines(lines: list[str], name: str) -> Iterator[object]:
+    lines = (
+        [_AFTER_NUMBER.sub(r"\1\t", line) for line in lines]
+        if all(map(_AFTER_NUMBER.match, lines))
+        else lines
+    )
     text = "\n".join(map(str.strip, lines))
     for entry in _COLOUR_TABLES.values():
         found = list(re.finditer(rf"(?m)^{entry}$", text))
@@ -117,10 +123,12 @@ def _join_middles(rows: list[list[str]], separator: str) -> list[list[str]]:
     first = min(map(n_numbers, rows))
     last = min(n_numbers(row[first:][::-1]) for row in rows)
     names = {tuple(row[first : len(row) - last]) for row in rows}
-    # Names that repeat without the number after them include it, as "Area 44" does. Where it
-    # may be the label or a colour, both hemispheres are allowed to share a name.
-    fewest = len(rows) if first and last == 1 else len(rows) / 2
-    last -= bool(last) and len(names) < fewest
+    # A number ends the name, as in "Area 44", if without it the names repeat more than those of
+    # two hemispheres do. After the label itself, a lone number is a code only if it is long.
+    if first and last == 1:
+        last = int(all(len(row[-1]) > 2 for row in rows) and len(names) > len(rows) / 2)
+    elif last and len(names) < len(rows) / 2 + (last == 1):
+        last -= 1
     return [
         [*row[:first], separator.join(row[first : len(row) - last]), *row[len(row) - last :]]
         for row in rows

@@ -118,10 +118,6 @@ def _of_table(
     cells = [column.astype(object).map(_text) for _, column in table.items()]
     numbers = [pd.to_numeric(column, errors="coerce").astype(float) for column in cells]
     words = [k for k, column in enumerate(numbers) if column[cells[k] != ""].isna().any()]
-    for k in words:
-        if find_column([headings[k]], ["index"]) and numbers[k].notna().any():
-            row = numbers[k].isna().argmax() + 1
-            raise ValueError(f"Row {row} of the atlas's names has no number as its index. Mend it.")
     if not words:
         raise ValueError("The table of the atlas's names has no text. Give columns index and name.")
     # The name tells the rows apart, and is neither a colour nor an abbreviation.
@@ -137,9 +133,12 @@ def _of_table(
     )
     names = cells[name].tolist()
     whole = {k: column for k, column in enumerate(numbers) if (column % 1 == 0).mean() > 0.5}
-    ranked = _number_columns({k: whole[k] for k in whole if k not in words}, headings, labels)
+    ranked = _number_columns({k: whole[k] for k in whole if k != name}, headings, labels)
     if ranked:
         best, *others = ranked
+        if best in words:
+            row = (whole[best].isna() & (cells[best] != "")).argmax() + 1
+            raise ValueError(f"Row {row} of the atlas's names has no number as its label. Mend it.")
         by_best = [(int(k), text) for k, text in zip(whole[best], names, strict=True) if k % 1 == 0]
         is_count = np.array_equal(np.diff(whole[best]), np.ones(len(names) - 1))
         is_order = by_best[0][0] == 0 or (by_best[0][0] == 1 and _BACKGROUND.fullmatch(names[0]))
@@ -157,6 +156,8 @@ def _of_table(
         names = names[find_column(names[:1], _NAME_HEADINGS) is not None :]
     elif is_guess and not is_headed:
         return []
+    if any(whole[k].is_unique and not _MEASURES.fullmatch(headings[k]) for k in whole if k != name):
+        cautions.append("No column of the atlas's names holds its labels, so they went by order.")
     return _by_order(names, labels, cautions)
 
 

@@ -29,6 +29,7 @@ FORMS = {
     "spaces": lines("{k} {name}"),
     "spaces and headings": lines("{k}  {name}", "index name\n"),
     "spaces and codes": lines("{k} {name} 200{k}"),
+    "colons": lines("{k}: {name}"),
     "number last": lines("{name} {k}"),
     "tabs": lines("X{k}\t{name}\t{k}"),
     "bare commas": lines("{k},{name}"),
@@ -93,7 +94,11 @@ def test_gaps_and_second_spellings_are_warned_of(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("index,name\n0,a\n1,b\n2,c\n3,d\n", "Add 1"), ("1 a\n2 b\nx c\n4 d\n", "'x c'")],
+    [
+        ("name,num\nd,4\nb,2\nc,?\na,1\n", "Row 3"),
+        ("index,name\n0,a\n1,b\n2,c\n3,d\n", "Add 1"),
+        ("1 a\n2 b\nx c\n4 d\n", "'x c'"),
+    ],
 )
 def test_doubtful_numbers_are_refused(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
