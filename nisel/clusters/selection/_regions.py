@@ -17,7 +17,7 @@ from nisel.core._scores import t_to_z
 from nisel.core.space._protocol import Sites, Space, sites_by_label
 
 _ALL_BEYOND = (
-    "Every voxel in the mask is beyond the threshold. If the mask was made from this map, that "
+    "Every voxel analysed is beyond the threshold. If they were chosen from this map, that "
     "selection is not corrected for."
 )
 
