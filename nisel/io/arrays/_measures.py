@@ -71,7 +71,7 @@ def read_measures(tables: dict[str, pd.DataFrame], picks: Sequence[str] | None) 
     values = np.column_stack([_numbers(columns[heading]) for heading in headings])
     totals = [name for name in headings if _TOTAL.fullmatch(name) and name not in (picks or ())]
     cautions = _zero_cautions(values, headings)
-    is_empty = np.isnan(values).all(axis=1)
+    is_empty = np.asarray(np.isnan(values).all(axis=1))
     if all(names) and 0 < is_empty.sum() < len(names):
         empty, names = list(compress(names, is_empty)), list(compress(names, ~is_empty))
         values = values[~is_empty]
