@@ -11,6 +11,7 @@ from nisel.io.surfaces._grid import SurfaceGrid
 
 _LARGEST_LABEL = 2**31 - 1
 _LARGEST_CUT_P = 0.1
+_NEXT_TO_ZERO = 0.04  # of the largest value
 _LARGEST_AMOUNT = 255  # probabilities come as percentages or as bytes
 
 
@@ -47,30 +48,34 @@ def read_regions(
             )
         cautions = _part_hemispheres(labels, grid)
         return labels.astype(np.int32), True, image.path or "given", cautions
-    _check_cut(image, used[np.isfinite(used)])
+    cautions = _check_cut(image, used[np.isfinite(used)])
     if not is_whole and mask.sum() > 100 and np.count_nonzero(values[mask]) > 0.9 * mask.sum():
         raise ValueError(
             f"Nearly every voxel of {image.name} is non-zero, and its values are not labels. "
             "Threshold it first. If it is a resampled atlas, resample with interpolation='nearest'."
         )
-    return np.sign(values).astype(np.int32), False, image.path or "given", []
+    return np.sign(values).astype(np.int32), False, image.path or "given", cautions
 
 
-def _check_cut(image: Volume, used: NDArray[np.float64]) -> None:
-    """Refuse non-zero values that reach down to where nothing is significant."""
+def _check_cut(image: Volume, used: NDArray[np.float64]) -> list[str]:
+    """Refuse non-zero values that reach down to where nothing is significant, or warn of them."""
     low, high = np.abs(used).min(initial=np.inf), np.abs(used).max(initial=0)
     is_share = high <= 1 + 1e-6  # p, 1 - p or a probability; or else -log p
     least_cut = 1 - _LARGEST_CUT_P if is_share else -np.log10(_LARGEST_CUT_P)
     if high <= _LARGEST_CUT_P + 1e-6 or low >= least_cut - 1e-6:
-        return
+        return []
     is_named = is_named_like_p(image.path) or "p-value" in (image.declared.kind or "")
-    has_no_gap = low < 0.1 * high or (is_share and used.min() > 0 and high > least_cut)
-    if is_named or (has_no_gap and np.unique(used).size >= FEW):
-        raise ValueError(
-            f"Cannot use {image.name}: its non-zero values run from {low:.3g} to {high:.3g}, like "
-            "uncut p-values or probabilities, and all would count as regions. Threshold it first, "
-            "as at p < 0.05, 1 - p > 0.95 or -log10 p > 1.3, and set what is left to 1."
-        )
+    is_varied = np.unique(used).size >= FEW
+    problem = (
+        f"its non-zero values run from {low:.3g} to {high:.3g}, like uncut p-values or "
+        "probabilities, and all of them count as regions. Threshold it first, as at p < 0.05, "
+        "1 - p > 0.95 or -log10 p > 1.3, and set what is left to 1."
+    )
+    if is_named or (is_varied and low < _NEXT_TO_ZERO * high):
+        raise ValueError(f"Cannot use {image.name}: {problem}")
+    # An effect map that was cut by a test can look like this too, and is a fair image of regions.
+    is_suspect = low < 0.1 * high or (is_share and used.min() > 0 and high > least_cut)
+    return [f"Check {image.name}: {problem}"] if is_varied and is_suspect else []
 
 
 def is_graded(whole: NDArray[np.float64]) -> bool:

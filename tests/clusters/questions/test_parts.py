@@ -16,7 +16,7 @@ from scipy.spatial.distance import pdist
 
 import nisel
 from nisel.cli import main
-from nisel.clusters import _analysis
+from nisel.clusters.options._methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SHAPE, FIGURES = (14, 14, 14), ["naive", "estimate", "ci_lower", "ci_upper"]
@@ -87,7 +87,7 @@ def test_every_method_has_the_posteriors_peaks(result, values):
 
 
 def test_a_method_can_go_without_them(values, monkeypatch, tmp_path):
-    monkeypatch.setattr(_analysis, "_WITHOUT_FURTHER_TABLES", "posterior")
+    monkeypatch.setitem(METHODS, "posterior", replace(METHODS["posterior"], uses_prior=False))
     bare = nisel.estimate_group_clusters(image(values), method="posterior", follow_up=["mean"])
     assert bare.peaks is bare.follow_up is None
     assert "gives no follow-ups" in bare.warnings[0]

@@ -33,11 +33,19 @@ def regions(values):
 
 @pytest.mark.parametrize(("scale", "cut"), [(1, 0.9), (5, 1.3), (-5, 1.3)])
 def test_regions_must_be_cut(scale, cut):
-    values = scale * BLOB * (BLOB > 0.05)
+    values = scale * BLOB * (BLOB > 0.005)
     with pytest.raises(ValueError, match="Threshold it"):
         regions(values)
     kept = np.abs(values) > cut
     np.testing.assert_array_equal(regions(values * kept), np.sign(scale) * kept)
+
+
+def test_an_effect_map_that_was_cut_by_a_test_still_serves_as_regions():
+    effects = BLOB * (BLOB > 0.2)
+    grid = read_volume(image(effects), role="map").grid
+    signs, _, _, cautions = read_regions(image(effects), np.ones(SHAPE, bool), grid)
+    np.testing.assert_array_equal(signs, effects > 0)
+    assert "Threshold it" in cautions[0]
 
 
 @pytest.mark.parametrize(
