@@ -29,7 +29,7 @@ def _mne() -> Any:
     try:
         import mne
     except ImportError:
-        raise ValueError("Reading evoked responses needs MNE: pip install 'nisel[mne]'.") from None
+        raise ValueError("Reading evoked responses needs MNE: pip install mne.") from None
     return mne
 
 
