@@ -242,8 +242,8 @@ GROUP_OPTIONS = {
 ARRAY_OPTIONS = {
     "top": Option(
         int,
-        "For tables, matrices and evoked responses: report this many sites with the largest |t|, "
-        "a row each, in place of a height.",
+        "For tables, matrices and evoked responses: report this many sites with the most extreme "
+        "t, a row each, in place of a height.",
         metavar="K",
     ),
     "adjacency": Option(
@@ -254,7 +254,7 @@ ARRAY_OPTIONS = {
     "picks": Option(
         str,
         "The table's columns or MNE's channels to analyse, by name or by a pattern such as "
-        "'*_thickness'; or a type of channel, such as mag.",
+        "'lh_*_thickness'; or a type of channel, such as mag.",
         many="+",
     ),
     "nodes": Option(
