@@ -112,7 +112,8 @@ def test_options_reach_the_function_and_files_stay_in_the_node(tmp_path):
     of_others = [name for name in outputs if name.endswith(("left_file", "right_file"))]
     of_posterior = [outputs.pop(name) for name in ("mean_file", "sd_file", *of_others)]
     assert not any(of_posterior)
-    assert not any(outputs.pop(f"{key}_file") for key in ("parcels", "follow_up", "subject_means"))
+    not_asked = ("parcels", "follow_up", "subject_means", "sites")
+    assert not any(outputs.pop(f"{key}_file") for key in not_asked)
     for path in map(Path, outputs.values()):
         assert path.is_file()
         assert path.parent == tmp_path / "node"
