@@ -26,6 +26,8 @@ _EXTRAPOLATED_BELOW = 10  # draws beyond the observed one
 _MAPS_FOR_LEVEL = 30
 _PLAUSIBLE_LEVEL = 3.5  # SDs of the noise's level; a map's level beyond that is signal
 _PEAK_SHARE = 0.1  # of the error rate, for the test of the peak; the energy's has the rest
+_TINY_MAP = 500  # sites
+_RARELY_PASSING = 0.5  # sites of a null map, on average
 
 
 class _NullClusters(NamedTuple):
@@ -49,8 +51,7 @@ def selective_p_values(problem: Problem) -> tuple[Floats, int]:
         return np.minimum((1 + rule.two_sided) * np.array(tails), 1), N_FIELDS
 
     if rule.single_sites:  # each passed the height by itself, so its law given that is exact
-        z = t_to_z(np.append(np.concatenate(heights), rule.height.stat) / noise.gain, noise.df)
-        return np.clip(np.exp(log_ndtr(-z[:-1]) - log_ndtr(-z[-1])), 1e-300, 1), 0
+        return _given_passing(np.concatenate(heights), rule, noise), 0
 
     null = _null_clusters(study, noise, rule, null_maps, abs(_level(stat)))
     excesses = (t_to_z(h, noise.df) - rule.height.z for h in heights)
@@ -62,7 +63,17 @@ def selective_p_values(problem: Problem) -> tuple[Floats, int]:
     sites_as_high = 2 * study.space.n_sites * ndtr(-t_to_z((peaks - level) / noise.gain, noise.df))
     by_peak = sites_as_high / max(per_map, 1e-300)
     p_values = np.minimum(by_energy / (1 - _PEAK_SHARE), by_peak / _PEAK_SHARE)
+    n_sites = study.space.n_sites
+    if n_sites < _TINY_MAP and 2 * n_sites * ndtr(-rule.height.z) < _RARELY_PASSING:
+        # Such a map passes the height mostly as a whole, which null maps at one level do not show.
+        p_values = np.maximum(p_values, _given_passing(peaks, rule, noise))
     return np.clip(p_values, 1e-300, 1), len(null.log_energies)
+
+
+def _given_passing(heights: Floats, rule: Rule, noise: Noise) -> Floats:
+    """The chance that noise lifts a site to each height, given that it passes the rule's."""
+    z = t_to_z(np.append(heights, rule.height.stat) / noise.gain, noise.df)
+    return np.clip(np.exp(log_ndtr(-z[:-1]) - log_ndtr(-z[-1])), 1e-300, 1)
 
 
 def _level(values: NDArray) -> float:

@@ -139,3 +139,14 @@ def test_a_noisy_subject_at_the_end_of_a_slope_makes_no_findings(rng):
     assert len(table) > 200  # the t map takes all subjects as alike
     assert (table["p_value"] < 0.05).mean() < 0.07
     assert (table["ci_lower"] * table["ci_upper"] > 0).mean() < 0.07
+
+
+@pytest.mark.parametrize("side", [1, 2, 3])
+def test_a_tiny_mask_that_noise_just_lifts_past_the_height_is_not_significant(side, rng):
+    z, mask = smooth_noise(SHAPE, 4, rng), np.zeros(SHAPE)
+    mask[:side, :side, :side] = 1
+    z[mask > 0] = 3.8 + 0.01 * rng.random(side**3)
+    table = analyse(z, mask_img=image(mask), fwhm=12, threshold=3.6).table
+    assert table["p_value"].item() > 0.4  # one voxel's is 0.45
+    z[mask > 0] += 4
+    assert analyse(z, mask_img=image(mask), fwhm=12, threshold=3.6).table["p_value"].item() < 1e-3
