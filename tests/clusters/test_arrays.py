@@ -209,3 +209,15 @@ def test_the_manuals_examples_run(tmp_path):
     run_examples("how-to/arrays.md", tmp_path)
     for folder, figure in (("parcels", "forest"), ("edges", "connectome"), ("eeg", "courses")):
         assert f"{figure}.svg" in (tmp_path / f"out-{folder}/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("adjacency", [None, "grid", "edges"])
+def test_under_a_small_mask_the_prior_learns_from_all_sites(adjacency, rng):
+    values, mask = symmetric(rng), np.zeros((12, 12))
+    values[:, :4, :4] += 3
+    values[0, 8, 9] = values[0, 9, 8] = np.nan
+    mask[1, 2] = 1
+    regions = {"adjacency": adjacency, "regions_img": mask}
+    whole, masked = estimate(values, **regions), estimate(values, mask_img=mask, **regions)
+    assert masked.settings["n_mask_voxels"] == 1
+    pd.testing.assert_frame_equal(masked.table[FIGURES], whole.table[FIGURES], rtol=1e-4)

@@ -22,7 +22,8 @@ from nisel.io.arrays._stack import (
     load_npy,
     quoted,
 )
-from nisel.io.images._subjects import Subjects
+from nisel.io.images._small_masks import is_worth_widening
+from nisel.io.images._subjects import Subjects, SubjectsAround
 
 _OTHER_UNITS = 30  # times a neighbour's SD
 _PAIRS_TO_JUDGE = 20_000
@@ -46,8 +47,11 @@ def fit_arrays(
     design, follow_ups, cautions = read_contrasts(design_matrix, names, noun, **of_design)
     wanted = layout.usable
     wanted[stack.left_out] = False
+    around = None
     if options.mask_img is not None:
-        wanted &= _of_sites(options.mask_img, layout, "mask_img") != 0
+        is_inside = _of_sites(options.mask_img, layout, "mask_img") != 0
+        around = _around(stack, wanted & ~is_inside, int(np.sum(wanted & is_inside)))
+        wanted &= is_inside
     mask, n_missing, losses = _complete_sites(stack, wanted)
     values = stack.values if mask.all() else stack.values[:, mask]
     cautions += _copy_cautions(values, names)
@@ -55,7 +59,8 @@ def fit_arrays(
         "imgs": [name or None for name in names],
         "n_voxels_missing_in_some": n_missing,
     }
-    subjects = Subjects(values.T, mask, layout, provenance, stack.warnings + losses + cautions)
+    cautions = stack.warnings + losses + cautions
+    subjects = Subjects(values.T, mask, layout, provenance, cautions, around)
     if not np.ptp(values, axis=0).any():
         raise ValueError(f"No {layout.site} varies between subjects. Give each one's own values.")
     without_regions = replace(options, regions_img=None)
@@ -75,6 +80,14 @@ def order_cautions(values: Any, stack: ArrayStack, design_matrix: Any) -> list[s
     if not isinstance(values, pd.DataFrame) or any(stack.names):
         return []
     return warn_of_other_order(values=values, design_matrix=design_matrix)
+
+
+def _around(stack: ArrayStack, outside: NDArray[np.bool_], n_inside: int) -> SubjectsAround | None:
+    """The complete sites among those `outside` (n_sites,) a small mask, for the prior."""
+    outside = outside & np.isfinite(stack.values).all(axis=0)
+    if not is_worth_widening(n_inside, int(outside.sum())):
+        return None
+    return SubjectsAround(outside, stack.values[:, outside].T)
 
 
 def _complete_sites(
