@@ -160,6 +160,7 @@ def test_an_empty_result_keeps_its_columns_and_is_saved(adjacency, rng, tmp_path
         ({"method": "profile"}, "only the method 'posterior'"),
         ({"mask_img": np.ones(3)}, r"one subject's, \(30,\)"),
         ({"picks": ["a"]}, "a table's columns"),
+        ({"volume": 1}, "a pscalar's map"),
     ],
 )
 def test_bad_options_are_refused(options, message, rng):
@@ -221,3 +222,12 @@ def test_under_a_small_mask_the_prior_learns_from_all_sites(adjacency, rng):
     whole, masked = estimate(values, **regions), estimate(values, mask_img=mask, **regions)
     assert masked.settings["n_mask_voxels"] == 1
     pd.testing.assert_frame_equal(masked.table[FIGURES], whole.table[FIGURES], rtol=1e-4)
+
+
+def test_no_more_top_sites_are_claimed_than_there_are(rng):
+    assert "the 4 sites with" in estimate(rng.standard_normal((12, 4)), top=5).summary()
+
+
+def test_a_table_of_nodes_among_the_matrices_is_named():
+    with pytest.raises(ValueError, match=r"nodes\.tsv', which is none"):
+        estimate(PROJECT / "data" / "connectomes" / "*.tsv", top=1)

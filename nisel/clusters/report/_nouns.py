@@ -16,7 +16,8 @@ def row_noun(settings: dict[str, Any]) -> str:
 
 def describe_top(settings: dict[str, Any]) -> str:
     height = "|t|" if settings["two_sided"] else "t"
-    return f"the {count(settings['top'], site(settings))} with the largest {height}"
+    number = min(settings["top"], settings["n_mask_voxels"])
+    return f"the {count(number, site(settings))} with the largest {height}"
 
 
 def site(settings: dict[str, Any]) -> str:

@@ -131,7 +131,8 @@ def _describe_input(settings: dict[str, Any]) -> dict[str, str]:
     lines = _describe_group(settings) if "n_subjects" in settings else {}
     lines["Map"] = (
         f"{statistic}{df}{_STATISTIC_SOURCES.get(settings['statistic_source'], '')}; "
-        f"{settings['n_mask_voxels']:,} {sites}{' in the mask' * (not is_array(settings))}"
+        f"{count(settings['n_mask_voxels'], site(settings))}"
+        f"{' in the mask' * (not is_array(settings))}"
     )
     if settings.get("surface"):
         lines["Mesh"] = ", ".join(dict.fromkeys(settings["mesh"]))

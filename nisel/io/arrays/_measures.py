@@ -52,6 +52,11 @@ def read_measures(tables: dict[str, pd.DataFrame], picks: Sequence[str] | None) 
                 f"Cannot use {what}: it is no square matrix, and no column names its subjects. "
                 "Give a matrix for each subject, or tables whose first column names the subjects."
             )
+        if names and set(subjects) == set(table):
+            raise ValueError(
+                f"Cannot join {what}, a matrix of nodes by nodes, to {next(iter(tables))}, which "
+                "is none. Give only the subjects' matrices, and a table of their nodes as 'nodes'."
+            )
         if 2 * len({*map(str.lower, subjects)} & {*map(str.lower, table)}) > len(subjects):
             raise ValueError(
                 f"The rows of {what} are named like its columns, but not all are. In a matrix of "

@@ -67,9 +67,15 @@ def read_arrays(
     """The arguments are those of `estimate_array_clusters`."""
     joining = joining_of(adjacency)
     picks = None if picks is None else list(map(str, np.ravel(picks)))
+    samples = _list_samples(source)
+    has_volumes = samples and any(is_evoked(item) or is_parcellated(item) for item in samples[0])
+    if volume is not None and not has_volumes:
+        raise ValueError(
+            "'volume' chooses a pscalar's map or an evoked file's condition. Leave it out."
+        )
     if isinstance(source, pd.DataFrame):
         stack = read_measures({"the table": source}, picks)
-    elif (samples := _list_samples(source)) is None:
+    elif samples is None:
         stack = _of_array(as_real(source, "the values"), joining, is_file=False)
     elif all(map(is_evoked, samples[0])):
         stack, info = read_evoked(*samples, picks, volume)
