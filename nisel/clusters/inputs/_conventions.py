@@ -35,6 +35,6 @@ def check_nothing_replaces_reported(options: ClusterOptions) -> None:
     others = options.regions_img is not None or options.cluster_alpha or options.cluster_threshold
     if others or not options.height_is_open:
         raise ValueError(
-            "'as_recorded' takes the source's own clusters. Leave out it, or else the threshold, "
+            "'as_recorded' takes the source's own clusters. Leave it out, or else the threshold, "
             "alpha, cluster_threshold, cluster_alpha and regions."
         )

@@ -69,7 +69,7 @@ class ClusterOptions(ClusterParameters):
         self.top = int(self.top)
         if not self.height_is_open or self.regions_img is not None or self.cluster_threshold > 1:
             raise ValueError(
-                "'top' reports single sites, in place of a height. Leave out it, or else "
+                "'top' reports single sites, in place of a height. Leave it out, or else "
                 "threshold, alpha, height_control, cluster_threshold and the regions."
             )
 
@@ -80,7 +80,7 @@ class ClusterOptions(ClusterParameters):
             return
         if self.regions_img is not None:
             raise ValueError(
-                "'cluster_alpha' tests clusters formed at a height. Leave out it or the regions."
+                "'cluster_alpha' tests clusters formed at a height. Leave it out, or the regions."
             )
         if self.n_perm is not None and (self.n_perm + 1) * self.cluster_alpha < 1:
             raise ValueError(

@@ -39,7 +39,9 @@ class Amount(NamedTuple):
 
 def weigh_amount(level: float, spread: float, noise: MapNoise) -> Amount:
     """`level` is the mean score, and `spread` the variance of the second feature over the map."""
-    noise_spread, log_variance = noise.spread, noise.log_spread_variance
+    # A map of one site, or of a few that are nearly one, has no spread to learn from.
+    noise_spread = max(noise.spread, noise.level_variance / 20)
+    log_variance = max(noise.log_spread_variance, np.log1p(1 / noise.n_independent))
     # Signal only adds spread, so a shortfall is a fault of the noise model, and no evidence.
     spread = max(spread, noise_spread)
 

@@ -30,7 +30,7 @@ def test_feat_with_a_cluster_cut(tmp_path):
     assert (result.settings["threshold"], result.settings["two_sided"]) == (1.9, False)
     assert (voxels(feat / "stats/tstat1.nii.gz")[0] == kept).all()
     assert main(["clusters", str(feat), "--as-recorded", "-o", str(tmp_path / "out"), "-q"]) == 0
-    with pytest.raises(ValueError, match="Leave out it"):
+    with pytest.raises(ValueError, match="Leave it out"):
         voxels(feat, threshold=3)
 
     kept[:6] = False  # as contrast masking would

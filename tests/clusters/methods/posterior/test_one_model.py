@@ -83,3 +83,16 @@ def test_under_a_small_mask_the_prior_learns_from_the_whole_map(rng):
     whole = analyse(subjects, regions_img=masked.labels_img)
     assert 0 < masked.table["n_voxels"].sum() < 50
     np.testing.assert_allclose(masked.table[FIGURES], whole.table[FIGURES], rtol=1e-5)
+
+
+@pytest.mark.parametrize("n_sites", [1, 2, 5])
+@pytest.mark.parametrize("difference", [0.01, 1])
+def test_a_map_of_about_one_site_keeps_a_plain_effect(n_sites, difference, rng):
+    values = 2 + rng.normal(size=(20, 1)) + difference * rng.normal(size=(20, n_sites))
+    for table in (
+        nisel.estimate_array_clusters(values, top=1).table,
+        analyse(values.T[:, None, None]).table,
+    ):
+        row = table.iloc[0]
+        assert row["estimate"] == pytest.approx(row["naive"], rel=0.15)
+        assert 1 < row["ci_lower"] < 2 < row["ci_upper"]
