@@ -28,7 +28,6 @@ from nisel.io.arrays._layout import Layout
 from nisel.io.images._label_origin import mark_labels
 from nisel.io.surfaces._writer import maps_to_write
 
-# It is the paper's procedure and nothing else, so the posterior's model adds nothing to it.
 _UNITS_UNUSED = (
     "A lone map's effects are in z units, so 'units' was not used. Give the effect image too."
 )

@@ -1,6 +1,6 @@
 """What the methods share: running a task for each cluster, and gathering the table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -98,6 +98,14 @@ def tabulate(
             widened[k] = sorted([scale * limits.inner, scale * limits.outer])
     table["fcr_lower"], table["fcr_upper"] = widened.T
     return table
+
+
+def how_computed(table: pd.DataFrame, words_by_sampler: Mapping[str, str], seed: int) -> str:
+    """A clause for a methods paragraph, from the table: large clusters fall back from sampling."""
+    used = set(table["sampler"])
+    computations = [words for name, words in words_by_sampler.items() if name in used]
+    how = f", computed by {' and '.join(computations)}" if computations else ""
+    return f"{how} (seed {seed})" if used & {"gibbs", "hmc"} else how
 
 
 def _findings_or_reason(task: Callable[[], _Found]) -> _Found | str:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.clusters.inputs._study import Study
-from nisel.clusters.methods._inference import Inference, Problem, run_tasks
+from nisel.clusters.methods._inference import Inference, Problem, how_computed, run_tasks
 from nisel.clusters.methods._thresholded import Cluster, with_boundaries
 from nisel.clusters.methods._voxel_residuals import VoxelResiduals
 from nisel.clusters.methods.paper._estimate import SMOOTHNESS, Procedure, RegionEstimate
@@ -157,11 +157,7 @@ def _row(found: tuple[RegionEstimate, list[float], float] | str, unit: float) ->
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
-    used = set(table["sampler"])
-    computations = [words for name, words in _COMPUTATIONS.items() if name in used]
-    how = f", computed by {' and '.join(computations)}" if computations else ""
-    if used & {"gibbs", "hmc"}:
-        how += f" (seed {settings['seed']})"
+    how = how_computed(table, _COMPUTATIONS, settings["seed"])
     text = (
         'The "paper" method is the procedure of Meir and Benjamini (2018): the penalised maximum '
         "likelihood estimate given the cluster's exact outline, with limits from its profile and "

@@ -26,7 +26,7 @@ REFERENCES = (
 
 # These decide only what a row's note says.
 _MAY_BE_NOISE_ABOVE = 0.05
-_FEW_ALIKE = 5  # independent sites; the fit's error then adds a tenth or more to the width
+_FEW_ALIKE = 5  # independent sites
 _TOO_LITTLE = (
     "The map holds too little signal to fit a prior well, as happens with pure noise or one lone "
     "blob. The intervals allow for that."

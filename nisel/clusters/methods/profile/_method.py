@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nisel.clusters.methods._effect_units import with_effect_figures
-from nisel.clusters.methods._inference import Inference, Problem, run_tasks, tabulate
+from nisel.clusters.methods._inference import Inference, Problem, how_computed, run_tasks, tabulate
 from nisel.clusters.methods._thresholded import threshold_volume
 from nisel.clusters.methods.profile._cluster import profile_cluster
 from nisel.core._parallel import local_workers, on_threads, side_by_side
@@ -68,12 +68,8 @@ def infer(problem: Problem) -> Inference:
 
 
 def describe(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
-    # The table knows what was really used: large clusters fall back from sampling.
     used = set(table["sampler"])
-    computations = [words for name, words in _COMPUTATIONS.items() if name in used]
-    how = f", computed by {' and '.join(computations)}" if computations else ""
-    if used & {"gibbs", "hmc"}:
-        how += f" (seed {settings['seed']})"
+    how = how_computed(table, _COMPUTATIONS, settings["seed"])
     method = (
         'The "profile" method is the conditional profile likelihood of Meir and Benjamini (2018), '
         f"which conditions on the cluster's exact outline{how}."
