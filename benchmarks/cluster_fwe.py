@@ -22,8 +22,11 @@ from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.selection._height import find_height
 from nisel.clusters.selection._regions import keep_significant_sizes, select
 from nisel.clusters.selection._rule import Rule
+from nisel.core._passes import Passes
 from nisel.core._scores import t_to_z
 from nisel.core.space._grid import GridSpace
+from nisel.io.cohorts._cohort import store_images
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.designs._reader import read_design
 
 SHAPE, N_SUBJECTS, STUDIES_A_DESIGN = (9, 9, 9), 24, 40
@@ -123,9 +126,8 @@ def null_study(rng, space, design, sds):
     values = ndimage.gaussian_filter(white, (1, 1, 1, 0), mode="wrap", truncate=3)
     values = values.reshape(-1, len(sds)) * sds
     fit, _, cautions = design.fit(values, to_permute=True)
-    subjects = SubjectFit(
-        model=design.model, se=fit.se, sd=fit.sd, values=design.of_subjects(values)
-    )
+    stored = store_images(Scratch(Passes()), design.of_subjects(values).T)
+    subjects = SubjectFit(model=design.model, se=fit.se, sd=fit.sd, values=stored)
     t = fit.effect / fit.se
     study = Study(
         space=space, stat=t, df=fit.df, z=t_to_z(t, fit.df), noise=None, subjects=subjects

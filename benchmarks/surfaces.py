@@ -1,13 +1,11 @@
-"""Score `posterior` on real cortical thickness, and time it on grayordinates.
+"""Score `posterior` on real cortical thickness.
 
 python benchmarks/surfaces.py real --data FOLDER [--given map]
-python benchmarks/surfaces.py speed --data FOLDER
 """
 
 from __future__ import annotations
 
 import argparse
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -15,11 +13,9 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from _data import data_folder
-from _measure import run_python, yardstick
 from nilearn.datasets import load_fsaverage
 from nilearn.surface import SurfaceImage
 from replicate import misses
-from scipy import sparse
 
 import nisel
 
@@ -101,37 +97,12 @@ def real(data: Path, given: str, repeats: int, seed: int) -> None:
         )
 
 
-def speed(data: Path) -> None:
-    """100 subjects of smooth noise and a smooth effect, through the command with its report."""
-    template = nib.load(data / "cifti-examples" / "ones.dscalar.nii")
-    models, meshes = template.header.get_axis(1), sorted(data.glob("fslr32k-meshes/*.surf.gii"))
-    values = np.random.default_rng(0).standard_normal((len(models), 101)).astype(np.float32)
-    for (_, rows, part), mesh in zip(models.iter_structures(), meshes, strict=False):
-        faces = nib.load(mesh).agg_data("triangle")
-        near = sparse.csr_array(
-            (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, 1).ravel()))
-        )
-        for _ in range(8):
-            values[rows] += near[part.vertex][:, part.vertex] @ values[rows]
-        values[rows] /= values[rows].std(axis=1, keepdims=True)
-    with tempfile.TemporaryDirectory() as folder:
-        for k, subject_values in enumerate(values.T[1:] + 0.15 * values[:, 0]):
-            image = nib.Cifti2Image(subject_values[None], template.header, template.nifti_header)
-            image.to_filename(f"{folder}/sub-{k:03}.dscalar.nii")
-        command = ["-m", "nisel", "group", f"{folder}/sub-*.nii", "-q", "--overwrite"]
-        used = run_python(*command, "-o", f"{folder}/out", "--mesh", *map(str, meshes))
-    print(f"{used.cpu_seconds / yardstick():.1f} yardsticks, {used.peak_gib:.2f} GiB")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("suite", choices=["real", "speed"])
+    parser.add_argument("suite", choices=["real"])
     parser.add_argument("--given", choices=["subjects", "map"], default="subjects")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    if args.suite == "real":
-        real(data_folder(), args.given, args.repeats, args.seed)
-    else:
-        speed(data_folder())
+    real(data_folder(), args.given, args.repeats, args.seed)

@@ -6,11 +6,23 @@ import numpy as np
 
 from nisel.clusters.inputs._map import read_map
 from nisel.clusters.inputs._study import Study
+from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.methods._thresholded import with_boundaries
 from nisel.clusters.selection._labelling import Region, find_clusters
 from nisel.clusters.selection._regions import select
 from nisel.clusters.selection._rule import choose_rule
+from nisel.core._passes import Passes
 from nisel.core.space._grid import GridSpace
+from nisel.io.cohorts._scratch import Scratch
+
+
+def scratch():
+    """For data so small that they stay in memory, and leave nothing to remove."""
+    return Scratch(Passes())
+
+
+def read_group(imgs, options, **given):
+    return read_subject_images(imgs, options, scratch(), **given)
 
 
 class Found(NamedTuple):

@@ -14,8 +14,10 @@ from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._parameters import GROUP_OPTIONS, MAP_OPTIONS, RECORDED_BY_SOURCES
 from nisel.core._options import documented, none_unless_given
+from nisel.core._passes import Passes
 from nisel.core._seeds import RandomState
 from nisel.io.atlases._names import Names
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.designs._follow_ups import FollowUps
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._reader import ImageLike
@@ -224,10 +226,11 @@ def estimate_group_clusters(
         power=power, min_distance=min_distance, units=units, background_img=background_img,
         mesh=mesh, verbose=verbose,
     )  # fmt: skip
-    reading = read_subject_images(
-        imgs, options, design_matrix=design_matrix, contrast=contrast, covariates=covariates,
-        subject=subject, variance_groups=variance_groups, volume=volume,
-        first_level_contrast=first_level_contrast, zeros_are_data=zeros_are_data,
-        follow_up=follow_up,
-    )  # fmt: skip
-    return analyse(reading, [options])[0]
+    with Scratch(Passes(options.n_jobs, options.verbose)) as scratch:
+        reading = read_subject_images(
+            imgs, options, scratch, design_matrix=design_matrix, contrast=contrast,
+            covariates=covariates, subject=subject, variance_groups=variance_groups, volume=volume,
+            first_level_contrast=first_level_contrast, zeros_are_data=zeros_are_data,
+            follow_up=follow_up,
+        )  # fmt: skip
+        return analyse(reading, [options])[0]

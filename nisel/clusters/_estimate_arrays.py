@@ -14,8 +14,10 @@ from nisel.clusters.inputs._arrays import fit_arrays, order_cautions
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._parameters import ARRAY_OPTIONS, GROUP_OPTIONS
 from nisel.core._options import documented
+from nisel.core._passes import Passes
 from nisel.core._seeds import RandomState
 from nisel.io.arrays._reader import is_array_source, read_arrays
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.designs._follow_ups import FollowUps
 from nisel.io.designs._sheet import DesignLike
 
@@ -116,16 +118,17 @@ def estimate_array_clusters(
         min_effect=min_effect, regions_img=regions_img, cluster_alpha=cluster_alpha, n_perm=n_perm,
         power=power, min_distance=0, units=units, verbose=verbose,
     )  # fmt: skip
-    stack = read_arrays(
-        values, adjacency=adjacency, connectivity=options.connectivity, picks=picks, nodes=nodes,
-        volume=volume,
-    )  # fmt: skip
-    reading = fit_arrays(
-        stack, options, design_matrix, contrast=contrast, follow_up=follow_up,
-        covariates=covariates, subject=subject, variance_groups=variance_groups,
-    )  # fmt: skip
-    reading.provenance.assumptions.extend(order_cautions(values, stack, design_matrix))
-    return cast(ArrayResult, analyse(reading, [options])[0])
+    with Scratch(Passes(options.n_jobs, options.verbose)) as scratch:
+        stack = read_arrays(
+            values, scratch, adjacency=adjacency, connectivity=options.connectivity, picks=picks,
+            nodes=nodes, volume=volume,
+        )  # fmt: skip
+        reading = fit_arrays(
+            stack, options, design_matrix, contrast=contrast, follow_up=follow_up,
+            covariates=covariates, subject=subject, variance_groups=variance_groups,
+        )  # fmt: skip
+        reading.provenance.assumptions.extend(order_cautions(values, stack, design_matrix))
+        return cast(ArrayResult, analyse(reading, [options])[0])
 
 
 def estimate_from_subjects(source: Any, **options: Any) -> ClusterResult:

@@ -13,7 +13,7 @@ _RANK_TOLERANCE = 1e-8
 _SPAN_TOLERANCE = 1e-6
 # Residuals below this share of the values are lost in the rounding of single precision.
 _ROUNDING = 2e-7
-_VALUES_A_BLOCK = 2**22
+_VALUES_IN_CACHE, _FEWEST_SITES_AT_ONCE = 2**16, 16
 _MOST_SOLVED = 500  # samples; among more, a residual is nearly its own sample's error
 
 
@@ -30,7 +30,16 @@ class ContrastFit:
     se: NDArray[np.float64]
     sd: NDArray[np.float64]
     factors: NDArray[np.float32]
-    df: float
+    site_dfs: NDArray[np.float64]
+
+    @property
+    def df(self) -> float:
+        return median_df(self.site_dfs, self.se)
+
+
+def median_df(site_dfs: NDArray[np.float64], se: NDArray[np.float64]) -> float:
+    """Over the sites that vary, if any do. Both are (n_sites,)."""
+    return float(np.median(site_dfs[se > 0] if se.any() else site_dfs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +55,7 @@ class _Stratum:
         return len(self.rows) - self.basis.shape[1]
 
     def residuals(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        in_stratum = values[:, self.rows]
+        in_stratum = values if len(self.rows) == values.shape[1] else values[:, self.rows]
         return in_stratum - in_stratum @ self.basis @ self.basis.T
 
 
@@ -117,22 +126,24 @@ class LinearModel:
         dfs = np.array(list(self.residual_dfs.values()))
         squared_weights = np.array([stratum.squared_weight for stratum in strata])
         effect, variances = np.empty(len(values)), np.empty((len(values), len(strata)))
-        scales = np.repeat(np.sqrt(squared_weights / dfs), [len(part.rows) for part in strata])
-        factors = np.empty((len(values), len(scales)), np.float32)
-        step = max(_VALUES_A_BLOCK // values.shape[1], 1)
+        ends = np.cumsum([0] + [len(stratum.rows) for stratum in strata])
+        spans, scales = list(map(slice, ends, ends[1:])), np.sqrt(squared_weights / dfs)
+        factors = np.empty((len(values), ends[-1]), np.float32)
+        step = max(_VALUES_IN_CACHE // values.shape[1], _FEWEST_SITES_AT_ONCE)
         for start in range(0, len(values), step):
             sites = slice(start, start + step)
             block = np.asarray(values[sites], np.float64)
             effect[sites] = block @ self.weights
             residuals = [stratum.residuals(block) for stratum in strata]
-            spread = np.column_stack([np.square(part).sum(axis=1) for part in residuals]) / dfs
-            varies = spread.max(axis=1) > _ROUNDING**2 * np.square(block).mean(axis=1)
+            spread = np.column_stack([_squared_lengths(part) for part in residuals]) / dfs
+            varies = spread.max(axis=1) > _ROUNDING**2 * _squared_lengths(block) / block.shape[1]
             variances[sites] = spread * varies[:, None]
             lengths = np.sqrt(np.where(varies, spread @ squared_weights, np.inf))
-            factors[sites] = np.hstack(residuals) * scales / lengths[:, None]
+            for part, columns, scale in zip(residuals, spans, scales, strict=True):
+                np.multiply(part, scale / lengths[:, None], out=factors[sites, columns])
         parts = variances * squared_weights
         se, sd = np.sqrt(parts.sum(axis=1)), np.sqrt(variances.mean(axis=1))
-        return ContrastFit(effect, se, sd, factors, _welch_df(parts[se > 0], dfs))
+        return ContrastFit(effect, se, sd, factors, _welch_dfs(parts, dfs))
 
     def variance_terms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Give F and s such that values y have the variance ``s @ y**2 - sum((y @ F)**2)``."""
@@ -213,8 +224,14 @@ def _column_norms(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(norms > 0, norms, 1)
 
 
-def _welch_df(variance_parts: NDArray[np.float64], dfs: NDArray[np.int64]) -> float:
-    if len(dfs) == 1 or not len(variance_parts):
-        return float(dfs.sum())
-    shares = variance_parts / variance_parts.sum(axis=1, keepdims=True)
-    return float(np.median(1 / (np.square(shares) / dfs).sum(axis=1)))
+def _squared_lengths(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
+def _welch_dfs(variance_parts: NDArray[np.float64], dfs: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Each site's, from its (n_sites, n_groups) parts. Where nothing varies, the groups' sum."""
+    site_dfs, totals = np.full(len(variance_parts), float(dfs.sum())), variance_parts.sum(axis=1)
+    if len(dfs) > 1:
+        shares = variance_parts[totals > 0] / totals[totals > 0, None]
+        site_dfs[totals > 0] = 1 / (np.square(shares) / dfs).sum(axis=1)
+    return site_dfs

@@ -5,7 +5,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 _Result = TypeVar("_Result")
 # Calls a function on slices that together cover a range of the given length.
 Share = Callable[[Callable[[slice], object], int], None]
+_SECONDS_WITHOUT_WORKERS = 60  # enough for Dask to restart one
 
 
 def run_in_order(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> Iterator[_Result]:
@@ -73,9 +74,13 @@ def side_by_side(share: Share, *jobs: Callable[[], Any]) -> list[Any]:
 
 def local_workers(n_jobs: int) -> int:
     """How many of this machine's cores a task may take; on a Dask cluster, one."""
-    if _is_dask(get_active_backend()[0]):
+    if is_on_dask():
         return 1
     return min(effective_n_jobs(n_jobs), cpu_count())
+
+
+def is_on_dask() -> bool:
+    return _is_dask(get_active_backend()[0])
 
 
 def _is_dask(backend: object) -> bool:
@@ -113,9 +118,10 @@ def _run_on_dask(tasks: Sequence[Callable[[], _Result]], client: Any) -> Iterato
     # Unlike scattered data, a task's result is made again if the workers that hold it die.
     bundle = client.submit(pickle.loads, cloudpickle.dumps(_Bundle(tasks)), pure=False)
     pending = deque(client.map(_run_one, range(len(tasks)), bundle=bundle, pure=False))
+    workers = set(client.nthreads())
     try:
         while pending:
-            yield pending.popleft().result()
+            yield _await(pending.popleft(), client, workers)
     except KilledWorker as error:
         raise OSError(
             "Several Dask workers in turn died on the same task. Give each more memory or time; "
@@ -127,6 +133,22 @@ def _run_on_dask(tasks: Sequence[Callable[[], _Result]], client: Any) -> Iterato
         ) from error
     finally:
         pending.clear()  # Dask drops the tasks that nobody waits for
+
+
+def _await(future: Any, client: Any, workers: set[str]) -> Any:
+    """Dask would wait for ever once all the `workers` seen so far are gone."""
+    seconds_alone = 0
+    while seconds_alone < _SECONDS_WITHOUT_WORKERS:
+        with suppress(TimeoutError):
+            return future.result(timeout=1)
+        if future.done():  # the task itself may have timed out
+            return future.result()
+        workers.update(alive := client.nthreads())
+        seconds_alone = seconds_alone + 1 if workers and not alive else 0
+    raise OSError(
+        f"All Dask workers have died or left, and none joined in {_SECONDS_WITHOUT_WORKERS} "
+        "seconds. Their logs say why. Start new ones, then run again."
+    )
 
 
 def _run_one(index: int, bundle: _Bundle) -> Any:

@@ -21,7 +21,7 @@ def subjects_values(values: Floats, design: Design) -> tuple[Floats, Floats]:
         return design.of_subjects(values), factors
     filled = design.of_subjects(np.where(missing, 0, values))
     if design.shares is not None:
-        missing = missing @ (design.shares != 0).T
+        missing = missing @ abs(design.shares).T > 0
         filled[missing] = 0
     counts = missing.sum(axis=1)
     factors[counts > 0] = np.nan

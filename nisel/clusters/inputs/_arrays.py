@@ -22,12 +22,14 @@ from nisel.io.arrays._stack import (
     load_npy,
     quoted,
 )
+from nisel.io.cohorts._cohort import Cohort
+from nisel.io.cohorts._traits import traits_of
 from nisel.io.images._small_masks import is_worth_widening
 from nisel.io.images._subjects import Subjects, SubjectsAround
 
 _OTHER_UNITS = 30  # times a neighbour's SD
 _PAIRS_TO_JUDGE = 20_000
-_SITES_TO_COMPARE = 1000
+_SITES_TO_COMPARE = 20_000
 _TELLING_VALUES = 10  # distinct ones; two subjects can share fewer
 
 
@@ -47,21 +49,24 @@ def fit_arrays(
     design, follow_ups, cautions = read_contrasts(design_matrix, names, noun, **of_design)
     wanted = layout.usable
     wanted[stack.left_out] = False
+    n_lacking, is_constant = np.hstack(list(stack.values.across(_gaps_and_ties, "checking")))
     around = None
     if options.mask_img is not None:
         is_inside = _of_sites(options.mask_img, layout, "mask_img") != 0
-        around = _around(stack, wanted & ~is_inside, int(np.sum(wanted & is_inside)))
+        around = _around(
+            stack, wanted & ~is_inside & (n_lacking == 0), int(np.sum(wanted & is_inside))
+        )
         wanted &= is_inside
-    mask, n_missing, losses = _complete_sites(stack, wanted)
-    values = stack.values if mask.all() else stack.values[:, mask]
+    mask, n_missing, losses = _complete_sites(stack, wanted, n_lacking)
+    values = stack.values.at(mask)
     cautions += _copy_cautions(values, names)
     provenance = {
         "imgs": [name or None for name in names],
         "n_voxels_missing_in_some": n_missing,
     }
     cautions = stack.warnings + losses + cautions
-    subjects = Subjects(values.T, mask, layout, provenance, cautions, around)
-    if not np.ptp(values, axis=0).any():
+    subjects = Subjects(values, mask, layout, provenance, cautions, around)
+    if is_constant[mask].all():
         raise ValueError(f"No {layout.site} varies between subjects. Give each one's own values.")
     without_regions = replace(options, regions_img=None)
     reading = fit_subjects(
@@ -82,22 +87,26 @@ def order_cautions(values: Any, stack: ArrayStack, design_matrix: Any) -> list[s
     return warn_of_other_order(values=values, design_matrix=design_matrix)
 
 
+def _gaps_and_ties(values: NDArray[np.floating]) -> NDArray[np.intp]:
+    """For each site, how many samples lack it and whether all are equal there, (2, n_sites)."""
+    return np.array([(~np.isfinite(values)).sum(axis=1), (values == values[:, :1]).all(axis=1)])
+
+
 def _around(stack: ArrayStack, outside: NDArray[np.bool_], n_inside: int) -> SubjectsAround | None:
-    """The complete sites among those `outside` (n_sites,) a small mask, for the prior."""
-    outside = outside & np.isfinite(stack.values).all(axis=0)
+    """The complete sites `outside` (n_sites,) a small mask, for the prior."""
     if not is_worth_widening(n_inside, int(outside.sum())):
         return None
-    return SubjectsAround(outside, stack.values[:, outside].T)
+    return SubjectsAround(outside, stack.values.at(outside))
 
 
 def _complete_sites(
-    stack: ArrayStack, wanted: NDArray[np.bool_]
+    stack: ArrayStack, wanted: NDArray[np.bool_], n_lacking: NDArray[np.intp]
 ) -> tuple[NDArray[np.bool_], int, list[str]]:
     """The `wanted` (n_sites,) that every sample has; how many others some have; and a warning."""
-    site, lacking = stack.layout.site, ~np.isfinite(stack.values)
-    lost = wanted & lacking.any(axis=0)
-    in_some = lost & ~lacking.all(axis=0)
-    counts = lacking[:, in_some].sum(axis=1)
+    site, lost = stack.layout.site, wanted & (n_lacking > 0)
+    in_some = lost & (n_lacking < len(stack.names))
+    by_slab = stack.values.at(in_some).across(lambda slab: (~np.isfinite(slab)).sum(axis=0), "gaps")
+    counts = sum(by_slab, np.zeros(len(stack.names), np.intp))
     worst = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
     who = listed([f"{label_sample(stack.names, k)} ({counts[k]:,})" for k in worst], 3)
     cure = f" Most are lacking in {who}. To keep them, leave out those subjects." * bool(worst)
@@ -113,15 +122,16 @@ def _complete_sites(
     return mask, int(in_some.sum()), [caution]
 
 
-def _copy_cautions(values: NDArray[np.floating], names: list[str]) -> list[str]:
-    """Name the samples whose rows of (n_samples, n_sites) `values` repeat an earlier one."""
-    first_with: dict[bytes, int] = {}
-    pairs = []
-    for k, row in enumerate(values[:, :: values.shape[1] // _SITES_TO_COMPARE + 1]):
-        first = first_with.setdefault(row.tobytes(), k)
-        is_copy = first != k and np.array_equal(values[first], values[k])
-        if is_copy and np.unique(values[k]).size >= _TELLING_VALUES:
-            pairs.append(f"{label_sample(names, first)} and {label_sample(names, k)}")
+def _copy_cautions(values: Cohort, names: list[str]) -> list[str]:
+    """Name the samples that repeat an earlier one."""
+    if not (copies := traits_of(values).copies(range(len(names)))):
+        return []
+    sample = values.sample(_SITES_TO_COMPARE).read()
+    pairs = [
+        f"{label_sample(names, first)} and {label_sample(names, copy)}"
+        for first, copy in copies
+        if np.unique(sample[:, copy]).size >= _TELLING_VALUES
+    ]
     caution = (
         f"Some samples have the same values: {listed(pairs, NAMED)}. A subject who is counted "
         "twice makes intervals too narrow."

@@ -1,9 +1,13 @@
 """Notice a strong effect among the voxels that were left out because a few subjects lack them."""
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 
 from nisel.clusters.inputs._reading import Places
 from nisel.core._floats import Floats
+from nisel.core._linear_model import median_df
 from nisel.core._scores import t_to_z
 from nisel.io.designs._reader import Design
 from nisel.io.images._extremes import count_voxels
@@ -11,6 +15,7 @@ from nisel.io.images._odd_subjects import first_few
 from nisel.io.images._subjects import Subjects
 
 _STRONG_Z = 4.5  # about what a whole brain's noise reaches
+_SITES_TO_BLAME = 20_000  # more add only time
 _FEWEST_VOXELS = 5  # unless they hold the highest value
 
 
@@ -20,14 +25,9 @@ def lost_effect_cautions(
     """`z` is (n_sites,). The fringe of a cluster that is reported is no lost effect."""
     if (nearly := subjects.nearly_complete) is None:
         return []
-    lacks = np.isnan(nearly.values)
-    # A rough statistic, only to warn by: a gap gets the others' mean, and t is scaled back for it.
-    filled = np.where(lacks, np.nanmean(nearly.values, axis=1, keepdims=True), nearly.values)
-    with np.errstate(all="ignore"):
-        fit = design.model.fit(design.of_subjects(filled))
-        t = np.nan_to_num(fit.effect / fit.se * (1 - lacks.mean(axis=1)), posinf=0, neginf=0)
+    t, site_dfs, se = np.hstack(list(nearly.values.across(partial(_rough_t, design), "gaps")))
     scores = places.fill(z)
-    scores[nearly.mask] = t_to_z(t, fit.df)
+    scores[nearly.mask] = t_to_z(t, median_df(site_dfs, se))
     is_strong = np.abs(scores) > _STRONG_Z
     if not is_strong[nearly.mask].any():
         return []
@@ -40,7 +40,9 @@ def lost_effect_cautions(
     hidden[is_strong] = (is_notable & (n_lost > sizes / 2))[clusters] & is_lost
     if not hidden.any():
         return []
-    costs = lacks[hidden[nearly.mask]].sum(axis=0)
+    costs = np.isnan(nearly.values.at(hidden[nearly.mask]).sample(_SITES_TO_BLAME).read()).sum(
+        axis=0
+    )
     worst = [k for k in np.argsort(-costs, kind="stable") if costs[k]]
     who = first_few([repr(names[k]) if names[k] else f"no. {k + 1}" for k in worst])
     height = np.abs(scores) * hidden
@@ -49,3 +51,16 @@ def lost_effect_cautions(
         f"{height.max():.1f} at {places.grid.locate(height == height.max())}, where these images "
         f"have no data: {who}. Run again without them to analyse it."
     ]
+
+
+def _rough_t(design: Design, values: NDArray[np.floating]) -> Floats:
+    """Each site's t, df and standard error, (3, n_sites), only to warn by.
+
+    A gap gets the other images' mean, and t is scaled back for it.
+    """
+    lacks = np.isnan(values)
+    filled = np.where(lacks, np.nanmean(values, axis=1, keepdims=True), values)
+    with np.errstate(all="ignore"):
+        fit = design.model.fit(design.of_subjects(filled))
+        t = np.nan_to_num(fit.effect / fit.se * (1 - lacks.mean(axis=1)), posinf=0, neginf=0)
+    return np.array([t, fit.site_dfs, fit.se])

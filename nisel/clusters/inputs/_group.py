@@ -1,16 +1,19 @@
 """What is asked of the subjects' images once the regions are known."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nisel.core._floats import Floats
+from nisel.core._passes import pieces
 from nisel.core.space._protocol import Sites
+from nisel.io.cohorts._cohort import Cohort
 from nisel.io.designs._reader import Design
 
-_VALUES_A_BLOCK = 2**20
+_VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,31 +23,37 @@ class Group:
     design: Design
     follow_ups: dict[str, Design]  # by the contrast's text
     names: list[str]  # of the images; "" where there is none
-    _values: NDArray[np.floating]  # (n_rows, n_images)
-    _rows: NDArray[np.intp]  # each site's row, (n_sites,)
+    _images: Cohort  # at the study's sites
 
     def image_means(self, members: list[Sites]) -> Floats:
         """Each image's mean over each set of sites, (n_sets, n_images)."""
         return self.average(members, lambda values: values)
 
     def average(self, members: list[Sites], measure: Callable[[Floats], Floats]) -> Floats:
-        """Average over each set what `measure` makes of its sites' values.
+        """Average over each set what `measure` makes of its sites' values, in one pass.
 
         `measure` takes (n_sites, n_images) and gives (n_sites, ...). The result is (n_sets, ...).
         """
         sizes = np.array([len(sites) for sites in members], np.intp)
-        shape = measure(np.zeros((1, len(self.names)))).shape[1:]
-        totals = np.zeros((len(members), *shape))
-        for sets, values in self._blocks(members, sizes):
-            present, starts = np.unique(sets, return_index=True)
-            totals[present] += np.add.reduceat(measure(values), starts)
-        return (totals.T / sizes).T
-
-    def _blocks(self, members: list[Sites], sizes: Sites) -> Iterator[tuple[Sites, Floats]]:
-        """A few sites at a time: the set that each is in, and their (n_sites, n_images) values."""
-        rows = self._rows[np.concatenate([np.zeros(0, np.intp), *members])]
+        totals = np.zeros((len(members), *measure(np.zeros((1, len(self.names)))).shape[1:]))
+        in_sets = self._images.at(np.concatenate([np.zeros(0, np.intp), *members]))
         sets = np.repeat(np.arange(len(members)), sizes)
-        step = max(_VALUES_A_BLOCK // len(self.names), 1)
-        for start in range(0, len(rows), step):
-            block = slice(start, start + step)
-            yield sets[block], self._values[rows[block]].astype(np.float64)
+        for first, sums in in_sets.across(partial(_sums_by_set, measure), "regions", sets):
+            totals[first : first + len(sums)] += sums
+        np.divide(totals.T, sizes, out=totals.T)
+        return totals
+
+
+def _sums_by_set(
+    measure: Callable[[Floats], Floats], values: NDArray[np.floating], sets: Sites
+) -> tuple[int, Floats]:
+    """`sets` (n_sites,) rise. Give the first of them, and the sums of it and those that follow."""
+    sums = None
+    for part in pieces(len(values), _VALUES_AT_ONCE // values.shape[1]):
+        measured = measure(values[part].astype(np.float64))
+        if sums is None:
+            sums = np.zeros((sets[-1] - sets[0] + 1, *measured.shape[1:]))
+        present, starts = np.unique(sets[part], return_index=True)
+        sums[present - sets[0]] += np.add.reduceat(measured, starts)
+    assert sums is not None
+    return int(sets[0]), sums

@@ -10,7 +10,6 @@ from nisel.io.designs._reader import Design
 
 # Task and thickness data keep 0.45 or more of their df, and 20 or more lesion maps under 0.3.
 _LEAST_SHARE_OF_DF = 0.3
-_MOST_SITES = 20_000  # more add only time
 _MOST_WEIGHT = 0.5
 _BY_CHANCE = 1e-5  # so low because real covariates, such as age, are skewed
 _MAY_NOT_HOLD = "Intervals and p-values may not hold"
@@ -21,7 +20,7 @@ def effective_df(directions: NDArray[np.floating]) -> float:
 
     `directions` is (n_sites, n_subjects) residuals, in rows of unit length.
     """
-    sample = directions[:: -(-len(directions) // _MOST_SITES)].astype(np.float64)
+    sample = directions.astype(np.float64)
     sample *= sample  # in place, for many subjects' sake
     sample *= sample
     excess = sample.sum(axis=1).mean() - 1 / sample.shape[1]
@@ -57,7 +56,7 @@ def leverage_cautions(design: Design, names: Sequence[str]) -> list[str]:
     by_chance = betaincinv(0.5, df / 2, 1 - _BY_CHANCE / n_weighted) * (1 - 1 / n_weighted)
     if shares[subject] <= max(_MOST_WEIGHT, by_chance) + 1e-9:
         return []
-    image = subject if design.shares is None else int(np.flatnonzero(design.shares[subject])[0])
+    image = subject if design.shares is None else int(design.shares[[subject]].indices[0])
     label = repr(names[image]) if names[image] else f"no. {image + 1}"
     return [
         f"One subject, with image {label}, has {shares[subject]:.0%} of the contrast's squared "

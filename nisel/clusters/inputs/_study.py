@@ -6,6 +6,7 @@ from nisel.core._floats import Floats
 from nisel.core._linear_model import LinearModel
 from nisel.core.noise._protocol import Noise
 from nisel.core.space._protocol import Sites, Space
+from nisel.io.cohorts._cohort import Cohort
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -15,7 +16,7 @@ class SubjectFit:
     model: LinearModel
     se: Floats  # turns t into the effect
     sd: Floats  # what Cohen's d divides by; NaN where d is not defined
-    values: Floats | None  # (n_sites, n_subjects), kept only for permutations
+    values: Cohort  # a column for each subject
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,40 +3,44 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from nisel.clusters.inputs._conventions import format_conventions
 from nisel.clusters.inputs._coverage import lost_effect_cautions
+from nisel.clusters.inputs._fitting import CohortFit, fit_cohort, subject_fit
 from nisel.clusters.inputs._group import Group
 from nisel.clusters.inputs._noise import ChosenNoise, NoiseOptions
 from nisel.clusters.inputs._normality import heavy_tail_cautions, leverage_cautions
 from nisel.clusters.inputs._reading import Places, Provenance, Reading, read_companions
-from nisel.clusters.inputs._study import Study, SubjectFit
+from nisel.clusters.inputs._study import Study
 from nisel.clusters.inputs._whole import prior_settings, with_whole_group
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.options._methods import check_takes_surfaces
 from nisel.core._checks import check_choice
 from nisel.core._scores import t_to_z
 from nisel.core.noise._residuals import ResidualNoise
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.designs._follow_ups import FollowUps, follow_up_cautions, read_follow_ups
 from nisel.io.designs._reader import Design, read_design
 from nisel.io.designs._sheet import DesignLike
 from nisel.io.images._nilearn_group import is_second_level_model, model_design, read_model_subjects
 from nisel.io.images._odd_subjects import repeat_cautions
-from nisel.io.images._stacks import open_stack
+from nisel.io.images._stacks import open_stack, open_surface_stack
 from nisel.io.images._subjects import (
     Subjects,
     read_subjects,
     subject_names,
 )
 from nisel.io.surfaces._grid import SurfaceGrid
-from nisel.io.surfaces._reader import is_surface, read_group, refuse_mesh
+from nisel.io.surfaces._reader import is_surface, refuse_mesh
+
+_SITES_TO_JUDGE = 20_000  # more add only time
 
 
 def read_subject_images(
     imgs: Any,
     options: ClusterOptions,
+    scratch: Scratch,
     *,
     design_matrix: DesignLike | None = None,
     contrast: str | ArrayLike | None = None,
@@ -60,10 +64,10 @@ def read_subject_images(
         imgs = list(imgs) if isinstance(imgs, Iterator) else imgs
         if is_surface(imgs):
             check_takes_surfaces(options.method)
-            imgs = read_group(imgs, options.mesh)
+            stack = open_surface_stack(imgs, options.mesh, volume)
         else:
             refuse_mesh(options.mesh)
-        stack = open_stack(imgs, role="image", volume=volume)
+            stack = open_stack(imgs, role="image", volume=volume)
         if len(stack) == 1:
             raise ValueError(
                 "Too few subjects: 1 image. Give one for each subject. For one z or t map use "
@@ -79,12 +83,15 @@ def read_subject_images(
     )  # fmt: skip
     if stack is None:
         subjects = read_model_subjects(
-            imgs, first_level_contrast, mask_img, design.is_difference, options.mesh, zeros_are_data
-        )
+            imgs, first_level_contrast, mask_img, design.is_difference, options.mesh,
+            zeros_are_data, scratch,
+        )  # fmt: skip
         if isinstance(subjects.grid, SurfaceGrid):
             check_takes_surfaces(options.method)
     else:
-        subjects = read_subjects(stack, names, mask_img, design.is_difference, zeros_are_data)
+        subjects = read_subjects(
+            stack, names, mask_img, design.is_difference, zeros_are_data, scratch
+        )
     subjects.warnings.extend(cautions + of_design)
     return fit_subjects(subjects, names, design, follow_ups, options, given)
 
@@ -130,9 +137,8 @@ def fit_subjects(
 ) -> Reading:
     """Fit the design at each site, and take the noise from its residuals unless it is `given`."""
     to_permute, grid = options.cluster_alpha is not None, subjects.grid
-    fit, design_settings, cautions = design.fit(subjects.values, to_permute=to_permute)
-    varies = fit.se > 0
-    if not varies.any():
+    fit = fit_cohort(subjects.values, design)
+    if not (varies := fit.varies).any():
         raise ValueError(
             f"The images do not vary beyond what the design explains, in any {site}. Give one "
             "contrast image for each subject, not copies of one image."
@@ -140,21 +146,15 @@ def fit_subjects(
     mask = subjects.mask.copy()
     mask[subjects.mask] = varies
     places, space = Places(grid, mask), grid.space(mask)
-    t = fit.effect[varies] / fit.se[varies]
+    t = fit.effect / fit.se
     z = t_to_z(t, fit.df)
-    rows = slice(None) if varies.all() else varies  # a slice makes no copy
-    residuals = fit.factors[rows]
-    cautions += heavy_tail_cautions(residuals, fit.df, subjects.zeros_are_data, site)
-    cautions += [] if subjects.zeros_are_data else repeat_cautions(residuals)
+    design_settings, cautions = design.describe_fit(
+        fit.df, fit.residuals.squares, to_permute=to_permute
+    )
+    cautions += _residual_cautions(fit, design, subjects.zeros_are_data, site)
     cautions += lost_effect_cautions(subjects, names, design, places, z)
     noise = given.stationary(grid, space) or ChosenNoise(
-        ResidualNoise(residuals, space, fit.df, design.model, overwrite=True), "residuals"
-    )
-    subject_fit = SubjectFit(
-        model=design.model,
-        se=fit.se[varies],
-        sd=fit.sd[varies] * (design.d_scale or np.nan),
-        values=design.of_subjects(subjects.values)[rows] if to_permute else None,
+        ResidualNoise(fit.residuals, space, fit.df, design.model), "residuals"
     )
     settings = {
         "n_mask_voxels": int(mask.sum()),
@@ -178,12 +178,22 @@ def fit_subjects(
         settings["follow_up_in_same_units"] = not (
             design.involves_slope or settings["follow_up_slopes"]
         )
-    study = Study(space=space, stat=t, df=fit.df, z=z, noise=noise.model, subjects=subject_fit)
+    study = Study(
+        space=space, stat=t, df=fit.df, z=z, noise=noise.model, subjects=subject_fit(fit, design)
+    )
     study = with_whole_group(study, places, subjects, design)
     provenance = Provenance(
         settings=subjects.provenance | settings | prior_settings(study) | noise.settings(grid),
         warnings=subjects.warnings + cautions + noise.cautions(places.fill(z), mask, grid),
         conventions=format_conventions(grid, options),
     )
-    group = Group(design, follow_ups, names, subjects.values, np.flatnonzero(varies))
+    group = Group(design, follow_ups, names, subjects.values.at(varies))
     return Reading(study, places, read_companions(options, places), provenance, group)
+
+
+def _residual_cautions(
+    fit: CohortFit, design: Design, zeros_are_data: bool, site: str
+) -> list[str]:
+    residuals = design.model.fit(fit.values.sample(_SITES_TO_JUDGE).read()).factors
+    cautions = heavy_tail_cautions(residuals, fit.df, zeros_are_data, site)
+    return cautions if zeros_are_data else cautions + repeat_cautions(residuals)

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from nisel.clusters.inputs._fitting import effects_and_errors, fit_cohort, subject_fit
 from nisel.clusters.inputs._reading import Places
 from nisel.clusters.inputs._study import Study, SubjectFit, WholeMap
 from nisel.core._linear_model import LinearModel
 from nisel.core._scores import t_to_z
 from nisel.core.noise._protocol import Noise
+from nisel.core.noise._residual_sums import ResidualSums
 from nisel.core.noise._residuals import ResidualNoise
 from nisel.core.noise._stationary import StationaryNoise
 from nisel.io.designs._reader import Design
@@ -37,35 +39,37 @@ class _Widening:
         joined[self._is_inside], joined[~self._is_inside] = inside, around
         return joined
 
+    def noise(
+        self, residuals: NDArray | ResidualSums | None, model: LinearModel | None
+    ) -> Noise | None:
+        """Of the same kind as the study's. `residuals` are of all the sites."""
+        noise = self._study.noise
+        if isinstance(noise, StationaryNoise):
+            return StationaryNoise(noise.stated, self._space)
+        if isinstance(noise, ResidualNoise) and residuals is not None:
+            return ResidualNoise(residuals, self._space, noise.df, model)
+        return None
+
     def widen(
         self,
         stat: NDArray,
-        residuals: NDArray | None,
+        noise: Noise | None,
         *,
         effect: NDArray | None = None,
         subjects: SubjectFit | None = None,
     ) -> Study:
-        """`stat` and `residuals` are of the sites around; `effect` and `subjects` are of all."""
+        """`stat` is of the sites around; the others are of all."""
         study = self._study
         whole = Study(
             space=self._space,
             stat=self.join(study.stat, stat),
             df=study.df,
             z=self.join(study.z, t_to_z(stat, study.df)),
-            noise=self._noise(residuals, subjects.model if subjects else None),
+            noise=noise,
             effect=effect,
             subjects=subjects,
         )
         return replace(study, whole=WholeMap(whole, np.flatnonzero(self._is_inside)))
-
-    def _noise(self, residuals: NDArray | None, model: LinearModel | None) -> Noise | None:
-        noise = self._study.noise
-        if isinstance(noise, StationaryNoise):
-            return StationaryNoise(noise.stated, self._space)
-        if isinstance(noise, ResidualNoise) and residuals is not None:
-            directions = self.join(noise.directions, residuals)
-            return ResidualNoise(directions, self._space, noise.df, model)
-        return None
 
 
 def with_whole_map(study: Study, places: Places, stat: StatMap) -> Study:
@@ -83,9 +87,12 @@ def with_whole_map(study: Study, places: Places, stat: StatMap) -> Study:
     if not is_worth_widening(study.space.n_sites, int(usable.sum())):
         return study
     around[stat.around.mask] = usable
-    return _Widening(study, places, around).widen(
+    widening, of_all = _Widening(study, places, around), None
+    if residuals is not None and isinstance(study.noise, ResidualNoise):
+        of_all = widening.join(study.noise.correlations.directions, residuals[usable])
+    return widening.widen(
         scores[usable],
-        None if residuals is None else residuals[usable],
+        widening.noise(of_all, None),
         effect=None if stat.effect is None else stat.effect[places.mask | around],
     )
 
@@ -94,10 +101,9 @@ def with_whole_group(study: Study, places: Places, subjects: Subjects, design: D
     """Add the subjects' fit around a small mask. The df stay the mask's, and so do its z scores."""
     if subjects.around is None or study.subjects is None:
         return study
-    inside = study.subjects
-    with np.errstate(all="ignore"):  # wild values overflow, and constant ones have no t
-        fit = design.model.fit(design.of_subjects(subjects.around.values))
-        t, scales = fit.effect / fit.se, fit.se / np.median(inside.se)
+    effect, se = effects_and_errors(subjects.around.values, design)
+    with np.errstate(all="ignore"):  # constant values have no t
+        t, scales = effect / se, se / np.median(study.subjects.se)
     usable = (scales > 1 / _OTHER_SCALE) & (scales < _OTHER_SCALE)
     if not subjects.zeros_are_data:  # one person's lesion gives all its voxels the same t
         usable[usable] = usable_scores(t[usable], study.stat)
@@ -106,13 +112,10 @@ def with_whole_group(study: Study, places: Places, subjects: Subjects, design: D
     around = subjects.around.mask.copy()
     around[subjects.around.mask] = usable
     widening = _Widening(study, places, around)
-    subject_fit = SubjectFit(
-        model=inside.model,
-        se=widening.join(inside.se, fit.se[usable]),
-        sd=widening.join(inside.sd, fit.sd[usable] * (design.d_scale or np.nan)),
-        values=None,
-    )
-    return widening.widen(t[usable], fit.factors[usable], subjects=subject_fit)
+    sites = widening.join(study.subjects.values.sites, subjects.around.values.sites[usable])
+    fit = fit_cohort(replace(subjects.values, sites=sites), design)
+    noise = widening.noise(fit.residuals, design.model)
+    return widening.widen(t[usable], noise, subjects=subject_fit(fit, design))
 
 
 def prior_settings(study: Study) -> dict[str, object]:

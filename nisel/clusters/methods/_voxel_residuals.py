@@ -22,17 +22,18 @@ class VoxelResiduals:
     is_white = False
 
     def __init__(self, noise: ResidualNoise, space: GridSpace) -> None:
-        self._noise, self._space = noise, space
-        self.df, self.fwhm, self.directions = noise.df, noise.fwhm, noise.directions
+        # Not the noise itself: this is sent to workers, and that holds on to all the subjects.
+        self._correlations, self._space = noise.correlations, space
+        self.df, self.fwhm, self.directions = noise.df, noise.fwhm, noise.correlations.directions
 
     def sd_of_sum(self, voxels: NDArray[np.intp], weights: Floats) -> float:
         """The SD of a sum of errors with these (n_voxels,) weights."""
-        return self._noise.sd_of_sum(self._space.sites_at(voxels), weights)
+        return self._correlations.sd_of_sum(self._space.sites_at(voxels), weights)
 
     def _correlation(self, voxels: NDArray[np.intp], axis: int, lag: int) -> float:
         """Mean correlation of these voxels with those a lag away on either side."""
         sample = self._space.sites_at(voxels[:: len(voxels) // SITES_FOR_SMOOTHNESS + 1])
-        return self._noise.mean_correlation(self._space.pairs_at_lag(sample, axis, lag))
+        return self._correlations.mean(self._space.pairs_at_lag(sample, axis, lag))
 
     def stationary_at(self, voxels: NDArray[np.intp]) -> Correlation:
         """The mixture of Gaussian correlations that fits the residuals here best."""

@@ -1,6 +1,7 @@
 """Ask the posterior's model what the main table does not say, whichever method made that."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,10 @@ from nisel.clusters.questions._follow_ups import follow_up_points, follow_up_tab
 from nisel.clusters.questions._parts import Parts, find_parcels, find_peaks
 from nisel.clusters.selection._regions import Selection
 from nisel.core._floats import Floats
+from nisel.core._passes import pieces
 
 _FIGURES = ["naive", "estimate", "ci_lower", "ci_upper"]
+_MEANS_AT_ONCE = 2**22
 _SIZES = ["n_voxels", "volume_mm3", "area_mm2", "extent", "n_nodes"]
 
 
@@ -100,8 +103,12 @@ def _measure(reading: Reading, of_regions: Problem, parts: Parts) -> pd.DataFram
     table = table.reindex(columns=names).astype({name: columns[name].dtype for name in names})
     further = [effect_map_columns(problem, figures), cohens_d_columns(problem, figures)]
     if (group := reading.group) is not None and group.design.slope is not None:
-        means = group.image_means(members)
-        further.append(correlation_columns(group.design, means, figures, problem.options.level))
+        # Thousands of peaks by thousands of subjects would not fit in memory.
+        batches = pieces(len(members), _MEANS_AT_ONCE // len(group.names)) or [slice(0)]
+        correlate = partial(correlation_columns, group.design, level=problem.options.level)
+        further.append(
+            pd.concat(correlate(group.image_means(members[k]), figures.iloc[k]) for k in batches)
+        )
     return pd.concat([table, *further], axis=1)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from math import exp, lgamma
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.linalg import null_space
 
 from nisel.core._floats import Floats
 from nisel.core._linear_model import LinearModel
+from nisel.io.cohorts._cohort import Cohort
 
 _DECIMALS = 6  # to which two subjects' rows of a design count as the same
 _LEAST_SHARE = 1e-6  # of the residuals; a group may not vary at all, as controls without lesions
@@ -48,31 +50,55 @@ def choose_exchange(model: LinearModel) -> Exchange:
     return Exchange(subjects, model, flip=not cancels_constant or len(model.residual_dfs) > 1)
 
 
-def null_residuals(values: Floats, model: LinearModel) -> Floats:
-    """What the model without the contrast leaves of `values`, (n_sites, n_subjects).
+@dataclass(frozen=True, eq=False)
+class NullFit:
+    """The model without the contrast. Both are (n_subjects, rank - 1)."""
 
-    Each variance group counts by its precision. A plain fit would follow a noisy group, shrink its
-    residuals and pass its noise to the others, and so make the null clusters too small.
+    columns: Floats
+    solving: Floats  # turns values into the columns' coefficients
+
+    def residuals(self, values: Floats) -> Floats:
+        """Both are (n_sites, n_subjects)."""
+        return values - values @ self.solving @ self.columns.T
+
+
+def fit_null(values: Cohort, exchange: Exchange) -> NullFit:
+    """Each variance group counts by its precision.
+
+    A plain fit would follow a noisy group, shrink its residuals and pass its noise to the others,
+    and so make the null clusters too small.
     """
-    others = other_columns(model)
-    weighted = others / _group_variances(values, model)[:, None]
-    return values - values @ weighted @ np.linalg.solve(others.T @ weighted, others.T)
+    others = other_columns(exchange.model)
+    weighted = others / _group_variances(values, exchange)[:, None]
+    return NullFit(others, np.asarray(np.linalg.solve(others.T @ weighted, weighted.T).T))
 
 
-def _group_variances(values: Floats, model: LinearModel) -> Floats:
+def _group_variances(values: Cohort, exchange: Exchange) -> Floats:
     """The variance of each subject's group over the sites, up to a factor, (n_subjects,)."""
+    model = exchange.model
     variances, dfs = np.ones(len(model.matrix)), model.residual_dfs
     if len(dfs) > 1:
-        squares = np.empty((len(values), len(dfs)))
         members = [model.variance_groups == label for label in dfs]
-        for group, rows in enumerate(members):
-            basis = LinearModel(model.matrix[rows], model.contrast).basis
-            residuals = values[:, rows] - values[:, rows] @ basis @ basis.T
-            squares[:, group] = np.square(residuals).sum(axis=1)
-        shares = (squares / squares.sum(axis=1, keepdims=True)).mean(axis=0)
-        for rows, share, df in zip(members, shares, dfs.values(), strict=True):
+        groups = [
+            (exchange.subjects[rows], LinearModel(model.matrix[rows], model.contrast).basis)
+            for rows in members
+        ]
+        shares = sum(
+            values.across(partial(_summed_shares, groups), "variances"), np.zeros(len(dfs))
+        )
+        for rows, share, df in zip(members, shares / len(values), dfs.values(), strict=True):
             variances[rows] = max(share, _LEAST_SHARE) / df
     return variances
+
+
+def _summed_shares(groups: list[tuple[NDArray[np.intp], Floats]], values: NDArray) -> Floats:
+    """Each group's share of a site's squared residuals, summed over the sites, (n_groups,)."""
+    squares = np.empty((len(values), len(groups)))
+    for group, (subjects, basis) in enumerate(groups):
+        in_group = values[:, subjects].astype(np.float64)
+        in_group -= in_group @ basis @ basis.T
+        squares[:, group] = np.einsum("ij,ij->i", in_group, in_group)
+    return np.asarray((squares / squares.sum(axis=1, keepdims=True)).sum(axis=0))
 
 
 def other_columns(model: LinearModel) -> Floats:

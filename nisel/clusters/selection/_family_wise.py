@@ -50,15 +50,12 @@ def size_test(study: Study, rule: Rule, options: ClusterOptions, *, needed: bool
             largest = _largest_in_null_maps(study, rule, n_draws, options.random_state)
         return SizeTest(kind, n_draws, largest)
 
-    exchange, values = choose_exchange(study.subjects.model), study.subjects.values
-    assert values is not None
+    exchange = choose_exchange(study.subjects.model)
     if needed:
-        is_everyone = len(exchange.subjects) == values.shape[1]
         neighbours = None if rule.single_sites else study.space.neighbours(rule.connectivity)
         largest = largest_by_permutation(
-            values if is_everyone else values[:, exchange.subjects], exchange.model,
-            neighbours, rule.height.stat, two_sided=rule.two_sided,
-            flip=exchange.flip, n_perm=n_draws, seed=options.random_state, n_jobs=options.n_jobs,
+            study.subjects.values, exchange, neighbours, rule.height.stat,
+            two_sided=rule.two_sided, n_perm=n_draws, seed=options.random_state,
         )  # fmt: skip
     kind = "sign flips" if exchange.flip else "permutations"
     return SizeTest(kind, n_draws, largest, exchange.least_p(rule.two_sided))

@@ -12,7 +12,9 @@ from scipy import sparse
 from nisel.io._links import check_fetched
 from nisel.io.arrays._cifti import choose
 from nisel.io.arrays._layout import SensorsByTime, lattice
-from nisel.io.arrays._stack import ArrayStack, allocate, is_path, label_sample, pick, quoted
+from nisel.io.arrays._stack import ArrayStack, is_path, label_sample, pick, quoted
+from nisel.io.cohorts._cohort import CohortWriter
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.designs._sample_names import subjects_in
 
 _WITH_NEIGHBOURS = ("eeg", "mag", "grad")
@@ -34,13 +36,17 @@ def _mne() -> Any:
 
 
 def read_evoked(
-    sources: Sequence[Any], names: list[str], picks: Sequence[str] | None, volume: int | str | None
+    sources: Sequence[Any],
+    names: list[str],
+    picks: Sequence[str] | None,
+    volume: int | str | None,
+    scratch: Scratch,
 ) -> tuple[ArrayStack, Any]:
     """Stack the chosen channels as (n_sensors, n_times). Also give the first sample's `Info`."""
     evokeds, names = _open_all(sources, names, volume)
     first = evokeds[0]
     channels = _choose_channels(first, picks)
-    values, bad = allocate(len(names), len(channels) * len(first.times)), set()
+    writer, bad = CohortWriter(scratch, len(names)), set()
     for k, evoked in enumerate(evokeds):
         what = f"The evoked response {label_sample(names, k)}"
         if lacking := [name for name in channels if name not in evoked.ch_names]:
@@ -57,7 +63,7 @@ def read_evoked(
                 f"{what} has {_times(evoked)}, but the first has {_times(first)}. Crop and "
                 "resample them alike."
             )
-        values[k] = evoked.data[list(map(evoked.ch_names.index, channels))].ravel()
+        writer.add(evoked.data[list(map(evoked.ch_names.index, channels))].ravel())
         bad |= set(evoked.info["bads"]) & set(channels)
     shape = len(channels), len(first.times)
     layout = SensorsByTime(shape, names=channels, times=np.array(first.times))
@@ -66,7 +72,7 @@ def read_evoked(
         "for all. Interpolate them to keep them."
     )
     left_out = np.flatnonzero(np.repeat([name in bad for name in channels], shape[1])).tolist()
-    return ArrayStack(values, layout, names, [caution] * bool(bad), left_out), first.info
+    return ArrayStack(writer.finish(), layout, names, [caution] * bool(bad), left_out), first.info
 
 
 def _times(evoked: Any) -> str:

@@ -11,7 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.io.arrays._layout import Connectome
-from nisel.io.arrays._stack import ArrayStack, allocate, as_real, label_sample, order_like
+from nisel.io.arrays._stack import ArrayStack, as_real, label_sample, order_like
+from nisel.io.cohorts._cohort import CohortWriter
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.tables._cells import as_names, as_numbers, is_whole
 from nisel.io.tables._column_names import find_column
 from nisel.io.tables._reader import read_table
@@ -83,9 +85,11 @@ def is_symmetric(matrix: NDArray[Any]) -> bool:
     return bool(np.allclose(matrix, matrix.T, rtol=_ROUNDING, atol=0, equal_nan=True))
 
 
-def stack_edges(matrices: Iterable[Named], names: list[str], joining: str) -> ArrayStack:
+def stack_edges(
+    matrices: Iterable[Named], names: list[str], joining: str, scratch: Scratch
+) -> ArrayStack:
     """Keep each matrix's edges, one matrix at a time. The diagonal is never read."""
-    cautions, n_unnamed = [], 0
+    cautions, n_unnamed, writer = [], 0, CohortWriter(scratch, len(names))
     for k, (matrix, nodes) in enumerate(matrices):
         what = f"matrix {label_sample(names, k)}"
         if matrix.ndim != 2 or not 1 < len(matrix) == matrix.shape[1]:
@@ -96,7 +100,6 @@ def stack_edges(matrices: Iterable[Named], names: list[str], joining: str) -> Ar
         if k == 0:
             layout = Connectome(matrix.shape, joining, nodes)
             above, below = layout.flat_indices, layout.ends @ (1, len(matrix))
-            values = allocate(len(names), len(above))
         if matrix.shape != layout.shape:
             raise ValueError(
                 f"The {what} has {len(matrix)} nodes, but the first has {layout.shape[0]}. Give "
@@ -109,13 +112,13 @@ def stack_edges(matrices: Iterable[Named], names: list[str], joining: str) -> Ar
             layout = layout if layout.names else replace(layout, names=nodes)
         n_unnamed += not nodes
         flat = np.ravel(matrix)
-        values[k] = _edges(flat[above], flat[below], layout, what)
+        writer.add(_edges(flat[above], flat[below], layout, what))
     if 0 < n_unnamed < len(names):
         cautions.append(
             f"{n_unnamed} of the matrices do not name their nodes, which were taken to be in the "
             "order of the first that does."
         )
-    return ArrayStack(values, layout, names, cautions)
+    return ArrayStack(writer.finish(), layout, names, cautions)
 
 
 def _is_blank(half: NDArray[Any]) -> bool:

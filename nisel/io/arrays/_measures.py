@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from nisel.io.arrays._layout import Layout
 from nisel.io.arrays._stack import ArrayStack, order_like, pick, quoted
+from nisel.io.cohorts._cohort import store_images
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.designs._headings import IDENTIFIER, LIKELY_IDENTIFIER, UNNAMED
 from nisel.io.tables._cells import as_names, as_numbers_if_all_are, clean_text, is_number, is_whole
 from nisel.io.tables._column_names import SUMMARY_ROWS
@@ -38,7 +40,9 @@ def open_measures(path: str | os.PathLike[str]) -> pd.DataFrame:
     return read_table(path, role="table", is_text=_heads_names)
 
 
-def read_measures(tables: dict[str, pd.DataFrame], picks: Sequence[str] | None) -> ArrayStack:
+def read_measures(
+    tables: dict[str, pd.DataFrame], picks: Sequence[str] | None, scratch: Scratch
+) -> ArrayStack:
     """Set tables of the same subjects, such as two hemispheres', side by side.
 
     The keys name the tables in messages.
@@ -87,7 +91,9 @@ def read_measures(tables: dict[str, pd.DataFrame], picks: Sequence[str] | None) 
             "To adjust for one, put it in the design; to analyse it, name it in full in 'picks'."
         )
     layout = Layout((len(headings),), names=headings, site="measure")
-    return ArrayStack(values, layout, names, cautions, list(map(headings.index, totals)))
+    return ArrayStack(
+        store_images(scratch, values), layout, names, cautions, list(map(headings.index, totals))
+    )
 
 
 def _split_names(table: pd.DataFrame, what: str) -> tuple[list[str], pd.DataFrame]:

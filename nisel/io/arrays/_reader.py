@@ -3,12 +3,16 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from nisel.core._passes import Passes, pieces
 from nisel.io.arrays._adjacency import joined, joining_of
 from nisel.io.arrays._cifti import is_parcellated, read_parcellated
 from nisel.io.arrays._evoked import is_evoked, read_evoked, sensor_adjacency
@@ -17,16 +21,20 @@ from nisel.io.arrays._matrices import Named, as_matrix, is_symmetric, stack_edge
 from nisel.io.arrays._measures import open_measures, read_measures
 from nisel.io.arrays._stack import (
     ArrayStack,
-    allocate,
     as_real,
     is_path,
     label_sample,
     load_npy,
     order_like,
+    samples_of_npy,
 )
+from nisel.io.cohorts._cohort import CohortWriter
+from nisel.io.cohorts._files import check_unchanged, from_folder, stamp_of
+from nisel.io.cohorts._scratch import Scratch
 from nisel.io.tables._reader import read_table
 from nisel.io.volumes._files import expand_pattern
 
+_SAMPLES_A_TASK = 8
 _TABLES = (".tsv", ".csv", ".txt", ".tab", ".table", ".dat", ".xlsx", ".parquet")
 _EDGES_TWICE = (
     "The matrices are symmetric, so each edge is analysed twice. Set adjacency to 'edges'."
@@ -57,6 +65,7 @@ def is_array_source(source: Any) -> bool:
 
 def read_arrays(
     source: Any,
+    scratch: Scratch,
     *,
     adjacency: Any,
     connectivity: int,
@@ -74,15 +83,15 @@ def read_arrays(
             "'volume' chooses a pscalar's map or an evoked file's condition. Leave it out."
         )
     if isinstance(source, pd.DataFrame):
-        stack = read_measures({"the table": source}, picks)
+        stack = read_measures({"the table": source}, picks, scratch)
     elif samples is None:
-        stack = _of_array(as_real(source, "the values"), joining, is_file=False)
+        stack = _stack_array(as_real(source, "the values"), None, joining, scratch)
     elif all(map(is_evoked, samples[0])):
-        stack, info = read_evoked(*samples, picks, volume)
+        stack, info = read_evoked(*samples, picks, volume, scratch)
         if joining is None and isinstance(stack.layout, SensorsByTime):
             joining, adjacency = "graph", sensor_adjacency(info, stack.layout)
     else:
-        stack = _of_samples(*samples, joining, picks, volume)
+        stack = _of_samples(*samples, joining, picks, volume, scratch)
     layout = stack.layout
     if picks is not None and layout.site not in ("measure", "point"):
         raise ValueError("'picks' chooses a table's columns or MNE's channels. Leave it out.")
@@ -120,12 +129,13 @@ def _list_samples(source: Any) -> tuple[list[Any], list[str]] | None:
     return items, [os.fspath(item) if is_path(item) else "" for item in items]
 
 
-def _of_array(array: Any, joining: str | None, *, is_file: bool) -> ArrayStack:
+def _stack_array(array: Any, file: str | None, joining: str | None, scratch: Scratch) -> ArrayStack:
     if array.ndim < 2 or not array.size:
         raise ValueError(
             f"The values have the shape {array.shape}. Give subjects first, and then their sites."
         )
-    return _stack(map(Named, array), [""] * len(array), joining, is_file=is_file)
+    samples = map(Named, samples_of_npy(file) if file else array)
+    return _stack(samples, [""] * len(array), joining, scratch, is_file=bool(file))
 
 
 def _of_samples(
@@ -134,16 +144,17 @@ def _of_samples(
     joining: str | None,
     picks: Sequence[str] | None,
     volume: int | str | None,
+    scratch: Scratch,
 ) -> ArrayStack:
     first, labels = items[0], [label_sample(names, k) for k in range(len(items))]
     if len(items) == 1 and is_parcellated(first):
         maps = read_parcellated(first, labels[0], volume)
         names = [name for name, _ in maps]
         names = names if len(set(names)) == len(names) else [""] * len(names)
-        return _stack((values for _, values in maps), names, joining, picks=picks)
+        return _stack((values for _, values in maps), names, joining, scratch, picks=picks)
     if len(items) == 1 and _is_npy(first):
         _refuse_lone_matrix(array := load_npy(first), labels[0])
-        return _of_array(array, joining, is_file=True)
+        return _stack_array(array, os.fspath(first), joining, scratch)
     if is_path(first) and not (_is_npy(first) or is_parcellated(first)):
         if not is_array_source(first) and ".nii" in os.fspath(first):
             raise ValueError(f"{labels[0]} is an image. Give it to estimate_group_clusters.")
@@ -152,9 +163,36 @@ def _of_samples(
             _refuse_lone_matrix(matrix.values, labels[0])
         if matrix is None or len(items) == 1:
             tables = zip(labels, map(open_measures, items), strict=True)
-            return read_measures(dict(tables), picks)
-    samples = (_open(item, label, volume) for item, label in zip(items, labels, strict=True))
-    return _stack(samples, names, joining, is_file=is_path(first), picks=picks)
+            return read_measures(dict(tables), picks, scratch)
+    samples = _open_all(items, labels, volume, scratch.passes)
+    return _stack(samples, names, joining, scratch, is_file=is_path(first), picks=picks)
+
+
+def _open_all(
+    items: list[Any], labels: list[str], volume: int | str | None, passes: Passes
+) -> Iterator[Named]:
+    """Parsing takes most of the time, so the workers share it."""
+    paths = [os.fspath(item) for item in items if is_path(item)]
+    stamps = list(map(stamp_of, paths))
+    tasks = [
+        partial(_open_some, items[part], labels[part], volume, Path.cwd())
+        for part in pieces(len(items), _SAMPLES_A_TASK)
+    ]
+    for samples in passes.run(tasks, "reading", can_travel=len(paths) == len(items)):
+        yield from samples
+    for path, stamp in zip(paths, stamps, strict=True):
+        check_unchanged(path, stamp)
+
+
+def _open_some(
+    items: list[Any], labels: list[str], volume: int | str | None, folder: Path
+) -> list[Named]:
+    """Paths start from `folder`, wherever a worker runs."""
+    samples = []
+    for item, label in zip(items, labels, strict=True):
+        values, names = _open(from_folder(item, folder), label, volume)
+        samples.append(Named(np.array(values), names))  # a copy, and no longer a mapped file
+    return samples
 
 
 def _refuse_lone_matrix(array: Any, label: str) -> None:
@@ -191,6 +229,7 @@ def _stack(
     samples: Iterable[Named],
     names: list[str],
     joining: str | None,
+    scratch: Scratch,
     *,
     is_file: bool = False,
     picks: Sequence[str] | None = None,
@@ -202,26 +241,33 @@ def _stack(
     is_connectome = len(shape) == 2 and shape[0] == shape[1] and (is_file or bool(first.names))
     looks_symmetric = is_symmetric(first.values)
     if joining == "edges" or (is_connectome and joining is None):
-        return stack_edges(samples, names, "edges")
+        return stack_edges(samples, names, "edges", scratch)
     if joining == "none" and len(shape) == 2 and (looks_symmetric or first.names):
-        return stack_edges(samples, names, "none")
+        return stack_edges(samples, names, "none", scratch)
     if not shape or (first.names and len(shape) > 1):
         raise ValueError(
             "Give each subject an array of sites. Matrices with named nodes take the adjacency "
             "'edges' or 'none'."
         )
-    values = allocate(len(names), first.values.size)
+    rows = _in_order_of(first, samples, names)
+    if first.names:
+        table = pd.DataFrame(np.array(list(rows), np.float64), columns=first.names)
+        return replace(read_measures({"the parcels": table}, picks, scratch), names=names)
+    writer = CohortWriter(scratch, len(names))
+    for row in rows:
+        writer.add(row)
+    return ArrayStack(writer.finish(), Layout(shape), names, [_EDGES_TWICE] * looks_symmetric)
+
+
+def _in_order_of(first: Named, samples: Iterable[Named], names: list[str]) -> Iterator[NDArray]:
+    """Each sample's (n_sites,) values."""
     for k, (array, sites) in enumerate(samples):
         what = f"sample {label_sample(names, k)}"
-        if array.shape != shape:
+        if array.shape != first.values.shape:
             raise ValueError(
-                f"The {what} has the shape {array.shape}, but the first has {shape}. Give every "
-                "subject the same sites."
+                f"The {what} has the shape {array.shape}, but the first has {first.values.shape}. "
+                "Give every subject the same sites."
             )
         is_named = first.names and sites
         order = order_like(first.names or (), sites or (), what, "sites") if is_named else ...
-        values[k] = array[order].ravel()
-    if first.names:
-        table = pd.DataFrame(values, columns=first.names)
-        return replace(read_measures({"the parcels": table}, picks), names=names)
-    return ArrayStack(values, Layout(shape), names, [_EDGES_TWICE] * looks_symmetric)
+        yield array[order].ravel()

@@ -1,7 +1,7 @@
 """What every reader of arrays returns, and what they share."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._floats import MOST_IN_DOUBLE
+from nisel.core._passes import pieces
 from nisel.io._links import check_fetched
 from nisel.io.arrays._layout import Layout, listed
+from nisel.io.cohorts._cohort import VALUES_A_BLOCK, Cohort
 
 NAMED = 8  # at most, in a message
 
 
 @dataclass(frozen=True, eq=False)
 class ArrayStack:
-    """`values` is (n_samples, n_sites). A sample's name is "" where it has none."""
+    """The `values` are at every site of the layout. A sample's name is "" where it has none."""
 
-    values: NDArray[np.floating]
+    values: Cohort
     layout: Layout
     names: list[str]
     warnings: list[str] = field(default_factory=list)
@@ -38,11 +39,6 @@ def label_sample(names: Sequence[str], k: int) -> str:
 
 def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
-
-
-def allocate(n_samples: int, n_sites: int) -> NDArray[np.floating]:
-    is_large = n_samples * n_sites > MOST_IN_DOUBLE
-    return np.empty((n_samples, n_sites), np.float32 if is_large else np.float64)
 
 
 def as_real(values: Any, what: str) -> NDArray[Any]:
@@ -69,6 +65,13 @@ def load_npy(path: str | os.PathLike[str]) -> NDArray[Any]:
             f"{os.fspath(path)!r} is not a whole array of numbers. Write it with numpy.save."
         ) from None
     return as_real(array, repr(os.fspath(path)))
+
+
+def samples_of_npy(path: str | os.PathLike[str]) -> Iterator[NDArray[Any]]:
+    """Its first axis in turn. It is mapped anew now and then, since pages read count as memory."""
+    array = load_npy(path)
+    for part in pieces(len(array), VALUES_A_BLOCK // array[0].size):
+        yield from np.array(load_npy(path)[part])
 
 
 def pick(names: Sequence[str], picks: Sequence[str] | None, noun: str) -> list[int]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.core._linear_model import ContrastFit, LinearModel
+from nisel.core._linear_model import LinearModel
 from nisel.io.designs._coding import Coded
 
 _FEWEST_DF = 3
@@ -65,7 +65,7 @@ def centring_cautions(table: pd.DataFrame, at_zero: list[str]) -> list[str]:
 
 def variance_cautions(
     model: LinearModel,
-    fit: ContrastFit,
+    squares: NDArray[np.float64],
     compared: dict[str, NDArray[np.str_]],
     others: dict[str, NDArray[np.str_]],
     to_permute: bool,
@@ -73,11 +73,11 @@ def variance_cautions(
     """Warn if pooling some groups' variances misstates the standard error.
 
     Groups that are not `compared` matter too, as when the noisy one has the extreme ages. They
-    are named only if they make t too large.
+    are named only if they make t too large. `squares` (n_subjects,) sum the squared residuals over
+    the sites, each of which adds 1 in all.
     """
-    if model.variance_groups is not None or np.count_nonzero(fit.se) < _FEWEST_SITES:
+    if model.variance_groups is not None or round(squares.sum()) < _FEWEST_SITES:
         return []
-    squares = np.einsum("ij,ij->j", fit.factors, fit.factors, dtype=np.float64)
     free, weights = 1 - model.leverages, model.weights**2
     for name, labels in (compared | others).items():
         levels, group = np.unique(labels, return_inverse=True)

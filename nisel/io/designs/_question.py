@@ -211,7 +211,7 @@ def _by_hand(of_samples: Question, subjects: NDArray[np.str_], noun: str) -> Que
 
 
 def _check_kept(reduction: Reduction, conditions: list[str], noun: str) -> None:
-    n_kept, n_dropped = len(reduction.shares), len(reduction.dropped)
+    n_kept, n_dropped = reduction.shares.shape[0], len(reduction.dropped)
     if n_dropped > n_kept:
         raise ValueError(
             f"Only {n_kept} of the {n_kept + n_dropped} subjects have every value of "

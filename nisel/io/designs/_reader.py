@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from nisel.core._linear_model import ContrastFit, LinearModel
 from nisel.io.designs._checks import check_model, lone_level_cautions, variance_cautions
@@ -39,7 +40,7 @@ class Design:
 
     model: LinearModel
     coded: pd.DataFrame
-    shares: NDArray[np.float64] | None
+    shares: sparse.csr_array | None
     d_scale: float | None
     groups: dict[str, NDArray[np.str_]]  # of the subjects, by the columns that are compared
     other_groups: dict[str, NDArray[np.str_]]  # by the sheet's other factors
@@ -71,10 +72,17 @@ class Design:
     ) -> tuple[ContrastFit, dict[str, Any], list[str]]:
         """Fit sites by samples. Also return the complete settings and warnings."""
         fit = self.model.fit(self.of_subjects(values))
-        sentence = f"{self.settings['estimand']}, with {round(fit.df, 1):g} degrees of freedom."
-        settings = self.settings | {"estimand": sentence, "df": fit.df}
-        cautions = variance_cautions(self.model, fit, self.groups, self.other_groups, to_permute)
-        return fit, settings, self.warnings + cautions
+        squares = np.einsum("ij,ij->j", fit.factors, fit.factors, dtype=np.float64)
+        return fit, *self.describe_fit(fit.df, squares, to_permute=to_permute)
+
+    def describe_fit(
+        self, df: float, squares: NDArray[np.float64], *, to_permute: bool
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The complete settings and warnings. `squares` is as for `variance_cautions`."""
+        sentence = f"{self.settings['estimand']}, with {round(df, 1):g} degrees of freedom."
+        model, groups = self.model, self.groups
+        cautions = variance_cautions(model, squares, groups, self.other_groups, to_permute)
+        return self.settings | {"estimand": sentence, "df": df}, self.warnings + cautions
 
 
 def read_design(
@@ -132,7 +140,7 @@ def read_design(
     if labels is not None and reduction is not None:
         labels = labels[reduction.first_samples]
     model = replace(question.model, variance_groups=labels)
-    n_used = len(names) if reduction is None else int(reduction.shares.any(axis=0).sum())
+    n_used = len(names) if reduction is None else reduction.shares.nnz
     check_model(model, question.coded, f"{len(model.matrix)} {'subjects' if reduction else noun}")
 
     table, coded = question.coded.table, of_samples.coded

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 from nisel.core._linear_model import LinearModel
 from nisel.io.designs._coding import code
@@ -21,17 +22,24 @@ _DECIMALS = 10  # of weights, so that those which should be equal are
 class Reduction:
     """`shares` has a row for each subject kept, with the weight of each sample in its number."""
 
-    shares: NDArray[np.float64]
+    shares: sparse.csr_array
     dropped: list[str]
 
     @property
     def is_change(self) -> bool:
         """Whether the numbers are differences, from which each subject's own level has gone."""
-        return bool(np.abs(self.shares.sum(axis=1)).max() < 1e-6 * np.abs(self.shares).max())
+        return bool(np.abs(self.shares.sum(axis=1)).max() < 1e-6 * abs(self.shares).max())
 
     @property
     def first_samples(self) -> NDArray[np.intp]:
-        return np.asarray((self.shares != 0).argmax(axis=1))
+        return np.asarray(self.shares.indices[self.shares.indptr[:-1]], np.intp)
+
+
+def _as_shares(weights: NDArray[np.float64], subjects: NDArray[np.intp]) -> sparse.csr_array:
+    """Both are (n_samples,), and the subjects are numbered from 0. Each gets a row."""
+    (used,) = weights.nonzero()
+    shape = subjects.max() + 1, len(subjects)
+    return sparse.csr_array((weights[used], (subjects[used], used)), shape)
 
 
 def varying_within(table: pd.DataFrame, subjects: NDArray[np.str_]) -> list[str]:
@@ -84,20 +92,21 @@ def reduce_by_cells(
     cells = {name: level_names(table[name]).to_numpy(str) for name in conditions}
     wanted = _cell_weights(effect, {name: sorted(set(cells[name])) for name in cells})
     cell_of = list(zip(*cells.values(), strict=True)) or [()] * len(table)
-    shares, dropped = [], []
-    for subject in dict.fromkeys(subjects.tolist()):
-        share, samples = np.zeros(len(table)), np.flatnonzero(subjects == subject)
-        for (cell, slope), weight in wanted.items():
-            rows = [k for k in samples if cell_of[k] == cell]
-            x = table[slope].to_numpy()[rows] if slope else np.ones(len(rows))
-            if not rows or (slope and not np.ptp(x)):
-                dropped.append(subject)
-                break
-            x = x - x.mean() if slope else x
-            share[rows] += weight * x / (x @ x)
-        else:
-            shares.append(share)
-    return Reduction(np.reshape(shares, (-1, len(table))), dropped), conditions + list(slopes)
+    numbers, labels = pd.factorize(subjects)
+    weights, is_kept = np.zeros(len(table)), np.ones(len(labels), bool)
+    for (cell, slope), weight in wanted.items():
+        rows = np.flatnonzero([of_sample == cell for of_sample in cell_of])
+        owners = numbers[rows]
+        x = pd.Series(table[slope].to_numpy(np.float64)[rows] if slope else np.ones(len(rows)))
+        if slope:
+            of_owner = x.groupby(owners)
+            varies = of_owner.transform("max") > of_owner.transform("min")
+            x = (x - of_owner.transform("mean")) * varies
+        squares = np.bincount(owners, x**2, len(labels))
+        is_kept &= squares > 0
+        weights[rows] += weight * x / np.where(squares > 0, squares, 1)[owners]
+    shares = _as_shares(weights, numbers)[np.flatnonzero(is_kept)]
+    return Reduction(shares, labels[~is_kept].tolist()), conditions + list(slopes)
 
 
 def _cell_weights(
@@ -129,24 +138,25 @@ def subject_table(
 
 def reduce_by_weights(model: LinearModel, subjects: NDArray[np.str_]) -> Reduction:
     """For columns coded by hand: combine a subject's samples as least squares does."""
-    labels = list(dict.fromkeys(subjects.tolist()))
-    members = subjects == np.array(labels)[:, None]
-    paired = LinearModel(
-        np.c_[model.matrix, members.T], np.r_[model.contrast, np.zeros(len(labels))]
-    )
-    weights = members * (paired if paired.is_estimable else model).weights
-    sizes, totals = np.abs(weights).sum(axis=1), weights.sum(axis=1)
-    least = 1e-6 * sizes.max()
+    numbers, labels = pd.factorize(subjects)
+    counts = np.bincount(numbers)
+    # To take out each subject's mean is to fit a column for each, which many could not afford.
+    within = model.matrix - (_as_shares(1 / counts[numbers], numbers) @ model.matrix)[numbers]
+    within[:, np.abs(within).max(axis=0) <= _NEGLIGIBLE * np.abs(model.matrix).max(axis=0)] = 0
+    paired = LinearModel(within, model.contrast)
+    weights = (paired if paired.is_estimable else model).weights
+    sizes, totals = np.bincount(numbers, np.abs(weights)), np.bincount(numbers, weights)
+    has_weight = sizes > 1e-6 * sizes.max()
     if paired.is_estimable:
-        kept = sizes > least
-        shares = (2 * weights[kept] / sizes[kept, None]).round(_DECIMALS)
+        weights = (2 * weights / np.where(has_weight, sizes, 1)[numbers]).round(_DECIMALS)
+        shares = _as_shares(weights, numbers)[np.flatnonzero(has_weight)]
         # All subjects take their difference the same way round, as the column that varies most.
         change = shares @ model.matrix[:, model.contrast != 0]
         turn = np.sign(change @ np.linalg.svd(change, full_matrices=False)[2][0])
         turn = np.where(turn == 0, 1, turn) * (1 if turn.sum() >= 0 else -1)
-        lone = [label for label, n in zip(labels, members.sum(axis=1), strict=True) if n == 1]
-        return Reduction(shares * turn[:, None], lone)
+        shares.data *= np.repeat(turn, np.diff(shares.indptr))
+        return Reduction(shares, labels[counts == 1].tolist())
     # A subject near the mean of a covariate has too little weight to show how to combine it.
-    is_plain = (np.abs(totals) > 0.99 * sizes) & (sizes > least)
-    shares = np.where(is_plain[:, None], weights, members)
-    return Reduction(shares / shares.sum(axis=1, keepdims=True), [])
+    is_plain = (np.abs(totals) > 0.99 * sizes) & has_weight
+    weights = np.where(is_plain[numbers], weights, 1)
+    return Reduction(_as_shares(weights / np.bincount(numbers, weights)[numbers], numbers), [])

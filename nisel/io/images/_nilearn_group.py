@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nisel.io.images._gathering import is_binary
+from nisel.io.cohorts._cohort import store_images
+from nisel.io.cohorts._scratch import Scratch
+from nisel.io.images._gathering import has_both_signs, is_binary
 from nisel.io.images._masks import read_mask
-from nisel.io.images._odd_subjects import has_both_signs, odd_images, odd_sparse_images
+from nisel.io.images._odd_subjects import odd_images, odd_sparse_images
 from nisel.io.images._reader import ImageLike, read_volume
 from nisel.io.images._small_masks import is_worth_widening
 from nisel.io.images._subjects import Subjects, SubjectsAround
@@ -49,7 +51,8 @@ def read_model_subjects(
     mask_img: ImageLike | None,
     is_difference: bool,
     mesh: Any,
-    zeros_are_data: bool = False,
+    zeros_are_data: bool,
+    scratch: Scratch,
 ) -> Subjects:
     """Take the values that the model itself fits: resampled, smoothed and masked by its masker."""
     model_mask = model.masker_.mask_img_
@@ -58,8 +61,8 @@ def read_model_subjects(
     region, mask_settings, of_mask = read_mask(mask_img, fitted)
     mask = region & (fitted.values != 0)
     # The masker's columns follow the stored order of the voxels.
-    stored = (fitted.values if surface else np.asarray(model_mask.dataobj)) != 0
-    columns = fitted.grid.to_canonical(np.cumsum(stored).reshape(stored.shape) - 1)
+    in_file = (fitted.values if surface else np.asarray(model_mask.dataobj)) != 0
+    columns = fitted.grid.to_canonical(np.cumsum(in_file).reshape(in_file.shape) - 1)
     in_model = model.masker_.transform(_effect_maps(model, first_level_contrast))
     values = in_model[:, columns[mask]]
     if len(values) != len(model.design_matrix_):
@@ -68,11 +71,13 @@ def read_model_subjects(
             "images of this contrast. Fit it with one row for each."
         )
     labels = [f"no. {k + 1}" for k in range(len(values))]
+    stored = store_images(scratch, in_model)
+    inside = stored.at(columns[mask])
     if zeros_are_data := zeros_are_data or is_binary(values):
-        warnings = of_mask + odd_sparse_images(values, labels)
+        warnings = of_mask + odd_sparse_images(inside, labels)
     else:
         warnings = of_mask + odd_images(
-            values, labels, is_difference, list(map(has_both_signs, in_model))
+            inside, labels, is_difference, list(map(has_both_signs, in_model))
         )
     empty = values == 0
     n_partial = np.count_nonzero(empty.any(axis=0) & ~empty.all(axis=0))
@@ -92,8 +97,8 @@ def read_model_subjects(
     outside, around = (fitted.values != 0) & fitted.grid.usable & ~mask, None
     if is_worth_widening(int(mask.sum()), int(outside.sum())):
         outside &= (in_model.any(axis=0) if zeros_are_data else in_model.all(axis=0))[columns]
-        around = SubjectsAround(outside, in_model[:, columns[outside]].T)
-    return Subjects(values.T, mask, fitted.grid, provenance, warnings, around, zeros_are_data)
+        around = SubjectsAround(outside, stored.at(columns[outside]))
+    return Subjects(inside, mask, fitted.grid, provenance, warnings, around, zeros_are_data)
 
 
 def _effect_maps(model: Any, contrast: Any) -> list[Any]:

@@ -1,12 +1,13 @@
 """Name the images that do not belong among a group's."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.io.images._gathering import is_binary
+from nisel.io.cohorts._cohort import Cohort
+from nisel.io.cohorts._traits import Traits, traits_of
+from nisel.io.images._gathering import SAME_LEVEL, is_binary
 from nisel.io.images._recognition import FEW, diagnose
 
 _NAMED = 3
@@ -21,31 +22,23 @@ _TELLING_PATTERN = 50  # voxels; two people can share a smaller lesion, or spare
 _COUNTED_TWICE = "A subject who is counted twice makes intervals too narrow."
 
 
-def has_both_signs(values: NDArray[np.floating]) -> bool:
-    """Tell an image with many negative values, other than a fill value."""
-    negative = values[values < 0]
-    return bool(negative.size > 0.01 * values.size and negative.min() < negative.max())
-
-
 def odd_images(
-    values: NDArray[np.floating],
-    labels: list[str],
-    is_difference: bool,
-    is_signed: Sequence[bool] = (),
+    values: Cohort, labels: list[str], is_difference: bool, is_signed: Sequence[bool] = ()
 ) -> list[str]:
-    """`values` has a row for each image. A difference needs no meaningful 0.
+    """Refuse a mask or an atlas among the images, and warn of others that stand out.
 
-    Under a small mask an effect may be positive throughout. `is_signed` clears the images that
-    have negative values elsewhere.
+    A difference needs no meaningful 0. Under a small mask an effect may be positive throughout.
+    `is_signed` clears the images that have negative values elsewhere.
     """
-    cautions = _duplicates(values, labels)
-    if values.shape[1] < FEW:
+    traits = traits_of(values)
+    cautions = _duplicates(traits, range(len(labels)), labels)
+    if len(values) < FEW:
         return cautions
-    sample = np.asarray(values[:, :: -(-values.shape[1] // _VOXELS_TO_JUDGE)], np.float64)
-    is_positive = (sample >= 0).all(axis=1) & ~np.array(is_signed or False)
-    negative = (sample < 0).mean(axis=1)
+    sample = np.array(values.sample(_VOXELS_TO_JUDGE).read().T, np.float64, order="C")
+    negative = traits.n_negative / len(values)
+    is_positive = (sample >= 0).all(axis=1) & (negative < 0.01) & ~np.array(is_signed or False)
     # In images of only a small active region, some are nearly all positive, and some wholly so.
-    if sample.shape[1] < _MANY_VOXELS and not any(is_signed):
+    if len(values) < _MANY_VOXELS and not any(is_signed):
         is_positive &= not ((negative > 0) & (negative < 0.05)).any()
     kinds = _check_kinds(sample, labels, is_difference, is_positive)
     variances = _variance_maps(np.maximum(negative, is_signed or 0), labels, is_positive)
@@ -61,22 +54,23 @@ def odd_images(
     )
 
 
-def odd_sparse_images(values: NDArray[np.floating], labels: list[str]) -> list[str]:
+def odd_sparse_images(values: Cohort, labels: list[str]) -> list[str]:
     """The same where zeros are data. An image may then be empty, and its spread tells nothing."""
-    n_marked = np.count_nonzero(values, axis=1)
-    is_telling = np.minimum(n_marked, values.shape[1] - n_marked) >= _TELLING_PATTERN
-    is_flat = np.array([is_binary(row) for row in values])
+    traits, n_sites = traits_of(values), len(values)
+    n_marked, levels = traits.n_marked, np.maximum(abs(traits.lowest), abs(traits.highest))
+    is_telling = np.minimum(n_marked, n_sites - n_marked) >= _TELLING_PATTERN
+    is_flat = (n_marked > 0) & (traits.highest - traits.lowest <= SAME_LEVEL * levels)
     is_graded = ~is_flat & (n_marked > 0)
     compared = np.flatnonzero(is_telling | (is_graded & (n_marked >= FEW)))
-    cautions = _duplicates((values[k] for k in compared), [labels[k] for k in compared])
-    like_masks = np.flatnonzero(is_flat & (n_marked > values.shape[1] / 2) & (n_marked >= FEW))
-    if like_masks.size and 2 * is_graded.sum() > len(values):
+    cautions = _duplicates(traits, compared, labels)
+    like_masks = np.flatnonzero(is_flat & (n_marked > n_sites / 2) & (n_marked >= FEW))
+    if like_masks.size and 2 * is_graded.sum() > len(labels):
         raise ValueError(
             f"Cannot use image {labels[like_masks[0]]}: it is constant, like a mask, unlike the "
             "other images. Leave it out; a mask goes in the mask option."
         )
-    levels = np.abs([values.min(axis=1), values.max(axis=1)]).max(axis=0)[is_flat]
-    if values.shape[1] >= FEW and levels.size and not is_graded.any() and not is_binary(levels):
+    levels = levels[is_flat]
+    if n_sites >= FEW and levels.size and not is_graded.any() and not is_binary(levels):
         cautions.append(
             f"Each image is binary, but they mark a voxel with values from {levels.min():g} to "
             f"{levels.max():g}. Give them all the same value; a large one swamps the rest."
@@ -117,7 +111,7 @@ def _near_copies(sample: NDArray[np.floating], labels: list[str]) -> list[str]:
     """Find a copy that was saved in another type, or scaled."""
     if not 3 < len(sample) <= _MOST_COMPARED:
         return []
-    found = _correlations(sample[:, :: 1 + len(sample) // 200])
+    found = _correlations(sample)
     usual = np.median(1 - found[np.triu_indices(len(found), 1)])
     alike = np.argwhere(np.triu(1 - found < (1 - _NEARLY_COPIES) * usual, 1))
     if not alike.size:
@@ -187,13 +181,8 @@ def first_few(items: list[str]) -> str:
     return "; ".join(items[:_NAMED]) + more
 
 
-def _duplicates(values: Iterable[NDArray[np.floating]], labels: list[str]) -> list[str]:
-    first_with: dict[bytes, int] = {}
-    pairs = []
-    for subject, row in enumerate(values):
-        digest = hashlib.sha256(np.ascontiguousarray(row).data).digest()
-        if (earlier := first_with.setdefault(digest, subject)) != subject:
-            pairs.append(f"{labels[earlier]} and {labels[subject]}")
+def _duplicates(traits: Traits, among: Iterable[int], labels: list[str]) -> list[str]:
+    pairs = [f"{labels[first]} and {labels[copy]}" for first, copy in traits.copies(among)]
     if not pairs:
         return []
     return [f"Some images are identical: {first_few(pairs)}. {_COUNTED_TWICE}"]

@@ -70,12 +70,7 @@ class Volume:
 
     def check_same_grid(self, other: "Volume | MapFile") -> None:
         """Refuse `other` unless it holds the same voxels as this volume."""
-        if not self.grid.matches(other.grid):
-            raise ValueError(
-                f"The grid of {other.name} ({other.grid}) is not that of {self.name} "
-                f"({self.grid}). Resample it first, for example with "
-                "nilearn.image.resample_to_img."
-            )
+        _check_same_grid(self, other)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +112,9 @@ class MapFile(ABC):
             f"{pick if self.has_volume_option else ' of the one that you mean'}."
         )
 
+    def check_same_grid(self, other: "MapFile") -> None:
+        _check_same_grid(self, other)
+
     @property
     def n_volumes(self) -> int:
         return math.prod(map(int, self.series_shape))
@@ -146,7 +144,7 @@ class MapFile(ABC):
 
 @dataclass(frozen=True, eq=False)
 class SurfaceFile(MapFile):
-    """Maps on a surface, whose values have all been read."""
+    """Maps on a surface."""
 
     grid: SurfaceGrid
     data: SurfaceData
@@ -167,8 +165,10 @@ class SurfaceFile(MapFile):
         return map(self._as_volume, range(self.n_volumes))
 
     def _as_volume(self, index: int) -> Volume:
+        with naming_damage(self.name, "Give a whole file."):  # a large one is read only now
+            values = np.array(self.data.values[:, index], np.float64)
         return Volume(
-            np.array(self.data.values[:, index], np.float64),
+            values,
             self.grid,
             self.name,
             self.path,
@@ -257,6 +257,15 @@ class ImageFile(MapFile):
             step > 0,
             tuple(orientation_cautions(self.image)),
             writing_package(self.image.header),
+        )
+
+
+def _check_same_grid(first: Volume | MapFile, other: Volume | MapFile) -> None:
+    if not (first.grid is other.grid or first.grid.matches(other.grid)):
+        raise ValueError(
+            f"The grid of {other.name} ({other.grid}) is not that of {first.name} "
+            f"({first.grid}). Resample it first, for example with "
+            "nilearn.image.resample_to_img."
         )
 
 

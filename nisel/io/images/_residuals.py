@@ -36,7 +36,7 @@ def read_residuals(
     Those in `around` are read too, and are never a reason to refuse or to warn.
     """
     stack = open_stack(source, role="residual image", like=stat.grid)
-    name = stack.files[0].name
+    name = stack.first.name
     if len(stack) < _FEWEST_VOLUMES:
         raise ValueError(
             f"The residuals have {len(stack)} volumes ({name}), and at least {_FEWEST_VOLUMES} are "
@@ -76,7 +76,8 @@ def read_residuals(
             "3dttest++ writes each set's residuals, and not those of the differences. Give the "
             "residuals of a one-sample test of the differences."
         )
-    return Residuals(unit, narrowed, stack.paths, warnings, _unit_or_zero(further).T)
+    paths = [file.path for file in stack.files]
+    return Residuals(unit, narrowed, paths, warnings, _unit_or_zero(further).T)
 
 
 def _unit_or_zero(values: NDArray[np.float32]) -> NDArray[np.float32]:

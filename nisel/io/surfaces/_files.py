@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from nisel.io._links import check_fetched
 from nisel.io.surfaces._annot import read_annot
 from nisel.io.surfaces._hemispheres import CIFTI_NAME, path_of
+from nisel.io.surfaces._large import MapsOnFile, as_maps
 from nisel.io.surfaces._sizes import (
     check_cifti,
     check_counts,
@@ -30,9 +31,8 @@ from nisel.io.volumes._files import MAX_VOXELS, check_complete, existing_file, n
 from nisel.io.volumes._headers import Declared, declared_by_code, declared_statistic
 
 CIFTI, GIFTI = "dscalar.nii", "func.gii"
-_BRAIN_MODELS = re.compile(
-    rb"<MatrixIndicesMap[^>]*CIFTI_INDEX_TYPE_BRAIN_MODELS.*?</MatrixIndicesMap>", re.DOTALL
-)
+_BRAIN_MODELS = re.compile(rb"<MatrixIndicesMap[^>]*CIFTI_INDEX_TYPE_BRAIN_MODELS")
+_END_OF_MODELS = b"</MatrixIndicesMap>"
 _CURV_MAGIC = b"\xff\xff\xff"
 _TIME_SERIES, _NODE_INDEX, _POINTSET = 2001, 2002, 1008
 _OF_A_MESH = (1007, _POINTSET, 1009)  # normals, vertices and triangles
@@ -49,7 +49,7 @@ class Overlay:
     `ending` is that of results in this format. `names` are, for each map, those of its labels.
     """
 
-    values: NDArray
+    values: NDArray | MapsOnFile
     ending: str = GIFTI
     side: str | None = None
     models: cifti2.BrainModelAxis | None = None
@@ -169,8 +169,10 @@ def _of_image(image: Any, path: str, n_vertices: int | None) -> Overlay:
     check_counts(shape[-1] if is_cifti else math.prod(shape[:3]), math.prod(shape))
     check_complete(image.dataobj)
     if is_cifti:
-        return _of_cifti(image.dataobj, image.header.get_axis(0), image.header.get_axis(1))
-    values = np.asarray(image.dataobj).reshape(math.prod(shape[:3]), -1, order="F")
+        return _of_cifti(
+            image.dataobj, image.header.get_axis(0), _checked(image.header.get_axis(1))
+        )
+    values = as_maps(image.dataobj, math.prod(shape[:3]), sites_first=True)
     declared = [declared_statistic(image.header, k) for k in range(values.shape[1])]
     return Overlay(values, "mgz" if path.endswith("z") else "mgh", declared=declared)
 
@@ -225,13 +227,12 @@ def _load_cifti(file: Path) -> Overlay:
         for extension in image.header.extensions
         if isinstance(extension, Cifti2Extension)
     )
-    found = _BRAIN_MODELS.search(xml)
-    if not found or b'AppliesToMatrixDimension="1"' not in found[0][:200]:
+    start = found.start() if (found := _BRAIN_MODELS.search(xml)) else len(xml)
+    element, closing, after = xml[start:].partition(_END_OF_MODELS)
+    if not closing or b'AppliesToMatrixDimension="1"' not in element[:200]:
         return Overlay(np.zeros((0, 0)))
-    if sum(map(int, re.findall(rb'IndexCount="(\d+)"', found[0]))) != n_rows:
-        raise ValueError(f"its brain models are not of its {n_rows:,} values")
-    maps = _parse(xml.replace(found[0], b"")).get_axis(0)
-    return _of_cifti(image.dataobj, maps, _brain_models(found[0]))
+    models = _brain_models(element + closing, n_rows)
+    return _of_cifti(image.dataobj, _parse(xml[:start] + after).get_axis(0), models)
 
 
 def as_cifti_xml(elements: bytes) -> bytes:
@@ -243,22 +244,31 @@ def _parse(xml: bytes) -> cifti2.Cifti2Header:
 
 
 @lru_cache(maxsize=2)
-def _brain_models(element: bytes) -> cifti2.BrainModelAxis:
-    return _parse(as_cifti_xml(element)).get_axis(1)
+def _brain_models(element: bytes, n_rows: int) -> cifti2.BrainModelAxis:
+    if sum(map(int, re.findall(rb'IndexCount="(\d+)"', element))) != n_rows:
+        raise ValueError(f"its brain models are not of its {n_rows:,} values")
+    return _checked(_parse(as_cifti_xml(element)).get_axis(1))
+
+
+def _checked(models: Any) -> Any:
+    if isinstance(models, cifti2.BrainModelAxis):
+        shape, counts = models.volume_shape or (0, 0, 0), models.nvertices.items()
+        if math.prod(shape) > MAX_VOXELS or (models.voxel >= shape).any():
+            raise ValueError(f"its voxels lie outside its volume, or that has over {MAX_VOXELS:,}")
+        if any((models.vertex[models.name == name] >= count).any() for name, count in counts):
+            raise ValueError("it lists vertices that its surface does not have")
+    return models
 
 
 def _of_cifti(data: Any, maps: Any, models: Any) -> Overlay:
     kinds = cifti2.ScalarAxis | cifti2.LabelAxis | cifti2.SeriesAxis
     if not (isinstance(models, cifti2.BrainModelAxis) and isinstance(maps, kinds)):
         return Overlay(np.zeros((0, 0)))
-    shape = models.volume_shape or (0, 0, 0)
-    if math.prod(shape) > MAX_VOXELS or (models.voxel >= shape).any():
-        raise ValueError(f"its voxels lie outside its volume, or that has over {MAX_VOXELS:,}")
-    if any((models.vertex[models.name == name] >= n).any() for name, n in models.nvertices.items()):
-        raise ValueError("it lists vertices that its surface does not have")
+    if math.prod(map(int, data.shape)) != len(maps) * len(models):
+        raise ValueError(f"its header does not describe its values, of the shape {data.shape}")
     tables = maps.label if isinstance(maps, cifti2.LabelAxis) else []
     return Overlay(
-        np.asarray(data).reshape(len(maps), len(models)).T,
+        as_maps(data, len(models), sites_first=False),
         CIFTI,
         models=models,
         titles=list(map(str, getattr(maps, "name", ()))),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from nisel.io.surfaces._hemispheres import (
     side_of,
     twin_of,
 )
+from nisel.io.surfaces._large import MapsOnFile
 from nisel.io.surfaces._meshes import Mesh, fit_meshes, is_in_another_order, read_meshes
 from nisel.io.volumes._files import expand_pattern, split_selector
 
@@ -41,7 +43,7 @@ _HINTED = (
 class SurfaceData:
     """Maps as columns, with a row for each site of `grid`. `files` are those of the hemispheres."""
 
-    values: NDArray
+    values: NDArray | MapsOnFile
     grid: SurfaceGrid
     name: str
     paths: list[str | None]
@@ -167,30 +169,36 @@ def by_subject(source: Any, role: str) -> dict[int, Any]:
     return pair_by_name([path for item in given for path in expand_pattern(item)], role)
 
 
-def read_group(source: Any, mesh: Any) -> list[SurfaceData] | pd.Series:
-    """Read subjects, who must all have the first one's vertices and voxels."""
-    items = by_subject(source, "image")
-    first, *others = items.values()
-    group = [_read_first(first, "image", mesh)]
-    grid = group[0].grid
-    for k, item in enumerate(others, start=2):
-        parts = _Parts(item, "image" if path_of(item) else f"image no. {k}", grid.meshes)
-        sizes, models = describe(parts.counts()), parts.models
-        if sizes != str(grid) or not (models is grid.models or models == grid.models):
-            if models is not None and grid.models is not None:
-                raise ValueError(
-                    f"The brain models of {parts.name} ({len(models):,} grayordinates) are not "
-                    f"those of {group[0].name} ({len(grid.models):,}). Bring all to one template "
-                    "with wb_command -cifti-create-dense-from-template."
-                )
+class SurfaceGroup:
+    """It reads subjects, who must all have the first one's vertices and voxels."""
+
+    def __init__(self, first: Any, mesh: Any) -> None:
+        self.first = _read_first(first, "image", mesh)
+        # Comparing brain models is slow, and a process parses the same ones only once.
+        self._same_models = self.first.grid.models
+
+    def read(self, item: Any, number: int) -> SurfaceData:
+        first, grid = self.first, self.first.grid
+        if number == 1:
+            return first
+        parts = _Parts(item, "image" if path_of(item) else f"image no. {number}", grid.meshes)
+        models = parts.models
+        is_cifti = models is not None and grid.models is not None
+        if is_cifti and (models is self._same_models or models == grid.models):
+            self._same_models = models
+            parts.files = {None: replace(parts.files[None], models=grid.models)}
+        elif is_cifti:
             raise ValueError(
-                f"There are {sizes} in {parts.name}, but {grid} in {group[0].name}, or only one is "
+                f"The brain models of {parts.name} ({len(models):,} grayordinates) are not "
+                f"those of {first.name} ({len(grid.models or ()):,}). Bring all to one template "
+                "with wb_command -cifti-create-dense-from-template."
+            )
+        elif (sizes := describe(parts.counts())) != str(grid) or models is not grid.models:
+            raise ValueError(
+                f"There are {sizes} in {parts.name}, but {grid} in {first.name}, or only one is "
                 "CIFTI. Give all subjects on one mesh, with the same hemispheres and format."
             )
-        group.append(parts.onto(grid))
-    if isinstance(source, pd.Series) and max(items) < len(source):
-        return pd.Series(group, source.index[list(items)], dtype=object)
-    return group
+        return parts.onto(grid)
 
 
 def _side_of_mesh(meshes: Mapping[str | None, Any] | None, name: str) -> str:
@@ -231,7 +239,7 @@ class _Parts:
                 raise ValueError(f"A CIFTI file holds all its hemispheres. Give {name} alone.")
             is_joined = len(counts) == 2 and len(overlay.values) == sum(counts.values())
             if is_joined and overlay.models is None and len(items) == 1:
-                halves = np.split(overlay.values, [counts[SIDES[0]]])  # every package starts left
+                halves = np.split(overlay.values[:, :], [counts[SIDES[0]]])  # all start with left
                 self.files = {s: replace(overlay, values=halves[k]) for k, s in enumerate(SIDES)}
                 said.append(None)
                 continue
@@ -259,15 +267,22 @@ class _Parts:
         return {part: count for part, count in counts.items() if count}
 
     def onto(self, grid: SurfaceGrid) -> SurfaceData:
-        if self.models is None:
-            files = [self.files[side] for side in grid.meshes]
-            rows = [overlay.values for overlay in files]
-            values = np.vstack([*rows, np.zeros((len(grid.voxels), rows[0].shape[1]), np.int8)])
-        else:
-            files = list(self.files.values())
-            sites = grid.cifti_sites if self.models is grid.models else grid.sites_of(self.models)
-            values = np.zeros((grid.shape[0], files[0].values.shape[1]), files[0].values.dtype)
-            values[sites[sites >= 0]] = files[0].values[sites >= 0]
+        files = [self.files[side] for side in (grid.meshes if self.models is None else self.files)]
+        shape, dtype = (grid.shape[0], files[0].values.shape[1]), files[0].values.dtype
+        read = partial(self._read, grid, files)
+        is_large = any(isinstance(overlay.values, MapsOnFile) for overlay in files)
+        values = MapsOnFile(shape, dtype, read) if is_large else read(slice(None))
         # Without their values, which would be held twice.
-        files = [replace(overlay, values=overlay.values[:0].copy()) for overlay in files]
+        files = [replace(overlay, values=np.zeros((0, shape[1]), dtype)) for overlay in files]
         return SurfaceData(values, grid, self.name, self.paths, files, self.selected)
+
+    def _read(self, grid: SurfaceGrid, files: list[Overlay], maps: slice) -> NDArray:
+        """(n_sites, n_maps)"""
+        rows = [overlay.values[:, maps] for overlay in files]
+        if self.models is None:
+            return np.vstack([*rows, np.zeros((len(grid.voxels), rows[0].shape[1]), np.int8)])
+        sites = grid.cifti_sites if self.models is grid.models else grid.sites_of(self.models)
+        has_site = slice(None) if sites.min() >= 0 else sites >= 0
+        values = np.zeros((rows[0].shape[1], grid.shape[0]), rows[0].dtype)
+        values[:, sites[has_site]] = rows[0][has_site].T
+        return values.T

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from fields import image
 from nilearn.glm.second_level import SecondLevelModel
+from readings import read_group
 from scipy import stats
 
 from nisel import estimate_group_clusters
-from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.clusters.questions._effect_sizes import cohens_d
 
@@ -103,7 +103,7 @@ def test_a_second_level_model_gives_nilearns_t_map(values, tmp_path, as_table):
     design = pd.DataFrame({"a": PATIENT * 1.0, "b": DESIGN["age"] * 1.0})  # with no intercept
     model = SecondLevelModel(mask_img=mask, smoothing_fwhm=4).fit(imgs, design_matrix=design)
 
-    reading = read_subject_images(model, OPTIONS, contrast="a - b", first_level_contrast=first)
+    reading = read_group(model, OPTIONS, contrast="a - b", first_level_contrast=first)
 
     expected = model.compute_contrast("a - b", first, output_type="stat").get_fdata()
     t_img = reading.places.grid.to_image(reading.places.fill(reading.study.stat))
@@ -141,7 +141,7 @@ def test_bad_images_are_refused(values, change, message):
 
 
 def test_real_subjects(shared):
-    reading = read_subject_images(sorted((shared / "data/wager2008").glob("*.hdr")), OPTIONS)
+    reading = read_group(sorted((shared / "data/wager2008").glob("*.hdr")), OPTIONS)
     assert reading.provenance.settings["n_mask_voxels"] == 75_919
     assert reading.study.stat.max() == pytest.approx(7.2547, abs=1e-4)
 
@@ -200,6 +200,6 @@ def test_a_models_sorted_maps_keep_their_rows(values, tmp_path):
     maps = pd.DataFrame({"subject_label": labels, "map_name": "a", "effects_map_path": paths})
     design = pd.DataFrame({"patient": PATIENT * 1.0, "intercept": 1.0}, labels)
     model = SecondLevelModel(mask_img=image(np.ones((7, 6, 5)))).fit(maps, design_matrix=design)
-    reading = read_subject_images(model, OPTIONS, contrast="patient", first_level_contrast="a")
+    reading = read_group(model, OPTIONS, contrast="patient", first_level_contrast="a")
     expected = stats.ttest_ind(values[..., PATIENT], values[..., ~PATIENT], axis=3).statistic
     np.testing.assert_allclose(reading.places.fill(reading.study.stat), expected, atol=1e-4)

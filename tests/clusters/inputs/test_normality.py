@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from fields import image
+from readings import read_group
 
 from nisel.clusters.inputs._normality import effective_df
-from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 
 
 def said(values, design=None, **given):
-    reading = read_subject_images(image(values), ClusterOptions(), design_matrix=design, **given)
+    reading = read_group(image(values), ClusterOptions(), design_matrix=design, **given)
     return " ".join(reading.provenance.warnings)
 
 

@@ -6,11 +6,11 @@ import pytest
 from fields import image, smooth_noise
 from meshes import SHEETS, N, write_gifti
 from nilearn.glm.second_level import SecondLevelModel
+from readings import read_group
 from scipy import stats
 
 from nisel.clusters.inputs._infinite import with_infinite_beyond
 from nisel.clusters.inputs._map import read_map
-from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.io import Source
 
@@ -48,12 +48,14 @@ def assert_whole(reading, t, where):
 def test_subjects(values):
     values[FAR, 3] = np.nan
     options = ClusterOptions(mask_img=image(SMALL), cluster_alpha=0.05)
-    reading = read_subject_images(image(values), options)
+    reading = read_group(image(values), options)
     assert_whole(reading, t_of(values), ~FAR)
     whole = reading.study.whole.study
     np.testing.assert_allclose(whole.subjects.se, stats.sem(values[~FAR], axis=1))
     np.testing.assert_allclose(whole.subjects.sd, values[~FAR].std(axis=1, ddof=1))
-    np.testing.assert_allclose(whole.noise.directions, unit_residuals(values[~FAR]), atol=1e-6)
+    np.testing.assert_allclose(
+        whole.noise.correlations.directions, unit_residuals(values[~FAR]), atol=1e-6
+    )
     assert whole.subjects.values is None
 
 
@@ -61,7 +63,7 @@ def test_a_nilearn_model(values):
     images = [image(subject) for subject in np.moveaxis(values, -1, 0)]
     model = SecondLevelModel(mask_img=image(~FAR))
     model.fit(images, design_matrix=pd.DataFrame({"mean": np.ones(12)}))
-    assert_whole(read_subject_images(model, MASKED, contrast="mean"), t_of(values), ~FAR)
+    assert_whole(read_group(model, MASKED, contrast="mean"), t_of(values), ~FAR)
 
 
 def test_a_map_reaches_as_far_as_its_companions_and_its_source(values):
@@ -78,7 +80,7 @@ def test_a_map_reaches_as_far_as_its_companions_and_its_source(values):
         residuals[FAR] = junk
         reading = read_map(image(t), MASKED, df=11, residuals_img=image(residuals))
         assert_whole(reading, t, ~FAR)
-        directions = reading.study.whole.study.noise.directions
+        directions = reading.study.whole.study.noise.correlations.directions
         np.testing.assert_allclose(directions, residuals[~FAR], atol=1e-6)
     residuals[~SMALL] = 0
     assert read_map(image(t), MASKED, df=11, residuals_img=image(residuals)).study.whole is None
@@ -92,7 +94,7 @@ def test_junk_is_left_out(values, rng, junk, everywhere):
     made = {"dust": 1e-9 * drawn, "wild": 1e6 * drawn, "by subject": drawn[0]}
     values[spoilt] = made.get(junk, junk)
     t[spoilt] = values[spoilt, 0]
-    for reading in (read_subject_images(image(values), MASKED), read_map(image(t), MASKED, df=11)):
+    for reading in (read_group(image(values), MASKED), read_map(image(t), MASKED, df=11)):
         if everywhere:
             assert reading.study.whole is None
             assert reading.provenance.settings["n_prior_voxels"] == SMALL.sum()
@@ -108,7 +110,7 @@ def test_what_is_small(rng, n_inside, side, is_small):
     values = rng.standard_normal((side, side, side, 6))
     options = ClusterOptions(mask_img=image(np.arange(side**3).reshape((side,) * 3) < n_inside))
     assert (read_map(image(values[..., 0]), options).study.whole is not None) == is_small
-    assert (read_subject_images(image(values), options).study.whole is not None) == is_small
+    assert (read_group(image(values), options).study.whole is not None) == is_small
 
 
 def test_an_infinite_voxel_has_one_height_in_both(values):
@@ -123,7 +125,7 @@ def test_a_surface(rng, tmp_path):
     paths = [write_gifti(tmp_path / f"{k}.gii", row, side="left") for k, row in enumerate(values)]
     mask_img = write_gifti(tmp_path / "mask.gii", mask * 1.0, side="left")
     options = ClusterOptions(mask_img=mask_img, mesh=SHEETS, method="posterior")
-    readings = read_map(paths[0], options), read_subject_images(paths, options)
+    readings = read_map(paths[0], options), read_group(paths, options)
     for reading, expected in zip(readings, (values[0], t_of(values.T)), strict=True):
         np.testing.assert_allclose(reading.study.whole.study.stat, expected, atol=1e-4)
         np.testing.assert_array_equal(reading.study.whole.sites, np.flatnonzero(mask))

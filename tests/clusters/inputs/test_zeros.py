@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from fields import image, smooth_noise
 from nilearn.glm.second_level import SecondLevelModel
+from readings import read_group
 from scipy import stats
 
 from nisel.cli import main
-from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 
 SHAPE, N = (10, 10, 10), 30
@@ -26,7 +26,7 @@ def density(rng):
 def read(values, mask=None, **given):
     options = ClusterOptions(mask_img=None if mask is None else image(mask))
     images = values if isinstance(values, nib.Nifti1Image) else image(values)
-    return read_subject_images(images, options, design_matrix=SCORES, **given)
+    return read_group(images, options, design_matrix=SCORES, **given)
 
 
 def slope_t(rows):
@@ -49,7 +49,7 @@ def test_lesion_maps_in_a_nilearn_model(density):
     images = [image(subject > 0) for subject in np.moveaxis(density, -1, 0)]
     model = SecondLevelModel(mask_img=image(np.ones(SHAPE)))
     model.fit(images, design_matrix=SCORES.assign(intercept=1))
-    assert read_subject_images(model, ClusterOptions(), contrast="score").provenance.warnings == []
+    assert read_group(model, ClusterOptions(), contrast="score").provenance.warnings == []
 
 
 def test_density_needs_the_option(density, tmp_path):
@@ -78,7 +78,7 @@ def test_odd_images_are_still_named(density):
 
 def test_real_lesions(shared):
     folder = shared / "data/soop-lesions"
-    reading = read_subject_images(
+    reading = read_group(
         folder / "lesions.nii.gz", ClusterOptions(mask_img=folder / "mask.nii.gz"),
         design_matrix=folder / "participants.tsv", contrast="nihss", covariates=[],
     )  # fmt: skip

@@ -5,12 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from fields import blob, smooth_noise
+from readings import scratch
 from scipy import ndimage, stats
 
 import nisel
 from nisel.cli import main
-from nisel.clusters.selection._exchange import null_residuals
+from nisel.clusters.selection._exchange import choose_exchange, fit_null
 from nisel.core._linear_model import LinearModel
+from nisel.io.cohorts._cohort import store_images
 
 SHAPE, OPTIONS = (9, 9, 8), {"threshold": 2.5, "connectivity": 6, "method": "posterior"}
 
@@ -101,7 +103,8 @@ def test_null_residuals_are_those_of_weighted_least_squares(rng):
     values = rng.standard_normal((5000, 20)) * sds
     model = LinearModel(np.c_[group * age, reduced], np.array([1.0, 0, 0, 0]), group)
     expected = values - (values / sds) @ np.linalg.pinv(reduced / sds[:, None]).T @ reduced.T
-    assert np.std(null_residuals(values, model) - expected) < 0.05
+    null_fit = fit_null(store_images(scratch(), values.T), choose_exchange(model))
+    assert np.std(null_fit.residuals(values) - expected) < 0.05
 
 
 @pytest.mark.parametrize(

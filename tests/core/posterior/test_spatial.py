@@ -29,7 +29,7 @@ def test_the_noise_of_the_features_is_that_of_flipped_residuals(rng):
     fit, noise = fitted(values)
     found = SpatialModel(fit.effect / fit.se, fit.se, fit.df, SPACE, noise)._model._noise
 
-    maps = rng.choice([-1.0, 1.0], (2000, 15)) @ noise.directions.T
+    maps = rng.choice([-1.0, 1.0], (2000, 15)) @ noise.correlations.directions.T
     smooth = SPACE.smoother(_constants.SMOOTHING_SDS[0] * noise.fwhm)
     spreads = np.array([smooth(draw).var() for draw in maps])
     assert found.level_variance == pytest.approx(maps.mean(axis=1).var(), rel=0.1)

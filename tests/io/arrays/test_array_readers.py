@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from nibabel import cifti2
+from readings import scratch
 from scipy import stats
 
 import nisel
@@ -17,7 +18,7 @@ ABOVE = np.triu_indices(5, 1)
 
 def read(source, **options):
     defaults = dict.fromkeys(("adjacency", "picks", "nodes", "volume"))
-    return read_arrays(source, connectivity=18, **defaults | options)
+    return read_arrays(source, scratch(), connectivity=18, **defaults | options)
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def test_a_matrix_in_any_layout(matrices, diagonal, nodes, header, index, tmp_pa
     matrices[:, range(5), range(5)] = diagonal
     frames = [pd.DataFrame(matrix, nodes, nodes) for matrix in matrices]
     stack = read(write_each(frames, tmp_path, header=bool(header), index=bool(index)))
-    np.testing.assert_array_equal(stack.values, matrices[:, *ABOVE])
+    np.testing.assert_array_equal(stack.values.read().T, matrices[:, *ABOVE])
     assert stack.layout.names == (list(map(str, nodes)) if header or index else None)
 
 
@@ -51,7 +52,7 @@ def test_nodes_in_another_order_and_single_triangles(matrices, tmp_path):
     frames[1] = frames[1].iloc[order, order].where(np.tri(5, dtype=bool), 0)
     frames[2] = frames[2].where(np.tri(5, dtype=bool).T)
     stack = read(write_each(frames, tmp_path, na_rep="n/a"))
-    np.testing.assert_array_equal(stack.values, matrices[:, *ABOVE])
+    np.testing.assert_array_equal(stack.values.read().T, matrices[:, *ABOVE])
     assert stack.layout.name_sites(np.array([0])) == ["7Net_A -- b-1"]
 
 
@@ -78,7 +79,7 @@ def test_npy_files_and_a_node_table(matrices, tmp_path):
     nodes = pd.DataFrame({"name": NODES, "x": range(5), "y": 0, "z": 0})
     for source in ("all.npy", "sub-*.npy"):
         stack = read(tmp_path / source, nodes=nodes)
-        np.testing.assert_array_equal(stack.values, matrices[:, *ABOVE])
+        np.testing.assert_array_equal(stack.values.read().T, matrices[:, *ABOVE])
         assert (stack.layout.joining, stack.layout.names) == ("edges", NODES)
     named = [pd.DataFrame(matrix, NODES, NODES) for matrix in matrices]
     assert read(named, nodes=nodes[::-1]).layout.positions[:, 0].tolist() == [0, 1, 2, 3, 4]
@@ -117,7 +118,7 @@ def test_text_gaps_and_zeros_among_the_measures(rng):
 def test_an_empty_row_and_a_measure_that_is_headed_like_a_subject():
     table = pd.DataFrame({"SubjID": [11, 12, 13], "PT": [900, None, 950], "HG": [1.5, None, 2.5]})
     stack = read(table)
-    assert (stack.names, stack.values.tolist()) == (["11", "13"], [[900, 1.5], [950, 2.5]])
+    assert (stack.names, stack.values.read().T.tolist()) == (["11", "13"], [[900, 1.5], [950, 2.5]])
     assert "left out: '12'" in stack.warnings[0]
 
 
@@ -150,7 +151,7 @@ def test_parcellated_cifti(matrices, tmp_path):
         image.to_filename(tmp_path / f"sub-{k}.pscalar.nii")
     for ending, expected in (("pconn", matrices[:, *ABOVE]), ("pscalar", matrices[:, 0])):
         stack = read(tmp_path / f"*.{ending}.nii")
-        np.testing.assert_array_equal(stack.values, expected)
+        np.testing.assert_array_equal(stack.values.read().T, expected)
         assert stack.layout.names == NODES
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from readings import scratch
 from scipy import ndimage, stats
 
 import nisel
@@ -132,7 +133,7 @@ def test_volumes_must_be_one_series_or_be_picked(maps):
 
 def subjects(arrays):
     stack = open_stack(map(image, arrays), role="image")
-    return read_subjects(stack, [f"s{k}" for k in range(len(stack))], None, False)
+    return read_subjects(stack, [f"s{k}" for k in range(len(stack))], None, False, False, scratch())
 
 
 def test_subjects_that_are_not_effects_are_named(maps):

@@ -3,10 +3,10 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from readings import read_group
 from scipy import ndimage
 
 import nisel
-from nisel.clusters.inputs._subjects import read_subject_images
 from nisel.clusters.options._checked import ClusterOptions
 from nisel.io.images._names import check_name
 from nisel.io.images._reader import read_volume
@@ -22,7 +22,7 @@ def image(values):
 
 
 def cautions(subjects, **options):
-    reading = read_subject_images(list(map(image, subjects)), ClusterOptions(**options))
+    reading = read_group(list(map(image, subjects)), ClusterOptions(**options))
     return " ".join(reading.provenance.warnings)
 
 

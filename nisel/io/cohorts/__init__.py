@@ -1,0 +1,1 @@
+"""Subjects' values, stored once and then read in passes over blocks of sites."""
