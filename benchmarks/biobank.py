@@ -41,13 +41,14 @@ def design(n_subjects: int) -> pd.DataFrame:
 
 
 def subjects(patterns: np.ndarray, n_subjects: int) -> Iterator[tuple[str, np.ndarray]]:
-    """Each is a few of the smooth (n_patterns, n_sites), and white noise. Age has a weak slope."""
-    rng, patterns = np.random.default_rng(0), patterns / patterns.std()
-    for name, age in design(n_subjects)[["participant_id", "age"]].to_numpy():
-        weights = rng.standard_normal(4, np.float32) / 2
-        values = weights @ patterns[rng.integers(1, len(patterns), 4)]
-        values += 0.3 * rng.standard_normal(len(values), np.float32)
-        yield name, values + np.float32((age - 55) / 8 / n_subjects**0.5) * patterns[0]
+    """Each mixes the smooth (n_patterns, n_sites) and white noise. Age has a weak slope."""
+    rng, patterns, table = np.random.default_rng(0), patterns / patterns.std(), design(n_subjects)
+    for _, some in table.groupby(table.index // 100):
+        weights = rng.standard_normal((len(some), N_PATTERNS), np.float32) / N_PATTERNS**0.5
+        weights[:, 0] = (some["age"] - 55) / 8 / n_subjects**0.5
+        values = weights @ patterns
+        values += 0.3 * rng.standard_normal(values.shape, np.float32)
+        yield from zip(some["participant_id"], values, strict=True)
 
 
 def write_volumes(folder: Path, n_subjects: int) -> None:
@@ -159,7 +160,6 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="posterior")
     parser.add_argument("--against", type=Path, help="an older checkout, to measure beside")
     parser.add_argument("--keep", type=Path, help="a folder in which the cohorts stay")
-    parser.add_argument("--data", help="the folder of the public data sets")
     with tempfile.TemporaryDirectory() as temporary:
         arguments = parser.parse_args()
         main(arguments, arguments.keep or Path(temporary))

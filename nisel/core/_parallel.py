@@ -1,5 +1,6 @@
 """Run independent tasks so that their results do not depend on the number of workers."""
 
+import logging
 import pickle
 import re
 from collections import deque
@@ -17,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 _Result = TypeVar("_Result")
 # Calls a function on slices that together cover a range of the given length.
 Share = Callable[[Callable[[slice], object], int], None]
+_SECONDS_BEFORE_NOTICE = 10
 _SECONDS_WITHOUT_WORKERS = 60  # enough for Dask to restart one
 
 
@@ -118,8 +120,8 @@ def _run_on_dask(tasks: Sequence[Callable[[], _Result]], client: Any) -> Iterato
     # Unlike scattered data, a task's result is made again if the workers that hold it die.
     bundle = client.submit(pickle.loads, cloudpickle.dumps(_Bundle(tasks)), pure=False)
     pending = deque(client.map(_run_one, range(len(tasks)), bundle=bundle, pure=False))
-    workers = set(client.nthreads())
     try:
+        workers = set(client.nthreads())
         while pending:
             yield _await(pending.popleft(), client, workers)
     except KilledWorker as error:
@@ -136,15 +138,20 @@ def _run_on_dask(tasks: Sequence[Callable[[], _Result]], client: Any) -> Iterato
 
 
 def _await(future: Any, client: Any, workers: set[str]) -> Any:
-    """Dask would wait for ever once all the `workers` seen so far are gone."""
+    """Dask would wait for ever, and in silence, once all the `workers` seen so far are gone.
+
+    If none has been seen, the cluster may have yet to start them.
+    """
     seconds_alone = 0
-    while seconds_alone < _SECONDS_WITHOUT_WORKERS:
+    while not (workers and seconds_alone >= _SECONDS_WITHOUT_WORKERS):
         with suppress(TimeoutError):
             return future.result(timeout=1)
         if future.done():  # the task itself may have timed out
             return future.result()
         workers.update(alive := client.nthreads())
-        seconds_alone = seconds_alone + 1 if workers and not alive else 0
+        seconds_alone = 0 if alive else seconds_alone + 1
+        if not workers and seconds_alone == _SECONDS_BEFORE_NOTICE:
+            logging.getLogger("nisel").warning("nisel: waiting for a Dask worker to join.")
     raise OSError(
         f"All Dask workers have died or left, and none joined in {_SECONDS_WITHOUT_WORKERS} "
         "seconds. Their logs say why. Start new ones, then run again."

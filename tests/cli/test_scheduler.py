@@ -1,6 +1,7 @@
 import os
 import socket
 import sys
+import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,9 @@ from fields import image, smooth_noise
 import nisel
 from nisel.cli import _scheduler, main
 from nisel.clusters.methods import _inference
+from nisel.core import _parallel, _passes
 from nisel.core._parallel import run_in_order
+from nisel.io.cohorts import _cohort, _scratch
 
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
@@ -85,6 +88,73 @@ def test_group_tables_are_identical_on_dask_and_on_threads(client, rng):
     for backend in ("dask", "threading"):
         with joblib.parallel_config(backend=backend):
             pd.testing.assert_frame_equal(estimate(n_jobs=2).table, local, check_exact=True)
+
+
+@pytest.fixture
+def cohort_command(rng, tmp_path, monkeypatch):
+    """Forty files under relative paths, kept on a temporary disk of the test's own."""
+    for k in range(40):
+        image(smooth_noise((8, 8, 6), 2, rng) + 0.3).to_filename(f"sub-{k:02}.nii")
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    monkeypatch.setattr(_scratch, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(_cohort, "_SITES_A_SLAB", 100)
+    return [
+        "group",
+        "sub-*.nii",
+        "-q",
+        "--method",
+        "posterior",
+        "--cluster-alpha",
+        "0.5",
+        "--n-perm",
+        "600",
+    ]
+
+
+def test_workers_share_a_cohort_and_one_may_die(client, cohort_command, tmp_path, monkeypatch):
+    assert main([*cohort_command, "-o", "local"]) == 0
+    marker, sent = tmp_path / "died", []
+
+    def die_once(task):
+        found = task()  # so that it leaves a file behind
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return found
+
+    def with_a_death(tasks, n_jobs):
+        sent.append(tasks[0].func.__name__)
+        return run_in_order([*tasks[:-1], partial(die_once, tasks[-1])], n_jobs)
+
+    monkeypatch.setattr(_passes, "run_in_order", with_a_death)
+    assert main([*cohort_command, "-o", "dask", "--scheduler", client.scheduler.address]) == 0
+    assert marker.exists()
+    assert sent[:4] == ["read_files", "_measure", "_measure", "run"]
+    assert len(pd.read_csv("dask/desc-posterior_clusters.tsv", sep="\t"))
+    assert contents("dask") == contents("local")
+    assert not list(Path("temporary").glob("nisel-*"))
+
+
+def test_workers_that_cannot_see_the_temporary_folder(client, cohort_command, monkeypatch, capsys):
+    monkeypatch.setattr(tempfile, "mkdtemp", lambda prefix: str(Path("elsewhere").absolute()))
+    assert main([*cohort_command, "-o", "out", "--scheduler", client.scheduler.address]) == 2
+    assert "all Dask workers share" in capsys.readouterr().err
+    assert not Path("out").exists()
+
+
+def test_losing_the_last_worker_is_an_error(monkeypatch):
+    monkeypatch.setattr(_parallel, "_SECONDS_WITHOUT_WORKERS", 2)
+    with (
+        distributed.LocalCluster(n_workers=1, **LOOPBACK) as doomed,
+        distributed.Client(doomed),
+        joblib.parallel_config(backend="dask"),
+    ):
+        results = run_in_order([partial(time.sleep, 0.2)] * 300, 1)
+        next(results)
+        doomed.loop.add_callback(doomed.workers[0].close)
+        with pytest.raises(OSError, match="All Dask workers have died or left"):
+            list(results)
 
 
 def test_every_worker_gets_one_copy_of_what_tasks_share(client):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 
 import pandas as pd
 
@@ -56,11 +57,16 @@ def _rows_within(rows_of: dict[_Words, list[int]], names: list[_Words]) -> list[
     common = counts[0].copy()
     for count in counts:
         common &= count
+
+    @cache  # half of a large cohort may share a label, and so one list
+    def rows_with(*labels: _Words) -> list[int]:
+        return [row for label in labels for row in rows_of[label]]
+
     found = []
     for count in counts:
         rare = count - common
         longest = max(map(len, rare), default=0)
-        found.append([row for label in rare if len(label) == longest for row in rows_of[label]])
+        found.append(rows_with(*(label for label in rare if len(label) == longest)))
     return found
 
 

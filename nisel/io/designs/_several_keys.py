@@ -30,10 +30,8 @@ def match_jointly(table: pd.DataFrame, names: Sequence[str], noun: str) -> Joint
     if not located:
         return None
     keys = sorted(located, key=lambda key: -table[key].nunique())
-    choices = [
-        frozenset.intersection(*(frozenset(located[key][k]) for key in keys))
-        for k in range(len(names))
-    ]
+    by_key = [_as_sets(located[key]) for key in keys]
+    choices = [frozenset.intersection(*of_sample) for of_sample in zip(*by_key, strict=True)]
     listed = " and ".join(map(repr, keys))
     is_personal = bool(SUBJECT.fullmatch(keys[0])) or _follows_subjects(located[keys[0]], names)
     in_order = len(table) == len(names) and all(
@@ -49,7 +47,9 @@ def match_jointly(table: pd.DataFrame, names: Sequence[str], noun: str) -> Joint
         sharing[candidates].append(k)
     rows, by_order = [0] * len(names), False
     for candidates, samples in sharing.items():
-        are_alike = len(table.iloc[sorted(candidates)].drop_duplicates()) == 1
+        are_alike = (
+            len(candidates) == 1 or len(table.iloc[sorted(candidates)].drop_duplicates()) == 1
+        )
         fits = len(candidates) == len(samples)
         if not (fits and (are_alike or in_order or is_personal)) and not (
             are_alike and is_personal
@@ -63,6 +63,12 @@ def match_jointly(table: pd.DataFrame, names: Sequence[str], noun: str) -> Joint
         ):
             rows[k] = row
     return None if by_order and not is_personal else JointMatch(rows, keys, by_order)
+
+
+def _as_sets(found: list[list[int]]) -> list[frozenset[int]]:
+    """Samples that share a list share its set. One for each would be quadratic in a cohort."""
+    sets = {key: frozenset(rows) for key, rows in {id(rows): rows for rows in found}.items()}
+    return [sets[id(rows)] for rows in found]
 
 
 def _locate(column: pd.Series, names: Sequence[str]) -> list[list[int]] | None:
