@@ -11,12 +11,13 @@ from nisel.rows import OPTIONS
 SUMMARY = "which tissues or studies hold the signal, in SNPs or voxels selected across all of them"
 DESCRIPTION = """\
 Combine each row's p-values, and select rows by the result. Within each selected row, test
-the columns with p-values that allow for that selection. The columns must be independent.
-Given one map a study in place of a table, the rows are voxels."""
+the columns with p-values that allow for that selection. The columns must be independent,
+unless --correlation is given. Given one map a study in place of a table, the rows are voxels."""
 EXAMPLES = """\
 examples:
   nisel rows pvalues.tsv.gz -o out --threshold 5e-8
   nisel rows z.parquet -o out --scale z --combiner pearson --group-column gene
+  nisel rows z.tsv -o out --scale z --correlation auto
   nisel rows study*/zstat1.nii.gz -o out --combiner stouffer"""
 
 
@@ -30,4 +31,5 @@ def run(args: argparse.Namespace) -> None:
     compute = partial(nisel.rows.select_from_files, args.sources, **given_options(args, OPTIONS))
     images = all(map(nisel.io.is_image_source, args.sources))
     others = " and its sidecar" + ", with images" * images
+    others += ", and the correlation matrix" * (args.correlation is not None)
     run_command(args, compute, nisel.rows.RowResult, others, images=images)

@@ -29,4 +29,5 @@ _IMAGES = ("global_p", "selected", "conditional_p", "discoveries")
 
 def output_names(prefix: str, *, images: bool = False) -> dict[str, str]:
     """Name a result's files, the table first."""
-    return result_names("rows", prefix, **{key: f"{key}.nii.gz" for key in _IMAGES if images})
+    maps = {key: f"{key}.nii.gz" for key in _IMAGES if images}
+    return result_names("rows", prefix, correlation="rows_correlation.tsv", **maps)

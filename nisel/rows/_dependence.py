@@ -1,46 +1,120 @@
-"""Look for signs that the columns are not independent."""
-
-from collections.abc import Sequence
+"""Warn when the dependence of the columns would select too many null rows."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from nisel.core._floats import Floats
+from nisel.rows._null_rows import choose_weighting, informative
 from nisel.rows._options import Options
-from nisel.rows._scales import naive_p
+from nisel.rows._scales import log_tails
 
 _FEWEST_ROWS = 30
 _MOST_COLUMNS = 500
-# A correlation is reported if it is this large, and this many standard errors from 0.
-_MEAN_LIMIT, _PAIR_LIMIT, _ERRORS = 0.1, 0.5, 5
+_TOLERATED_INFLATION = 1.5
+_FEW_NULL_ROWS = 0.4
+_ERRORS = 3.0  # standard errors that are put down to chance
+# Signal in under half of the rows leaves no more variance than this after the weighting, nor more
+# than this multiple of what the weighting removed.
+_MOST_LEFT_BY_SIGNAL, _MOST_LEFT_OVER_REMOVED = 3.0, 5.0
 
 
-def dependence_cautions(
-    sample: Floats, selected: NDArray[np.bool_], columns: Sequence[str], options: Options
-) -> list[str]:
-    """Judge by rows that were not selected, where signal matters least, unless most rows were."""
-    which = "all rows" if selected.mean() > 0.5 else "rows not selected"
-    values = (sample if which == "all rows" else sample[~selected])[:, :_MOST_COLUMNS]
-    if len(values) < _FEWEST_ROWS or values.shape[1] < 2:
+def sample_size(n_columns: int) -> int:
+    """More columns need more rows, as fainter correlations then matter."""
+    return min(max(10 * n_columns**2, 4000), 20_000, 2_000_000 // n_columns + 1000)
+
+
+def dependence_cautions(sample: Floats, cut: float, options: Options) -> list[str]:
+    """Judge a sample of the rows that were combined, which any `correlation` has decorrelated."""
+    sample = sample[:, :_MOST_COLUMNS]
+    z = informative(sample if options.scale == "z" else _probits(sample, options))
+    z = z[:, ~np.isnan(z).all(axis=0)]
+    if len(z) < _FEWEST_ROWS or z.shape[1] < 2:
         return []
-    if options.scale != "p":
-        values = special.ndtr(values) if options.scale == "z" else naive_p(values, options)
-    present = ~np.isnan(values)
-    means = np.nansum(values, axis=0) / np.maximum(present.sum(axis=0), 1)
-    centred, weights = np.where(present, values - means, 0), present.astype(float)
-    squares = (centred**2).T @ weights
-    pairs = np.triu_indices(values.shape[1], 1)
-    r = (centred.T @ centred / np.maximum(np.sqrt(squares * squares.T), 1e-12))[pairs]
-    n = (weights.T @ weights)[pairs]
-    mean, worst = r @ n / max(n.sum(), 1), np.argmax(np.abs(r) * np.sqrt(n))
-    in_general = mean > max(_MEAN_LIMIT, _ERRORS / np.sqrt(max(n.sum(), 1)))
-    if not in_general and abs(r[worst]) <= max(_PAIR_LIMIT, _ERRORS / np.sqrt(max(n[worst], 1))):
+    inflation = _null_rate(*_excess_variances(z), cut, options) / cut
+    if inflation <= _TOLERATED_INFLATION:
         return []
-    first, second = (columns[side[worst]] for side in pairs)
+    factor = f"about {float(f'{inflation:.2g}'):g}" if inflation < 100 else "over 100"
+    effect = (
+        f"null rows would be selected {factor} times as often as they should, or more. Neither the "
+        "global nor the conditional p-values are then valid."
+    )
+    if options.correlation is not None:
+        return [
+            f"The columns do not look independent once 'correlation' is allowed for: {effect} "
+            "Check the matrix and its order, or use --correlation auto. Signal in most rows looks "
+            "the same, and is harmless."
+        ]
     return [
-        f"The columns do not look independent: over {which}, their p-values have a mean "
-        f"correlation of {mean:.2f} ({r[worst]:.2f} for {first!r} and {second!r}). If the columns "
-        "share subjects or noise, neither the global nor the conditional p-values are valid. "
-        "Signal shared by most rows looks the same, and is harmless."
+        f"The columns do not look independent: {effect} If they share subjects or noise, use "
+        "--correlation auto (correlation='auto'), with z scores or one-sided p-values. Signal "
+        "shared by most rows looks the same, and is harmless."
     ]
+
+
+def _probits(values: Floats, options: Options) -> Floats:
+    if options.scale == "p":
+        return -special.ndtri(values)
+    return -special.ndtri_exp(log_tails(values, options)[0])
+
+
+def _excess_variances(z: Floats) -> tuple[float, Floats]:
+    """The variance that correlations add to a null row's standardised sum, and along each axis.
+
+    Both are lower bounds: what chance or signal could explain is taken off.
+    """
+    missing, n_columns = np.isnan(z), z.shape[1]
+    if missing.any():
+        z = np.where(missing, np.random.default_rng(0).standard_normal(z.shape), z)
+    weighting = choose_weighting(z, np.eye(n_columns), fewest=min(4 * n_columns + 20, len(z) / 4))
+    moments, n_effective, mean_weight = weighting.moments(z)
+    precision = 1 / np.maximum(np.diag(moments), 1e-12) - weighting.strength
+    by_axis = 1 / np.maximum(precision, 1 / (weighting.total + 1))
+    by_column = weighting.axes**2 @ by_axis
+    errors = np.sqrt(2 / n_effective) * weighting.noise_gain
+
+    # The directions to judge, as shares of the axes: the sum, and then the axes themselves.
+    shares = np.vstack([weighting.axes.sum(axis=0) ** 2 / n_columns, np.eye(n_columns)])
+    variance = shares @ by_axis
+    if_independent = np.append(by_column.mean(), by_column @ weighting.axes**2)
+    # The data picked the axes, which spreads their variances by up to 2 sqrt(columns / rows).
+    picking = np.append(0, np.full(n_columns, np.sqrt(2 * n_columns)))
+    excess = variance - if_independent * (1 + (_ERRORS + picking) * (shares @ errors))
+
+    if mean_weight * np.sqrt(np.prod(1 + weighting.strength)) >= _FEW_NULL_ROWS:
+        # Believe an excess in so far as it is too large for signal to have left, or was taken
+        # from the other directions: correlation moves variance, whereas signal only adds it.
+        removed = shares @ (weighting.total - by_axis)
+        left_by_signal = np.clip(_MOST_LEFT_OVER_REMOVED * removed, 0, _MOST_LEFT_BY_SIGNAL)
+        taken = (1 - shares) @ (1 - by_axis) - _ERRORS * np.sqrt((1 - shares) @ errors**2)
+        excess = np.clip(taken, excess - left_by_signal, excess)
+    excess = np.maximum(excess, 0) / np.mean(~missing)  # filling in has diluted it
+    return float(excess[0]), excess[1:]
+
+
+def _null_rate(of_sum: float, by_axis: Floats, cut: float, options: Options) -> float:
+    """Roughly how often the combiner selects a null row, taken as a sum or as a sum of squares."""
+    sides = 1 + options.tries_both_signs
+    as_sum = sides * special.ndtr(special.ndtri(cut / sides) / np.sqrt(1 + of_sum))
+    if options.combiner == "stouffer":
+        return float(as_sum)
+    variances = 1 + by_axis
+    variances[-1] = max(variances[-1], 1 + of_sum)  # the sum needs no allowance for picking
+    variances *= variances.size / variances.sum()
+    as_squares = _weighted_chi2_tail(variances, cut)
+    ignores_signs = options.scale == "z" and options.two_sided and sides == 1
+    return float(as_squares if ignores_signs else max(as_sum, as_squares))
+
+
+def _weighted_chi2_tail(variances: Floats, cut: float) -> float:
+    """How often a sum of squared normals passes the chi-square's cut; by the saddlepoint."""
+    critical = special.chdtri(variances.size, cut)
+    if variances.max() < 1 + 1e-9 or critical <= 1.01 * variances.size:
+        return cut
+    low, high = 0.0, 0.5 / variances.max()
+    for _ in range(40):
+        point = (low + high) / 2
+        tilted = variances / (1 - 2 * point * variances)
+        low, high = (point, high) if tilted.sum() < critical else (low, point)
+    root = np.sqrt(2 * point * critical - np.log(tilted / variances).sum())
+    score = point * np.sqrt(2 * tilted @ tilted)
+    return float(special.ndtr(-root - np.log(score / root) / root))

@@ -1,7 +1,7 @@
 """Select rows of a table on disk, which need not fit in memory."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -70,9 +70,9 @@ def select_file_rows(
                 underflowed.extend(part)
             yield _as_block(part, labels)
 
-    result = screen(blocks(), checked, settings)
+    result = screen(blocks, checked, settings)
     if underflowed:
-        result = _with_tiny_p(read(), read(as_text=set(underflowed)), checked, settings) or result
+        result = _with_tiny_p(read, set(underflowed), checked, settings) or result
     warn(result.warnings)
     return result
 
@@ -83,14 +83,18 @@ def _as_block(part: pd.DataFrame, labels: pd.DataFrame) -> Block:
 
 
 def _with_tiny_p(
-    chunks: Iterator[Any], spelt: Iterator[Any], options: Options, settings: dict[str, Any]
+    read: Callable[..., Iterator[Any]],
+    underflowed: set[str],
+    options: Options,
+    settings: dict[str, Any],
 ) -> RowResult | None:
     """Start again with -log10 p, if the file has p-values that are too small for a float."""
     has_tiny, n_zeros = False, 0
 
     def blocks() -> Iterator[Block]:
         nonlocal has_tiny, n_zeros
-        for (part, labels), (text, _) in zip(chunks, spelt, strict=True):
+        n_zeros = 0
+        for (part, labels), (text, _) in zip(read(), read(as_text=underflowed), strict=True):
             exact = {name: neglog10_of_tiny(part[name], text[name]) for name in part}
             has_tiny |= any(column is not None for column in exact.values())
             logs = pd.DataFrame(
@@ -100,7 +104,7 @@ def _with_tiny_p(
             yield _as_block(logs.replace(np.inf, -LOG_SMALLEST / np.log(10)), labels)
 
     with unissued():  # the first reading has issued the file's own
-        result = screen(blocks(), replace(options, scale="neglog10"), settings)
+        result = screen(blocks, replace(options, scale="neglog10"), settings)
     result.warnings.extend(saturation_cautions(n_zeros))
     result.settings["scale"] = "p"
     return result if has_tiny else None

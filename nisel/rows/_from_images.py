@@ -41,7 +41,7 @@ def select_voxels(
     volume: int | str | None = None,
     **options: Any,
 ) -> RowResult:
-    """Do as `select_rows` with voxels as rows and independent studies as columns.
+    """Do as `select_rows` with voxels as rows and studies as columns.
 
     Parameters
     ----------
@@ -121,7 +121,7 @@ def select_voxels(
         names,
         pd.DataFrame(first.grid.to_mm(np.argwhere(voxels)), columns=["x", "y", "z"]),
     )
-    result = screen([block], checked, settings)
+    result = screen(lambda: [block], checked, settings)
     cautions = mask_cautions + [
         _about(whose, caution) for caution, whose in maps_by_caution.items()
     ]

@@ -1,5 +1,6 @@
 """The options of a row test, checked. Quick to load."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -51,6 +52,12 @@ class Options:
         ("p", "z", "log", "neglog10"),
     )
     two_sided: bool = option(bool, "Negative z scores count as evidence too.", True)
+    correlation: Any = option(
+        str,
+        "The columns' correlation in null rows: a table of the matrix, or auto to estimate it. It "
+        "needs z scores or one-sided p-values. By default the columns are taken as independent.",
+        metavar="auto|FILE",
+    )
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -65,11 +72,29 @@ class Options:
                     "'threshold' is a fixed cut, which replaces 'selection' and "
                     "'selection_alpha'. Give it or them, not both."
                 )
-        if not self.two_sided and (self.scale != "z" or self.combiner == "pearson"):
+        has_sides = self.scale == "z" or self.correlation is not None
+        if not self.two_sided and (not has_sides or self.combiner == "pearson"):
             raise ValueError(
                 "A one-sided test needs z scores (scale 'z') and a combiner other than "
                 "'pearson'. P-values are used as they are given, so leave the option out."
             )
+        if self.correlation is None:
+            return
+        if callable(self.combiner):
+            raise ValueError(
+                "'correlation' does not work with a function as the combiner. Choose one of "
+                f"{', '.join(_COMBINERS)}."
+            )
+        if self.scale != "z" and self.two_sided and self.combiner != "pearson":
+            raise ValueError(
+                "'correlation' needs each test's sign, which two-sided p-values have lost. Give z "
+                "scores, with --scale z (scale='z'). If the p-values are one-sided, say so with "
+                "--one-sided (two_sided=False), or use the combiner 'pearson' on left-sided ones."
+            )
+
+    @property
+    def estimates_correlation(self) -> bool:
+        return isinstance(self.correlation, str) and self.correlation == "auto"
 
     @property
     def rule(self) -> str:
@@ -90,12 +115,18 @@ class Options:
         return {
             "combiner": "custom" if callable(self.combiner) else self.combiner,
             "scale": self.scale,
-            "two_sided": bool(self.two_sided) if self.scale == "z" else None,
+            "two_sided": bool(self.two_sided) if self.scale == "z" or not self.two_sided else None,
             "selection": self.rule,
             "threshold" if self.rule == "fixed" else "selection_alpha": self.rule_level,
             "correction": self.correction,
             "alpha": float(self.alpha),
+            "correlation": self._correlation_source(),
         }
+
+    def _correlation_source(self) -> str | None:
+        if isinstance(self.correlation, str | os.PathLike):
+            return os.fspath(self.correlation)
+        return None if self.correlation is None else "given"
 
 
 TABLE_OPTIONS = {

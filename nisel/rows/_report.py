@@ -3,7 +3,14 @@
 from nisel.page._frame import Picture, Section, Table, Text, build_page
 from nisel.rows._plot import plot_rows
 from nisel.rows._result import RowResult
-from nisel.rows._wording import REFERENCE, key_facts, methods_paragraph, strongest, tally
+from nisel.rows._wording import (
+    CORRELATION_REFERENCE,
+    REFERENCE,
+    key_facts,
+    methods_paragraph,
+    strongest,
+    tally,
+)
 
 _MOST_ROWS = 200
 
@@ -16,7 +23,7 @@ def make_row_report(result: RowResult, *, title: str | None) -> str:
         warnings=result.warnings,
         sections=[Section("Selected rows", [Text(tally(result)), *findings])],
         methods=methods_paragraph(result),
-        references=[REFERENCE],
+        references=[REFERENCE] + [CORRELATION_REFERENCE] * (result.correlation is not None),
         settings=result.settings,
     )
 

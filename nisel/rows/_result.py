@@ -1,7 +1,7 @@
 """What a row test returns. All but the p-values is worked out on first use."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from nisel.core._floats import Floats
 from nisel.core._multiplicity import adjust
 from nisel.io._results import Result, Writers, image_writers
+from nisel.io._table_writer import write_table
 from nisel.rows._columns import COLUMNS, output_names
 from nisel.rows._combiners import log_global_p
+from nisel.rows._correlation import Null
+from nisel.rows._decorrelated import decorrelate, for_z
 from nisel.rows._options import Options
 from nisel.rows._scales import naive_p
 from nisel.rows._wording import summarise
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 class RowResult(Result):
     """Selected rows, and the evidence in each of their columns.
 
-    `save` also writes any `images`, under their keys.
+    `save` also writes any `images`, under their keys, and any `correlation` with `null_sd`.
 
     Attributes
     ----------
@@ -54,12 +57,27 @@ class RowResult(Result):
     _labels: pd.DataFrame
     _options: Options
     _space: "tuple[Geometry, NDArray[np.bool_]] | None" = None
+    _null: Null | None = None
 
     def __repr__(self) -> str:
         return (
             f"<RowResult: rows={len(self.selected)}, selected={len(self.conditional_p)}, "
             f"warnings={len(self.warnings)}>"
         )
+
+    @property
+    def correlation(self) -> pd.DataFrame | None:
+        """The null correlation that was used; None if the columns were taken as independent."""
+        if self._null is None:
+            return None
+        return pd.DataFrame(self._null.correlation, self.columns, self.columns, copy=True)
+
+    @property
+    def null_sd(self) -> "pd.Series[float] | None":
+        """The SD of each column's null z scores that was used with `correlation`."""
+        if self._null is None:
+            return None
+        return pd.Series(self._null.sd, self.columns, name="null_sd", copy=True)
 
     @cached_property
     def adjusted_p(self) -> Floats:
@@ -124,7 +142,12 @@ class RowResult(Result):
 
     @cached_property
     def _log_global(self) -> Floats:
-        return log_global_p(self._values, self._options) if len(self._values) else np.empty(0)
+        if not len(self._values):
+            return np.empty(0)
+        if self._null is None:
+            return log_global_p(self._values, self._options)
+        decorrelated = decorrelate(self._values, self._null, self._options)
+        return log_global_p(decorrelated, for_z(self._options))
 
     @cached_property
     def _n_rivals(self) -> Floats:
@@ -156,4 +179,7 @@ class RowResult(Result):
         return output_names(prefix, images=True)
 
     def _writers(self, prefix: str) -> Writers:
-        return self._table_writers(self.table, COLUMNS) | image_writers(self.images)
+        writers = self._table_writers(self.table, COLUMNS) | image_writers(self.images)
+        if self._null is not None:
+            writers["correlation"] = partial(write_table, self._null.as_table(self.columns))
+        return writers

@@ -1,7 +1,7 @@
 """Test rows block by block, keeping only those that may be selected."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,18 @@ import pandas as pd
 from scipy import special
 
 from nisel.core._floats import Floats
-from nisel.rows import _combiners, _kernels
+from nisel.core._warnings import unissued
+from nisel.rows import _combiners, _decorrelated, _kernels
+from nisel.rows._correlation import Null, given_null
 from nisel.rows._cuts import select
-from nisel.rows._dependence import dependence_cautions
+from nisel.rows._dependence import dependence_cautions, sample_size
+from nisel.rows._null_rows import RowSample, estimate_null
 from nisel.rows._options import Options
 from nisel.rows._result import RowResult
 from nisel.rows._scales import RANGES, out_of_range
 
-_SAMPLE_ROWS = 1000
+_ROWS_TO_ESTIMATE, _CELLS_TO_ESTIMATE = 200_000, 5_000_000
+_FEW_NULL_ROWS, _WIDE_NULL = 0.5, 1.2
 _CELLS_AT_ONCE = 500_000
 
 
@@ -29,23 +33,35 @@ class Block:
     labels: pd.DataFrame
 
 
-def screen(blocks: Iterable[Block], options: Options, settings: dict[str, Any]) -> RowResult:
-    """Select rows from all the blocks, and compute their conditional p-values."""
-    tally = _Tally()
-    global_parts, kept, labels, samples = [], [], [], []
-    for block in blocks:
-        start = tally.n_rows
-        global_p = _global_p(block, options, tally)
+def screen(
+    read: Callable[[], Iterable[Block]], options: Options, settings: dict[str, Any]
+) -> RowResult:
+    """Select rows from all the blocks, and compute their conditional p-values.
+
+    `read` is called twice if the correlation is to be estimated.
+    """
+    null, null_share = (
+        _estimated_null(read, options) if options.estimates_correlation else (None, 1)
+    )
+    combining = options if options.correlation is None else _decorrelated.for_z(options)
+    tally, sample = _Tally(), None
+    global_parts, kept, labels = [], [], []
+    for block in read():
+        start, combined = tally.n_rows, block
+        if options.correlation is not None:
+            null = null or given_null(options.correlation, block.columns)
+            combined = _decorrelate(block, null, options, tally)
+        global_p = _global_p(combined, combining, tally)
         loosest = options.rule_level / (
             max(tally.n_tested, 1) if options.rule == "bonferroni" else 1
         )
         rows = np.flatnonzero(global_p <= loosest)
-        sampled = np.arange(0, len(global_p), -(-len(global_p) // _SAMPLE_ROWS))
         global_parts.append(global_p)
         kept.append((start + rows, block.values.take(rows, axis=0)))
         labels.append(block.labels.take(rows))
-        samples.append((start + sampled, block.values[sampled]))
-    if not tally.n_tested:
+        sample = sample or RowSample(sample_size(len(block.columns)))
+        sample.add(combined.values)
+    if sample is None or not tally.n_tested:
         raise ValueError("Every cell is missing. Give at least one p-value.")
     global_p, (rows, values) = _join(global_parts), map(_join, zip(*kept, strict=True))
     del global_parts, kept
@@ -55,22 +71,63 @@ def screen(blocks: Iterable[Block], options: Options, settings: dict[str, Any]) 
         rows, values, named = rows[chosen], values[chosen], named[chosen].reset_index(drop=True)
     selected = np.zeros(tally.n_rows, bool)
     selected[rows] = True
-    sampled, sample = map(_join, zip(*samples, strict=True))
-    cautions = saturation_cautions(tally.n_saturated) + dependence_cautions(
-        sample, selected[sampled], block.columns, options
-    )
+    cautions = saturation_cautions(tally.n_saturated)
+    if null is not None and options.estimates_correlation:
+        cautions += _estimate_cautions(null, null_share)
+        settings = settings | {"null_share": round(float(null_share), 3)}
+    else:
+        cut = cuts.max() if cuts.size else options.rule_level / tally.n_tested
+        cautions += dependence_cautions(sample.values, cut, combining)
     counts = {"n_tested": tally.n_tested, "n_selected": len(rows), "n_missing": tally.n_missing}
     return RowResult(
         global_p=global_p,
         selected=selected,
-        conditional_p=_conditional_p(values, cuts, options),
+        conditional_p=_conditional_p(values, cuts, null, options),
         columns=list(block.columns),
         settings=settings | options.as_settings() | counts | {"columns": list(block.columns)},
         warnings=cautions,
         _values=values,
         _labels=named,
         _options=options,
+        _null=null,
     )
+
+
+def _estimated_null(read: Callable[[], Iterable[Block]], options: Options) -> tuple[Null, float]:
+    sample, n_before = None, 0
+    with unissued():  # the second reading issues the file's own
+        for block in read():
+            _check_range(block, n_before, options.scale)
+            n_before, n_columns = n_before + len(block.values), len(block.columns)
+            size = min(_ROWS_TO_ESTIMATE, max(_CELLS_TO_ESTIMATE // n_columns, 20 * n_columns))
+            sample = sample or RowSample(size)
+            sample.add(block.values)
+    assert sample is not None  # an empty table has been refused
+    return estimate_null(_decorrelated.z_scores(sample.values, options), block.columns)
+
+
+def _estimate_cautions(null: Null, null_share: float) -> list[str]:
+    if null_share >= _FEW_NULL_ROWS and np.median(null.sd) <= _WIDE_NULL:
+        return []
+    return [
+        f"At most {null_share:.0%} of the rows look null, and their z scores have a median SD of "
+        f"{np.median(null.sd):.2f}. If signal has entered the estimated correlation, the tests "
+        "are too cautious. If these rows were picked from a larger table, the p-values do not "
+        "allow for that: give the whole table."
+    ]
+
+
+def _decorrelate(block: Block, null: Null, options: Options, tally: "_Tally") -> Block:
+    _check_range(block, tally.n_rows, options.scale)
+    if options.scale == "p":
+        tally.n_saturated += int(np.count_nonzero((block.values == 0) | (block.values == 1)))
+    return replace(block, values=_decorrelated.decorrelate(block.values, null, options))
+
+
+def _check_range(block: Block, n_before: int, scale: str) -> None:
+    if (bad := out_of_range(block.values, scale)).any():
+        row, column = np.argwhere(bad)[0]
+        _refuse(block, row, column, n_before, scale)
 
 
 @dataclass
@@ -143,7 +200,9 @@ def _refuse(block: Block, row: int, column: int, n_before: int, scale: str) -> N
     )
 
 
-def _conditional_p(values: Floats, cuts: Floats, options: Options) -> Floats:
+def _conditional_p(values: Floats, cuts: Floats, null: Null | None, options: Options) -> Floats:
+    if null is not None:
+        return _decorrelated.conditional_p(values, cuts, null, options)
     n_rows, n_columns = values.shape
     result, left_over = np.empty_like(values), np.arange(n_rows)
     if _has_kernel(options):

@@ -1,5 +1,7 @@
 """Select rows of an array or a DataFrame."""
 
+import os
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -26,10 +28,12 @@ def select_rows(
     groups: ArrayLike | None = None,
     scale: str = Options.scale,
     two_sided: bool = Options.two_sided,
+    correlation: ArrayLike | pd.DataFrame | str | os.PathLike[str] | None = None,
 ) -> RowResult:
     """Select rows by a test over their columns, and find which columns hold the signal.
 
-    The columns must be independent. With a fixed cut or Bonferroni's the rows need not be.
+    The columns must be independent, unless `correlation` is given. With a fixed cut or
+    Bonferroni's the rows need not be.
 
     Parameters
     ----------
@@ -42,6 +46,10 @@ def select_rows(
     groups : array-like of shape (n_rows,), optional
         Each row's group, such as a gene, in the order of the rows. Only each group's best
         selected row is followed up, at `alpha` over the number of its selected rows.
+    correlation : array-like of shape (n_columns, n_columns), DataFrame, path or "auto", optional
+        The correlation of the columns' z scores in null rows; "auto" estimates it. Names, if both
+        have them, are matched to the columns. The combiner is then applied to decorrelated scores.
+        P-values must be one-sided, with ``two_sided=False``, or left-sided for "pearson".
 
     Returns
     -------
@@ -59,7 +67,15 @@ def select_rows(
     array([ True, False])
     """
     options = Options(
-        combiner, threshold, alpha, selection, selection_alpha, correction, scale, two_sided
+        combiner,
+        threshold,
+        alpha,
+        selection,
+        selection_alpha,
+        correction,
+        scale,
+        two_sided,
+        correlation,
     )
     values = _as_matrix(pvalues)
     labels = pd.DataFrame(index=pd.RangeIndex(len(values)))
@@ -74,7 +90,7 @@ def select_rows(
                 f"{len(values):,} rows."
             )
         labels["group"] = pd.Series(groups).array
-    result = screen([Block(values, columns, labels)], options, {})
+    result = screen(lambda: [Block(values, columns, labels)], options, {})
     warn(result.warnings)
     result.warnings.extend(warn_of_other_order(pvalues=pvalues, groups=groups))
     return result

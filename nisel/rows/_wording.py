@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from nisel._version import __version__
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 REFERENCE = (
     "Heller R, Chatterjee N, Krieger A, Shi J. Post-selection inference following aggregate "
     "level hypothesis testing in large scale genomic data."
+)
+CORRELATION_REFERENCE = (
+    "Heller R, Meir A, Chatterjee N (2019). Post-selection estimation and testing following "
+    "aggregate association tests."
 )
 _NAMES = {
     "fisher": "Fisher's test",
@@ -50,6 +55,9 @@ def key_facts(result: RowResult) -> dict[str, str]:
         "Selected": f"by {rule}",
         "Within": f"{_NAMES[settings['correction']]} at {settings['alpha']:g}",
     }
+    if result.correlation is not None:
+        facts["Test"] += ", on decorrelated z scores"
+        facts["Correlation"] = _correlation_fact(result)
     if origins := settings.get("statistic_source"):
         kinds = Counter(
             "t, converted to z" if df else "assumed to be z" if origin == "assumed" else "z"
@@ -57,6 +65,17 @@ def key_facts(result: RowResult) -> dict[str, str]:
         )
         facts["Maps"] = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
     return facts
+
+
+def _correlation_fact(result: RowResult) -> str:
+    source = result.settings["correlation"]
+    parts = [{"auto": "estimated from the null rows"}.get(source, "given")]
+    pairs = np.asarray(result.correlation)[np.triu_indices(len(result.columns), 1)]
+    if pairs.size:
+        parts.append(f"mean {pairs.mean():.2f}, from {pairs.min():.2f} to {pairs.max():.2f}")
+    if ((sd := np.asarray(result.null_sd)) != 1).any():
+        parts.append(f"null SD from {sd.min():.2f} to {sd.max():.2f}")
+    return "; ".join(parts)
 
 
 def tally(result: RowResult) -> str:
@@ -93,11 +112,18 @@ def methods_paragraph(result: RowResult) -> str:
         " Only each group's best selected row was followed up, with that level divided by the "
         "group's number of selected rows."
     )
+    taken_as, held_fixed = "independent", "the other columns (Heller and others)"
+    if "Correlation" in facts:
+        taken_as = f"normal with a null correlation ({facts['Correlation']})"
+        held_fixed = (
+            "the part of the other columns that is independent of it (Heller, Meir and "
+            "Chatterjee, 2019)"
+        )
     return (
         f"In each of {result.settings['n_tested']:,} rows, {len(result.columns):,} columns, taken "
-        f"as independent, were combined by {facts['Test']}. Rows were selected "
+        f"as {taken_as}, were combined by {facts['Test']}. Rows were selected "
         f"{facts['Selected']}. Each column's p-value was then conditioned on its row's selection "
-        f"and on the other columns (Heller and others), with nisel {__version__}, and judged "
+        f"and on {held_fixed}, with nisel {__version__}, and judged "
         f"within the row by {facts['Within']}.{groups * ('group' in result.table)}"
     )
 
