@@ -19,8 +19,8 @@ _MOST_LEFT_BY_SIGNAL, _MOST_LEFT_OVER_REMOVED = 3.0, 5.0
 
 
 def sample_size(n_columns: int) -> int:
-    """More columns need more rows, as fainter correlations then matter."""
-    return min(max(10 * n_columns**2, 4000), 20_000, 2_000_000 // n_columns + 1000)
+    """Few columns are cheap to judge. Many need more rows, as fainter correlations then matter."""
+    return min(max(10 * n_columns**2, 40_000 // n_columns), 20_000, 2_000_000 // n_columns + 1000)
 
 
 def dependence_cautions(sample: Floats, cut: float, options: Options) -> list[str]:

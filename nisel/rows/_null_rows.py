@@ -17,7 +17,7 @@ from nisel.rows._correlation import Null, refuse_singular
 
 _FEWEST_ROWS, _FEWEST_ROWS_A_COLUMN = 100, 5
 _PILOT_ROUNDS, _MOST_GROWTH, _MOST_OVER_SUPPOSED = 12, 2, 5
-_MOST_ROUNDS_WITH_GAPS, _SETTLED = 30, 2e-3
+_MOST_ROUNDS_TO_FILL = 60
 _MOST_ROWS_WITH_GAPS = 30_000
 _LEAST_EFFICIENCY = 0.3
 _N_BATCHES = 20
@@ -41,12 +41,13 @@ class RowSample:
         largest = np.uint32((2**32 - 1) * min(self._size / self._n_seen, 1))
         old, new = self._keys <= largest, np.flatnonzero(keys <= largest)
         self._keys = np.concatenate([self._keys[old], keys[new]])
-        self.values = np.concatenate([self.values[old].reshape(-1, values.shape[1]), values[new]])
+        added = values.take(new, axis=0)
+        self.values = np.concatenate([self.values[old], added]) if old.size else added
 
 
 def informative(z: Floats) -> Floats:
     """Leave out rows that are all missing or 0: as the most central, they would weigh the most."""
-    return np.clip(z[(np.abs(z) > 0).any(axis=1)], -_LARGEST_Z, _LARGEST_Z)
+    return np.clip(z.compress((np.abs(z) > 0).any(axis=1), axis=0), -_LARGEST_Z, _LARGEST_Z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,15 +194,16 @@ def _null_covariance(z: Floats, names: Sequence[str]) -> tuple[Floats, float]:
     """
     is_even = np.zeros(len(z), bool)
     is_even[np.argsort(np.nansum(np.abs(z), axis=1))[::2]] = True  # whatever the rows' order
-    weightings = _pilot(z[~is_even], names), _pilot(z[is_even], names)
+    rng = np.random.default_rng(0)  # for missing cells only
+    weightings = _pilot(z[~is_even], names, rng), _pilot(z[is_even], names, rng)
     pairs = list(zip(weightings, (is_even, ~is_even), strict=True))
-    covariance = np.mean([each.in_columns(np.ones(len(names))) for each in weightings], axis=0)
-    for _ in range(_MOST_ROUNDS_WITH_GAPS if np.isnan(z).any() else 1):
-        filled, previous = _fill(z, covariance), covariance
+    estimates = [np.mean([each.in_columns(np.ones(len(names))) for each in weightings], axis=0)]
+    n_rounds = _rounds_to_fill(z)
+    for _ in range(max(2 * n_rounds, 1)):  # stochastic EM, averaged once it has settled
+        filled = _fill(z, estimates[-1], rng)
         fits = [(each, *each.moments(filled[half])) for each, half in pairs]
-        covariance = np.mean([each.undo(m, _MOST_OVER_SUPPOSED) for each, m, *_ in fits], axis=0)
-        if _is_settled(covariance, previous):
-            break
+        estimates.append(np.mean([each.undo(m, _MOST_OVER_SUPPOSED) for each, m, *_ in fits], 0))
+    covariance = np.mean(estimates[n_rounds + 1 :], axis=0)
     n_effective = sum(count for _, _, count, _ in fits) * _pair_share(z)
     gains = np.mean([weighting.noise_gain for weighting in weightings], axis=0)
     covariance = _shrink_contrasts(covariance, n_effective / gains.mean() ** 2)
@@ -213,11 +215,11 @@ def _null_covariance(z: Floats, names: Sequence[str]) -> tuple[Floats, float]:
     return covariance, float(null_share)
 
 
-def _pilot(z: Floats, names: Sequence[str]) -> Weighting:
+def _pilot(z: Floats, names: Sequence[str], rng: np.random.Generator) -> Weighting:
     """Choose A and fit in turns. Starting from the identity keeps signal from hiding itself."""
-    filled = _fill(z, np.eye(z.shape[1]))
-    for _ in range(_PILOT_ROUNDS * np.isnan(z).any()):
-        filled = _fill(z, filled.T @ filled / len(z))
+    filled = _fill(z, np.eye(z.shape[1]), rng)
+    for _ in range(_rounds_to_fill(z)):
+        filled = _fill(z, filled.T @ filled / len(z), rng)
     refuse_singular(_as_correlation(filled.T @ filled), names)
     variances, components = np.linalg.eigh(_capped_moments(filled))
     scores = filled @ components
@@ -237,15 +239,17 @@ def _pair_share(z: Floats) -> float:
     return float(np.mean(np.mean(~np.isnan(z), axis=1) ** 2))
 
 
-def _is_settled(covariance: Floats, previous: Floats) -> bool:
-    return bool(np.abs(linalg.eigvalsh(covariance, previous) - 1).max() < _SETTLED)
+def _rounds_to_fill(z: Floats) -> int:
+    """Each round of EM removes about that share of the error which the data have of all pairs."""
+    share = _pair_share(z)
+    return 0 if share == 1 else min(round(5 / share), _MOST_ROUNDS_TO_FILL)
 
 
-def _fill(z: Floats, covariance: Floats) -> Floats:
+def _fill(z: Floats, covariance: Floats, rng: np.random.Generator) -> Floats:
     """Draw the missing cells from the null, given the rest of their rows."""
     if not (missing := np.isnan(z)).any():
         return z
-    noise = np.random.default_rng(0).standard_normal(z.shape)  # the same in every round
+    noise = rng.standard_normal(z.shape)
     draws, precision = noise @ np.linalg.cholesky(covariance).T, np.linalg.inv(covariance)
     pull = np.where(missing, 0, z - draws) @ precision
     filled, n_missing = np.where(missing, draws, z), missing.sum(axis=1)
