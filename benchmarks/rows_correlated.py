@@ -5,10 +5,8 @@ by the ratio of the densities. Each is then tested as the table's own rows were.
 """
 
 import os
-import tempfile
 import warnings
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -159,11 +157,9 @@ def gtex(rng: np.random.Generator) -> None:
     Those cells may still have signal, so their rates are upper bounds.
     """
     z = pd.read_csv(data_folder() / "eqtl-gtex/gtex_z.tsv", sep="\t", index_col=0)
-    with tempfile.TemporaryDirectory() as folder:
-        for correlation in None, "auto":
-            result = select_rows(z, scale="z", correlation=correlation)
-            result.save(Path(folder) / str(correlation), report=True)
-            print(result.summary().split("\nThe strongest")[0], *result.warnings, sep="\n")
+    for correlation in None, "auto":
+        result = select_rows(z, scale="z", correlation=correlation)
+        print(result.summary().split("\nThe strongest")[0], *result.warnings, sep="\n")
     rates = []
     for _ in range(20):
         rows, tissues = rng.permutation(len(z)), rng.permutation(z.columns)

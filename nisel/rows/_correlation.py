@@ -97,6 +97,9 @@ def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
             "table of a correlation matrix."
         )
     table = read_table(path, role="correlation matrix")
+    corner, *top = table.iloc[0]
+    if pd.isna(corner) and top == list(range(len(table) - 1)):  # pandas' labels, taken for data
+        return pd.DataFrame(table.to_numpy()[1:, 1:])
     if table.shape[1] - (table.columns[-1] == SD_HEADING) == len(table) + 1:
         table = table.set_index(table.columns[0])
     if all(name.startswith("column_") for name in table) and not _is_numbering(table.index):

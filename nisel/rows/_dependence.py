@@ -1,17 +1,20 @@
 """Warn when the dependence of the columns would select too many null rows."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from nisel.core._floats import Floats
-from nisel.rows._null_rows import choose_weighting, informative
 from nisel.rows._options import Options
+from nisel.rows._sample import informative
 from nisel.rows._scales import log_tails
+from nisel.rows._weighting import choose_weighting
 
 _FEWEST_ROWS = 30
 _MOST_COLUMNS = 500
 _TOLERATED_INFLATION = 1.5
-_FEW_NULL_ROWS = 0.4
+_FEW_NULL_ROWS = 0.25
 _ERRORS = 3.0  # standard errors that are put down to chance
 # Signal in under half of the rows leaves no more variance than this after the weighting, nor more
 # than this multiple of what the weighting removed.
@@ -30,12 +33,12 @@ def dependence_cautions(sample: Floats, cut: float, options: Options) -> list[st
     z = z[:, ~np.isnan(z).all(axis=0)]
     if len(z) < _FEWEST_ROWS or z.shape[1] < 2:
         return []
-    inflation = _null_rate(*_excess_variances(z), cut, options) / cut
+    inflation = _null_rate(*_excess_variances(z, options), cut, options) / cut
     if inflation <= _TOLERATED_INFLATION:
         return []
-    factor = f"about {float(f'{inflation:.2g}'):g}" if inflation < 100 else "over 100"
+    factor = f"roughly {float(f'{inflation:.1g}'):g}" if inflation < 100 else "over 100"
     effect = (
-        f"null rows would be selected {factor} times as often as they should, or more. Neither the "
+        f"null rows may be selected {factor} times as often as they should. Neither the "
         "global nor the conditional p-values are then valid."
     )
     if options.correlation is not None:
@@ -57,20 +60,29 @@ def _probits(values: Floats, options: Options) -> Floats:
     return -special.ndtri_exp(log_tails(values, options)[0])
 
 
-def _excess_variances(z: Floats) -> tuple[float, Floats]:
+def _excess_variances(z: Floats, options: Options) -> tuple[float, Floats]:
     """The variance that correlations add to a null row's standardised sum, and along each axis.
 
-    Both are lower bounds: what chance or signal could explain is taken off.
+    What chance or signal could explain is taken off. A wrong matrix also
+    leaves decorrelated scores too wide, so for those any variance above 1 counts.
     """
     missing, n_columns = np.isnan(z), z.shape[1]
     if missing.any():
         z = np.where(missing, np.random.default_rng(0).standard_normal(z.shape), z)
     weighting = choose_weighting(z, np.eye(n_columns), fewest=min(4 * n_columns + 20, len(z) / 4))
-    moments, n_effective, mean_weight = weighting.moments(z)
+    moments, n_effective, mean_weight = weighting.moments(z, centred=True)
+    # The weights cannot tell signal from dependence if few rows are null, or if the signs are lost.
+    null_share = mean_weight * np.sqrt(np.prod(1 + weighting.strength))
+    may_lack_signs = options.scale != "z" and not options.tries_both_signs
+    is_weighted = null_share >= _FEW_NULL_ROWS and not (may_lack_signs and _has_dull_rows(z))
+    if not is_weighted:
+        weighting = replace(weighting, strength=np.zeros(n_columns))
+        moments, n_effective, _ = weighting.moments(z, centred=True)
     precision = 1 / np.maximum(np.diag(moments), 1e-12) - weighting.strength
     by_axis = 1 / np.maximum(precision, 1 / (weighting.total + 1))
-    by_column = weighting.axes**2 @ by_axis
-    errors = np.sqrt(2 / n_effective) * weighting.noise_gain
+    is_decorrelated = options.correlation is not None
+    by_column = np.ones(n_columns) if is_decorrelated else weighting.axes**2 @ by_axis
+    errors = np.sqrt(2 / n_effective) * weighting.noise_gain(np.eye(n_columns))
 
     # The directions to judge, as shares of the axes: the sum, and then the axes themselves.
     shares = np.vstack([weighting.axes.sum(axis=0) ** 2 / n_columns, np.eye(n_columns)])
@@ -80,7 +92,7 @@ def _excess_variances(z: Floats) -> tuple[float, Floats]:
     picking = np.append(0, np.full(n_columns, np.sqrt(2 * n_columns)))
     excess = variance - if_independent * (1 + (_ERRORS + picking) * (shares @ errors))
 
-    if mean_weight * np.sqrt(np.prod(1 + weighting.strength)) >= _FEW_NULL_ROWS:
+    if is_weighted:
         # Believe an excess in so far as it is too large for signal to have left, or was taken
         # from the other directions: correlation moves variance, whereas signal only adds it.
         removed = shares @ (weighting.total - by_axis)
@@ -91,6 +103,17 @@ def _excess_variances(z: Floats) -> tuple[float, Floats]:
     return float(excess[0]), excess[1:]
 
 
+def _has_dull_rows(probits: Floats) -> bool:
+    """Whether the rows' sums are skewed towards small p-values, and yet peak at large ones.
+
+    Two-sided p-values of correlated tests do this. Signal cannot move the peak that way.
+    """
+    sums = probits.sum(axis=1) / np.sqrt(probits.shape[1])
+    pulls = sums * np.exp(-(sums**2) / 2)
+    is_skewed = np.mean(sums * sums * sums) > 0
+    return bool(is_skewed and pulls.sum() < -_ERRORS * np.linalg.norm(pulls))
+
+
 def _null_rate(of_sum: float, by_axis: Floats, cut: float, options: Options) -> float:
     """Roughly how often the combiner selects a null row, taken as a sum or as a sum of squares."""
     sides = 1 + options.tries_both_signs
@@ -99,7 +122,8 @@ def _null_rate(of_sum: float, by_axis: Floats, cut: float, options: Options) -> 
         return float(as_sum)
     variances = 1 + by_axis
     variances[-1] = max(variances[-1], 1 + of_sum)  # the sum needs no allowance for picking
-    variances *= variances.size / variances.sum()
+    if options.correlation is None:
+        variances *= variances.size / variances.sum()
     as_squares = _weighted_chi2_tail(variances, cut)
     ignores_signs = options.scale == "z" and options.two_sided and sides == 1
     return float(as_squares if ignores_signs else max(as_sum, as_squares))
@@ -108,8 +132,10 @@ def _null_rate(of_sum: float, by_axis: Floats, cut: float, options: Options) -> 
 def _weighted_chi2_tail(variances: Floats, cut: float) -> float:
     """How often a sum of squared normals passes the chi-square's cut; by the saddlepoint."""
     critical = special.chdtri(variances.size, cut)
-    if variances.max() < 1 + 1e-9 or critical <= 1.01 * variances.size:
+    if variances.max() < 1 + 1e-9 or cut > 0.4:
         return cut
+    if critical <= 1.01 * variances.sum():  # the saddlepoint is then not above 0
+        return 0.5
     low, high = 0.0, 0.5 / variances.max()
     for _ in range(40):
         point = (low + high) / 2

@@ -1,147 +1,24 @@
-"""Estimate the covariance of null rows, from a sample in which some rows have signal.
-
-A row z gets the weight exp(-z'Az / 2), which is small where it has signal. Weighted so, null rows
-of covariance S are exactly normal with covariance (S^-1 + A)^-1, whatever A is. Undoing that
-removes the bias towards 0 which any trimming has. Signal that keeps some weight can only add to
-the estimate of S, and so makes every test more cautious.
-"""
+"""Estimate the covariance of null rows, from a sample in which some rows have signal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from nisel.core._floats import Floats
 from nisel.rows._correlation import Null, refuse_singular
+from nisel.rows._sample import RowSample, informative
+from nisel.rows._weighting import Weighting, capped_moments, choose_weighting
 
 _FEWEST_ROWS, _FEWEST_ROWS_A_COLUMN = 100, 5
-_PILOT_ROUNDS, _MOST_GROWTH, _MOST_OVER_SUPPOSED = 12, 2, 5
+_PILOT_ROUNDS = 12
+# Undoing weights takes a difference, which noise can bring to 0. These bound a variance's growth.
+_MOST_GROWTH, _MOST_OVER_SUPPOSED = 2, 5
 _MOST_ROUNDS_TO_FILL = 60
 _MOST_ROWS_WITH_GAPS = 30_000
-_LEAST_EFFICIENCY = 0.3
-_N_BATCHES = 20
 _CELLS_AT_ONCE = 2_000_000
-_LARGEST_Z = 100.0  # far beyond any null score
 _USUAL_CUT_SQUARED = 20.0  # z^2 at a usual cut on the global p-value, 1e-5
-_GOLDEN = np.uint32(2654435769)  # multiples of 2^32 over the golden ratio are evenly spread
-
-
-class RowSample:
-    """About `size` evenly spread rows, which do not depend on how the table is cut into blocks."""
-
-    def __init__(self, size: int) -> None:
-        self._size, self._n_seen = size, 0
-        self._keys = np.empty(0, np.uint32)
-        self.values = np.empty((0, 0))
-
-    def add(self, values: Floats) -> None:
-        keys = np.arange(self._n_seen, self._n_seen + len(values), dtype=np.uint32) * _GOLDEN
-        self._n_seen += len(values)
-        largest = np.uint32((2**32 - 1) * min(self._size / self._n_seen, 1))
-        old, new = self._keys <= largest, np.flatnonzero(keys <= largest)
-        self._keys = np.concatenate([self._keys[old], keys[new]])
-        added = values.take(new, axis=0)
-        self.values = np.concatenate([self.values[old], added]) if old.size else added
-
-
-def informative(z: Floats) -> Floats:
-    """Leave out rows that are all missing or 0: as the most central, they would weigh the most."""
-    return np.clip(z.compress((np.abs(z) > 0).any(axis=1), axis=0), -_LARGEST_Z, _LARGEST_Z)
-
-
-@dataclass(frozen=True, eq=False)
-class Weighting:
-    """The matrix A, which is ``axes @ diag(strength) @ axes.T``.
-
-    Attributes
-    ----------
-    axes : (n_columns, n_columns); the scores ``z @ axes`` are thought standard in null rows
-    total : (n_columns,), the scores' mean squares, unweighted, in the rows that chose the axes
-    strength : (n_columns,)
-    """
-
-    axes: Floats
-    total: Floats
-    strength: Floats
-
-    @property
-    def noise_gain(self) -> Floats:
-        """By how much undoing the weights multiplies the standard error of each variance."""
-        return (1 + self.strength) ** 2 / (1 + 2 * self.strength)
-
-    def moments(self, z: Floats) -> tuple[Floats, float, float]:
-        """The scores' weighted moments, their worth in independent rows, and the mean weight."""
-        scores = z @ self.axes
-        squares = scores**2
-        log_weights = squares @ (-self.strength / 2)
-        weights = special.softmax(log_weights)
-        moments = (scores.T * weights) @ scores
-        design_effect = _design_effect((squares - np.diag(moments)) * weights[:, None])
-        return moments, 1 / (weights @ weights) / design_effect, np.exp(log_weights).mean()
-
-    def undo(self, moments: Floats, most: float) -> Floats:
-        """The covariance of z that gives these moments; at `most` so many times the one thought."""
-        precision, turn = np.linalg.eigh(np.linalg.inv(moments) - np.diag(self.strength))
-        back = np.linalg.inv(self.axes).T @ turn
-        return (back / np.maximum(precision, 1 / most)) @ back.T
-
-    def null_weight(self, covariance: Floats) -> float:
-        """The mean weight of normal rows with this covariance."""
-        product = self.axes.T @ covariance @ self.axes * self.strength
-        return float(np.exp(-np.linalg.slogdet(np.eye(len(product)) + product)[1] / 2))
-
-    def in_columns(self, variances: Floats) -> Floats:
-        """The covariance of z that gives uncorrelated scores with these variances."""
-        back = np.linalg.inv(self.axes).T
-        return (back * variances) @ back.T
-
-
-def choose_weighting(
-    z: Floats, supposed: Floats, *, fewest: float, entries: Floats | int = 1
-) -> Weighting:
-    """Choose A for rows of shape (n_rows, n_columns), given a guess of their null covariance.
-
-    The weights leave the worth of at least `fewest` rows. `entries` is 0 for those entries of the
-    rows' own moments that are to be ignored.
-    """
-    whitening = np.linalg.inv(np.linalg.cholesky(supposed)).T
-    y = z @ whitening
-    total, turn = np.linalg.eigh(_capped_moments(y) * entries)
-    squares, strength = (y @ turn) ** 2, _strength(total, len(z))
-    while True:  # weigh more gently if too few rows are left
-        weights = special.softmax(squares @ (-strength / 2))
-        if 1 / (weights @ weights) >= fewest:
-            break
-        strength *= 0.8
-    return Weighting(whitening @ turn, total, strength)
-
-
-def _capped_moments(y: Floats) -> Floats:
-    """Second moments in which a few huge rows do not hide the others."""
-    cap = 4 * y.shape[1] + 30
-    capped = y * np.sqrt(cap / np.maximum(np.einsum("ij,ij->i", y, y), cap))[:, None]
-    return capped.T @ capped / len(y)
-
-
-def _strength(total: Floats, n_rows: int) -> Floats:
-    """Weigh hardest along the axes with signal, and harder with more rows to spend."""
-    usual = max(float(np.median(total)), 1)
-    by_chance = usual * (1 + np.sqrt(total.size / n_rows)) ** 2  # the largest of pure noise
-    most = 1.5 * (n_rows / 2000) ** (1 / 6)
-    everywhere = (2 - 1 / usual) / np.sqrt(total.size)
-    strength = everywhere + most * np.sqrt(1 - by_chance / np.maximum(total, by_chance))
-    while np.prod(np.sqrt(1 + 2 * strength) / (1 + strength)) < _LEAST_EFFICIENCY:
-        strength *= 0.95
-    return strength
-
-
-def _design_effect(terms: Floats) -> float:
-    """How much the likeness of neighbouring rows (LD, smoothness) adds to a sum's variance."""
-    starts = np.unique(np.linspace(0, len(terms), _N_BATCHES, endpoint=False).astype(int))
-    by_batch = (np.add.reduceat(terms, starts) ** 2).sum(axis=0)
-    by_row = np.maximum(np.einsum("ij,ij->j", terms, terms), np.finfo(float).tiny)
-    return max(float(np.median(by_batch / by_row)), 1)
 
 
 def estimate_null(z: Floats, columns: Sequence[str]) -> tuple[Null, float]:
@@ -151,7 +28,7 @@ def estimate_null(z: Floats, columns: Sequence[str]) -> tuple[Null, float]:
     """
     z = informative(z)
     used = np.flatnonzero(~np.isnan(z).all(axis=0))
-    names, z = [columns[j] for j in used], z[:, used]
+    names, z = [columns[j] for j in used.tolist()], z[:, used]
     if np.isnan(z).any() and len(z) > _MOST_ROWS_WITH_GAPS:
         thinned = RowSample(_MOST_ROWS_WITH_GAPS)
         thinned.add(z)
@@ -205,13 +82,13 @@ def _null_covariance(z: Floats, names: Sequence[str]) -> tuple[Floats, float]:
         estimates.append(np.mean([each.undo(m, _MOST_OVER_SUPPOSED) for each, m, *_ in fits], 0))
     covariance = np.mean(estimates[n_rounds + 1 :], axis=0)
     n_effective = sum(count for _, _, count, _ in fits) * _pair_share(z)
-    gains = np.mean([weighting.noise_gain for weighting in weightings], axis=0)
+    gains = np.array([each.noise_gain(covariance) for each in weightings])
     covariance = _shrink_contrasts(covariance, n_effective / gains.mean() ** 2)
     null_share = np.mean([weight / each.null_weight(covariance) for each, *_, weight in fits])
-    covariance += _widening_of_sum(covariance, n_effective / (gains.mean() * gains.max()))
+    covariance += _widening_of_sum(covariance, n_effective / (gains.mean() * gains.max(1).mean()))
     # An error in a variance raises a far tail on average. Allow for it, as Student's t does.
-    for each in weightings:
-        covariance += each.in_columns(_USUAL_CUT_SQUARED / 2 * each.noise_gain**2 / n_effective) / 2
+    for each, gain in zip(weightings, gains, strict=True):
+        covariance += each.in_columns(_USUAL_CUT_SQUARED / 2 * gain**2 / n_effective) / 2
     return covariance, float(null_share)
 
 
@@ -221,12 +98,12 @@ def _pilot(z: Floats, names: Sequence[str], rng: np.random.Generator) -> Weighti
     for _ in range(_rounds_to_fill(z)):
         filled = _fill(z, filled.T @ filled / len(z), rng)
     refuse_singular(_as_correlation(filled.T @ filled), names)
-    variances, components = np.linalg.eigh(_capped_moments(filled))
+    variances, components = np.linalg.eigh(capped_moments(filled))
     scores = filled @ components
     # Signal can mix the leading components. The others are kept apart, to leave less to overfit.
     is_leading = np.arange(z.shape[1])[::-1] < np.sqrt(len(z)) / 5
     entries = np.maximum(np.eye(z.shape[1]), np.outer(is_leading, is_leading))
-    supposed, fewest = np.eye(z.shape[1]), min(4 * z.shape[1] + 20, len(z) / 2)
+    supposed, fewest = np.eye(z.shape[1]), min(2 * z.shape[1] + 10, len(z) / 2)
     for _ in range(_PILOT_ROUNDS):
         weighting = choose_weighting(scores, supposed, fewest=fewest, entries=entries)
         supposed = weighting.undo(weighting.moments(scores)[0], _MOST_GROWTH) * entries

@@ -14,9 +14,10 @@ from nisel.rows import _combiners, _decorrelated, _kernels
 from nisel.rows._correlation import Null, given_null
 from nisel.rows._cuts import select
 from nisel.rows._dependence import dependence_cautions, sample_size
-from nisel.rows._null_rows import RowSample, estimate_null
+from nisel.rows._null_rows import estimate_null
 from nisel.rows._options import Options
 from nisel.rows._result import RowResult
+from nisel.rows._sample import RowSample
 from nisel.rows._scales import RANGES, out_of_range
 
 _ROWS_TO_ESTIMATE, _CELLS_TO_ESTIMATE = 200_000, 5_000_000
@@ -78,6 +79,8 @@ def screen(
     else:
         cut = cuts.max() if cuts.size else options.rule_level / tally.n_tested
         cautions += dependence_cautions(sample.values, cut, combining)
+    if null is not None and not options.two_sided:
+        cautions += _other_sign_cautions(values, options)
     counts = {"n_tested": tally.n_tested, "n_selected": len(rows), "n_missing": tally.n_missing}
     return RowResult(
         global_p=global_p,
@@ -110,11 +113,24 @@ def _estimate_cautions(null: Null, null_share: float) -> list[str]:
     if null_share >= _FEW_NULL_ROWS and np.median(null.sd) <= _WIDE_NULL:
         return []
     return [
-        f"At most {null_share:.0%} of the rows look null, and their z scores have a median SD of "
+        f"About {null_share:.0%} of the rows look null, and their z scores have a median SD of "
         f"{np.median(null.sd):.2f}. If signal has entered the estimated correlation, the tests "
         "are too cautious. If these rows were picked from a larger table, the p-values do not "
         "allow for that: give the whole table."
     ]
+
+
+def _other_sign_cautions(selected: Floats, options: Options) -> list[str]:
+    """Decorrelating turns a strong negative score into positive ones in the other columns."""
+    if not len(selected):
+        return []
+    count = np.count_nonzero(_combiners.log_global_p(selected, options) > np.log(options.alpha))
+    other_sign = (
+        f"{count:,} selected rows show nothing in the tested direction. With 'correlation', a "
+        "strong effect of the other sign can select a row, though its columns' p-values stay "
+        "valid. The combiner 'stouffer' is far less prone to this."
+    )
+    return [other_sign] if count else []
 
 
 def _decorrelate(block: Block, null: Null, options: Options, tally: "_Tally") -> Block:
