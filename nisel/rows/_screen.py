@@ -22,6 +22,7 @@ from nisel.rows._scales import RANGES, out_of_range
 
 _ROWS_TO_ESTIMATE, _CELLS_TO_ESTIMATE = 200_000, 5_000_000
 _FEW_NULL_ROWS, _WIDE_NULL = 0.5, 1.2
+_STRONG_Z = 5
 _CELLS_AT_ONCE = 500_000
 
 
@@ -124,7 +125,9 @@ def _other_sign_cautions(selected: Floats, options: Options) -> list[str]:
     """Decorrelating turns a strong negative score into positive ones in the other columns."""
     if not len(selected):
         return []
-    count = np.count_nonzero(_combiners.log_global_p(selected, options) > np.log(options.alpha))
+    shows_nothing = _combiners.log_global_p(selected, options) > np.log(options.alpha)
+    is_opposed = (_decorrelated.z_scores(selected, options) < -_STRONG_Z).any(axis=1)
+    count = np.count_nonzero(shows_nothing & is_opposed)
     other_sign = (
         f"{count:,} selected rows show nothing in the tested direction. With 'correlation', a "
         "strong effect of the other sign can select a row, though its columns' p-values stay "
