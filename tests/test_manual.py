@@ -28,7 +28,8 @@ def test_a_tutorial_prints_the_rows_that_it_shows(page, tmp_path, capsys):
     run_examples(page, tmp_path)
     printed = [numbers(line) for line in capsys.readouterr().out.splitlines()]
     text = (PROJECT / "docs" / page).read_text(encoding="utf-8")
-    _, *rows = re.search(r"```text\n(.*?)```", text, re.DOTALL)[1].splitlines()
+    blocks = re.findall(r"```text\n(.*?)```", text, re.DOTALL)
+    rows = [row for block in blocks for row in block.splitlines()[1:]]
     assert rows
     for row in rows:  # the last digit may differ between machines
         assert pytest.approx(numbers(row), abs=0.021) in printed, row
