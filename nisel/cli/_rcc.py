@@ -12,10 +12,12 @@ SUMMARY = "intervals for the top-ranked SNPs, voxels, peaks or parcels"
 DESCRIPTION = """\
 Rank estimates by significance, and give each a corrected value and an interval that allow
 for its rank. TABLE holds every estimate that competed, with its standard error, as GWAS
-summary statistics do. It may also be a z or t map."""
+summary statistics and the results of DESeq2, limma and edgeR do. It may also be a z or t map."""
 EXAMPLES = """\
 examples:
   nisel rcc gwas.tsv.gz -o out --top 1000
+  nisel rcc gwas.tsv.gz -o out --block-column locus
+  nisel rcc hits.tsv -o out --p-threshold 5e-8
   nisel rcc effects.csv -o out --estimate-column slope --se-column error
   nisel rcc zstat1.nii.gz -o out --unit peaks --top 20
   nisel rcc zstat1.nii.gz -o out --atlas labels.nii.gz"""

@@ -4,17 +4,14 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nisel.core._options import documented
 from nisel.core._warnings import warn
 from nisel.io.genome._estimates import read_estimates
+from nisel.rcc._intervals import rank_intervals
 from nisel.rcc._options import OPTIONS
-from nisel.rcc._parametric import rank_intervals
 from nisel.rcc._result import RankResult
-
-_ROWS_TO_JUDGE = 20
 
 
 @documented(OPTIONS)
@@ -27,7 +24,7 @@ def gwas_intervals(
     block_column: str | None = None,
     **options: Any,
 ) -> RankResult:
-    """Rank the rows of GWAS summary statistics, or of any table of estimates.
+    """Rank the rows of GWAS summary statistics, expression results, or any table of estimates.
 
     Parameters
     ----------
@@ -60,12 +57,7 @@ def gwas_intervals(
     if block_column:
         options["blocks"] = rows["block"]
     result = rank_intervals(rows["estimate"], rows["se"], **options)
-    if len(rows) >= _ROWS_TO_JUDGE and np.abs(rows["estimate"] / rows["se"]).min() > 1.9:
-        cautions.append(
-            "Every estimate is beyond 1.9 standard errors. If rows were picked by significance, "
-            "the intervals do not allow for it: give all rows, and use top."
-        )
-    warn(cautions)
+    cautions = warn(cautions) + result.warnings
     names = rows.loc[result.table.index].filter(["id", "chrom", "pos"])
     names.insert(0, "row", names.index + 1)
     table = pd.concat([names, result.table], axis=1)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 
 from nisel.core import _options as shared
@@ -21,7 +21,8 @@ class Options:
         str,
         "What the bootstrap takes as true: the estimates (no; the paper's Algorithm 2, or 5 for "
         "absolute values), or de-biased ones (yes; Algorithm 4). The envelope spans the intervals "
-        "from deconvolved estimates and from spread-out ones, and covers best.",
+        "from deconvolved estimates and from spread-out ones, and covers best. With blocks, "
+        "fitted priors take its place, since the bootstrap does not know their LD.",
         "envelope",
         ("envelope", True, False),
     )
@@ -54,11 +55,27 @@ class Options:
         return self.pooling == "standardized" or (self.pooling is None and bool(self.debias))
 
 
+def check_p_threshold(value: float | None) -> None:
+    if value is not None and not (isinstance(value, Real) and 1e-320 < value <= 1):
+        raise ValueError(
+            f"'p_threshold' is a p-value above 0 and up to 1, such as 5e-8; got {value!r}."
+        )
+
+
 TABLE_OPTIONS = {
     "estimate_column": Option(str, "A table's estimates; by default beta, OR or the like."),
     "se_column": Option(str, "Its standard errors; by default se or the like."),
     "id_column": Option(str, "Its rows' names; by default SNP, rsid or the like."),
-    "block_column": Option(str, "Labels, such as LD blocks. Only each one's best row is ranked."),
+    "block_column": Option(
+        str, "Labels, such as LD blocks. Only each one's best row is ranked, whatever the LD."
+    ),
+    "p_threshold": Option(
+        float,
+        "For winners without their competitors: the p-value that they had to pass, two-sided if "
+        "both signs are ranked. Each is then corrected for passing it, in place of its rank. 1 "
+        "says that no estimate was left out.",
+        metavar="P",
+    ),
 }
 IMAGE_OPTIONS = {
     "unit": Option(

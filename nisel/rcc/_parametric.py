@@ -1,21 +1,16 @@
 """The parametric bootstrap: the paper's Algorithms 1, 2, 4 and 5, and the envelope."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nisel.core._labels import warn_of_other_order
-from nisel.core._options import documented
-from nisel.core._seeds import RandomState, as_seed
 from nisel.rcc._arrays import as_vector
 from nisel.rcc._deconvolution import count_truths, envelope_truths
-from nisel.rcc._options import OPTIONS, Options
+from nisel.rcc._options import Options
 from nisel.rcc._pool import ErrorPool, span
-from nisel.rcc._ranking import Ranking, Rule, choose_ranking
+from nisel.rcc._ranking import Ranking
 from nisel.rcc._result import RankResult, pivot
 
 # Given a generator, a function that draws so many rows of unit-variance noise.
@@ -23,96 +18,6 @@ Noise: TypeAlias = Callable[[np.random.Generator], Callable[[int], NDArray]]
 
 _BATCH_CELLS = 2**16
 LARGEST_Z = 1e30
-
-
-@documented(OPTIONS)
-def rank_intervals(
-    estimates: ArrayLike,
-    se: ArrayLike | None = None,
-    *,
-    level: float = Options.level,
-    use_abs: bool = Options.use_abs,
-    debias: bool | str = Options.debias,
-    pooling: str | None = None,
-    top: int | None = None,
-    ranking: Rule | None = None,
-    blocks: ArrayLike | None = None,
-    cov: ArrayLike | None = None,
-    truth: ArrayLike | None = None,
-    n_boot: int = Options.n_boot,
-    random_state: RandomState = Options.random_state,
-) -> RankResult:
-    """Give normal estimates intervals that allow for their rank.
-
-    Parameters
-    ----------
-    estimates : array-like of shape (n,)
-        Every estimate that competed, not only the winners. A Series lends its index to the table.
-    se : float or array-like of shape (n,)
-        Standard errors, in the same order. Leave it out with `cov`.
-    ranking : callable, optional
-        Takes ``estimates / se`` and returns indices, best first; it may leave some out. Set
-        `use_abs` according to whether it ignores signs.
-    blocks : array-like of shape (n,), optional
-        Labels, such as LD blocks. Only the best of each block is ranked.
-    cov : array-like of shape (n, n), optional
-        Covariance of the estimates. By default they are independent.
-    truth : array-like of shape (n,), optional
-        True values, for the oracle of a simulation (Algorithm 1). It replaces `debias`.
-
-    Returns
-    -------
-    result : RankResult
-        Its table has the ranked estimates, in input order.
-
-    References
-    ----------
-    Morrison and Simon, *Rank conditional coverage and confidence intervals in high dimensional
-    problems*.
-
-    Examples
-    --------
-    The best of 1000 estimates of nothing is large, and its interval still holds 0.
-
-    >>> import numpy as np
-    >>> result = rank_intervals(np.random.default_rng(0).normal(size=1000), se=1, top=1)
-    >>> best = result.table.iloc[0]
-    >>> print(round(best["naive"], 1), best["ci_lower"] < 0 < best["ci_upper"])
-    -3.9 True
-    """
-    debias = debias if truth is None else False
-    options = Options(level, use_abs, debias, pooling, top, n_boot, as_seed(random_state))
-    values = as_vector("estimates", estimates)
-    n = len(values)
-    if (se is None) == (cov is None):
-        raise ValueError("Give either 'se' or 'cov', whose diagonal is the square of 'se'.")
-    if cov is not None:
-        errors, noise = _correlated_noise(cov, n)
-        rows = np.arange(n)
-    elif se is not None:
-        errors = as_vector("se", se, n, positive=True)
-        noise = lambda rng: lambda count: _normals(rng, count, n)  # noqa: E731
-        # Noise is dealt out by position, so a fixed order makes the input's order irrelevant.
-        rows = np.lexsort((errors, values / errors))
-    if (huge := np.abs(values) / LARGEST_Z > errors).any():
-        raise ValueError(
-            f"Row {huge.argmax() + 1} has an estimate above {LARGEST_Z:g} standard errors. "
-            "Check its standard error."
-        )
-    cautions = warn_of_other_order(estimates=estimates, se=se, cov=cov, blocks=blocks, truth=truth)
-    rule = choose_ranking(use_abs, ranking, blocks, n).after_reordering(rows)
-    known = None if truth is None else as_vector("truth", truth, n)[rows]
-    result = bootstrap(values[rows], errors[rows], noise, rule, options, known)
-    result = replace(result, table=result.table.set_axis(rows[result.table.index]).sort_index())
-    result.warnings.extend(cautions)
-    result.settings["noise"] = "independent" if cov is None else "a given covariance"
-    if blocks is not None:
-        result.settings["ranked_by"] += ", the best of each block"
-    elif ranking is not None:
-        result.settings["ranked_by"] = "a custom rule"
-    if isinstance(estimates, pd.Series):
-        result.table.index = estimates.index[result.table.index]
-    return result
 
 
 def bootstrap(
@@ -173,7 +78,12 @@ def _normals(rng: np.random.Generator, n_rows: int, n: int) -> NDArray:
     return pairs.ravel()[: n_rows * n].reshape(n_rows, n)
 
 
-def _correlated_noise(cov: ArrayLike, n: int) -> tuple[NDArray, Noise]:
+def independent_noise(n: int) -> Noise:
+    return lambda rng: lambda count: _normals(rng, count, n)
+
+
+def correlated_noise(cov: ArrayLike, n: int) -> tuple[NDArray, Noise]:
+    """Check a covariance, and give its standard errors and its noise."""
     matrix = np.asarray(cov, dtype=np.float64)
     if matrix.shape != (n, n) or not np.isfinite(matrix).all():
         raise ValueError(f"'cov' must be {n} by {n} and finite; its shape is {matrix.shape}.")

@@ -61,20 +61,26 @@ class Ranking:
         return sorted_errors(statistics, errors, n_ranks, bool(self.use_abs))
 
 
-def choose_ranking(use_abs: bool, rule: Rule | None, blocks: ArrayLike | None, n: int) -> Ranking:
-    if rule is not None and (blocks is not None or not callable(rule)):
-        raise ValueError("'ranking' must be a function of the statistics, given without 'blocks'.")
+def number_blocks(blocks: ArrayLike | None, n: int) -> NDArray[np.intp] | None:
+    """Check the labels of `n` estimates, and number them from 0."""
     if blocks is None:
-        return Ranking(use_abs, rule)
+        return None
     labels = np.asarray(blocks)
     if labels.shape != (n,) or pd.isna(labels).any():
         raise ValueError(
             f"'blocks' must have one label for each of the {n:,} estimates, none missing; its "
             f"shape is {labels.shape}."
         )
-    codes = pd.factorize(labels)[0]
-    by_block = np.argsort(codes, kind="stable")
-    codes = codes[by_block]
+    return pd.factorize(labels)[0]
+
+
+def choose_ranking(use_abs: bool, rule: Rule | None, blocks: NDArray[np.intp] | None) -> Ranking:
+    if rule is not None and (blocks is not None or not callable(rule)):
+        raise ValueError("'ranking' must be a function of the statistics, given without 'blocks'.")
+    if blocks is None:
+        return Ranking(use_abs, rule)
+    by_block = np.argsort(blocks, kind="stable")
+    codes = blocks[by_block]
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
 
     def block_leaders(statistics: NDArray) -> NDArray:

@@ -5,7 +5,7 @@ from nisel.page._frame import Picture, Section, build_page
 from nisel.page._table import format_table
 from nisel.rcc._plot import plot_rank_intervals
 from nisel.rcc._result import COLUMNS, RankResult, with_names
-from nisel.rcc._wording import REFERENCE, key_facts, methods_paragraph
+from nisel.rcc._wording import key_facts, methods_paragraph, references
 
 _MOST_ROWS = 100
 
@@ -38,6 +38,6 @@ def make_rank_report(result: RankResult, *, title: str | None) -> str:
         warnings=result.warnings,
         sections=[Section("Intervals by rank", [plot]), Section("Table", [table])],
         methods=methods_paragraph(result),
-        references=[REFERENCE],
+        references=references(result),
         settings=result.settings,
     )

@@ -14,7 +14,7 @@ from nisel.rcc._arrays import as_vector
 from nisel.rcc._deconvolution import count_truths, envelope_truths
 from nisel.rcc._options import Options
 from nisel.rcc._pool import ErrorPool, span
-from nisel.rcc._ranking import Rule, choose_ranking
+from nisel.rcc._ranking import Rule, choose_ranking, number_blocks
 from nisel.rcc._result import RankResult, pivot
 
 _PILOT = 100  # resamples that are held at once, to measure the noise
@@ -75,7 +75,7 @@ def resampled_intervals(
         raise ValueError("'data' must have two or more rows, one for each observation.")
     first = estimator(rows.copy())
     values, se = _checked(first, "the data", None)
-    rule = choose_ranking(use_abs, ranking, blocks, len(values))
+    rule = choose_ranking(use_abs, ranking, number_blocks(blocks, len(values)))
     order = rule.order(values / se)[:top]
     rng = np.random.default_rng(options.random_state)
 

@@ -28,9 +28,9 @@ COLUMNS = {
     "rank": Column("int64", "Place in the ranking, from 1 for the best."),
     "naive": Column("float64", "The estimate, not corrected for its rank.", _EFFECT),
     "se": Column("float64", "Standard error of the naive estimate.", _EFFECT),
-    "estimate": Column("float64", "The estimate less the mean error at its rank.", _EFFECT),
-    "ci_lower": Column("float64", "Lower confidence limit, given the rank.", _EFFECT),
-    "ci_upper": Column("float64", "Upper confidence limit, given the rank.", _EFFECT),
+    "estimate": Column("float64", "The estimate, corrected for selection.", _EFFECT),
+    "ci_lower": Column("float64", "Lower confidence limit, allowing for selection.", _EFFECT),
+    "ci_upper": Column("float64", "Upper confidence limit, allowing for selection.", _EFFECT),
     "note": Column("str", "Why this row deserves care, if it does."),
 }
 IMAGES = {"estimate": "estimate", "lower": "ci_lower", "upper": "ci_upper", "rank": "rank"}

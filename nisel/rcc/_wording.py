@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from nisel._version import __version__
 from nisel.page._formats import coordinate_format
@@ -11,10 +11,11 @@ from nisel.page._terminal import ESTIMATES, format_facts, format_rows
 if TYPE_CHECKING:
     from nisel.rcc import RankResult
 
-REFERENCE = (
+_RCC = (
     "Morrison J, Simon N. Rank conditional coverage and confidence intervals in high dimensional "
     "problems."
 )
+_TWEEDIE = "Efron B (2011). Tweedie's formula and selection bias."
 _TRUTHS = {
     False: "around the observed estimates",
     True: "around de-biased estimates",
@@ -26,26 +27,56 @@ _TERMINAL_NAMES = {name: (name, "") for name in ("rank", "row", "id", "parcel")}
 
 def key_facts(result: RankResult) -> dict[str, str]:
     settings = result.settings
-    truth = "around known values" if settings["method"] == "oracle" else _TRUTHS[settings["debias"]]
     return {
         "Ranked": f"{len(result.table):,} of {settings['n_estimates']:,} estimates, by "
         f"{settings['ranked_by']}",
         "Noise": settings["noise"],
-        "Method": f"{settings['n_boot']:,} {settings['method']} bootstrap replicates {truth}",
+        "Method": _method(settings),
     }
+
+
+def _method(settings: dict[str, Any]) -> str:
+    if settings["method"] == "leads":
+        return "priors fitted to all the z scores and to the blocks' leads"
+    if settings["method"] == "conditional":
+        sides = "two" if settings["use_abs"] else "one"
+        return f"the normal law truncated at a {sides}-sided p of {settings['p_threshold']:g}"
+    truth = "around known values" if settings["method"] == "oracle" else _TRUTHS[settings["debias"]]
+    return f"{settings['n_boot']:,} {settings['method']} bootstrap replicates {truth}"
+
+
+def references(result: RankResult) -> list[str]:
+    return {"leads": [_TWEEDIE], "conditional": []}.get(result.settings["method"], [_RCC])
 
 
 def methods_paragraph(result: RankResult) -> str:
     facts, settings = key_facts(result), result.settings
+    opening = (
+        f"We report {facts['Ranked']}. Estimates and {100 * settings['level']:g}% intervals were "
+        "corrected for"
+    )
+    source = f"with nisel {__version__}, from {facts['Method']}"
+    if settings["method"] == "conditional":
+        return (
+            f"{opening} passing a threshold {source}. Each estimate maximises the conditional "
+            "likelihood, and each interval inverts the conditional test with equal tails."
+        )
+    caveat = (
+        "Coverage is approximate, and refers to whichever estimate takes a rank, not to one named "
+        "beforehand."
+    )
+    if settings["method"] == "leads":
+        return (
+            f"{opening} selection {source}, by Tweedie's formula (Efron, 2011). The method is "
+            "nisel's own. It estimates each lead's marginal effect, and its intervals allow for "
+            f"unknown linkage disequilibrium within blocks. {caveat}"
+        )
     credit = "The deconvolution and the spanning are nisel's own. " * (
         settings["debias"] == "envelope"
     )
     return (
-        f"We report {facts['Ranked']}. Estimates and {100 * settings['level']:g}% intervals were "
-        f"corrected for rank (Morrison and Simon) with nisel {__version__}, from "
-        f"{facts['Method']} (noise: {facts['Noise']}; {settings['pooling']} errors pooled at each "
-        f"rank). {credit}Coverage is approximate, and refers to whichever estimate takes a rank, "
-        "not to one named beforehand."
+        f"{opening} rank (Morrison and Simon) {source} (noise: {facts['Noise']}; "
+        f"{settings['pooling']} errors pooled at each rank). {credit}{caveat}"
     )
 
 
