@@ -25,6 +25,7 @@ from nisel.io.tables._effects import (
     keep_main_term,
     usable_effects,
 )
+from nisel.io.tables._expression import expression_cautions, without_outliers
 from nisel.io.tables._formats import OTHER, Format, recognise
 from nisel.io.tables._reader import table_name
 
@@ -34,12 +35,14 @@ _USUAL = {
     "id": (
         *("snp", "rsid", "variantid", "id", "markername", "snpid", "marker"),
         *("rsids", "rs", "markerid", "name", "gene"),
+        *("geneid", "ensemblgeneid", "genename", "genesymbol", "symbol"),
     ),
     "chrom": CHROM_NAMES,
     "pos": POS_NAMES,
     "block": (),
 }
 _NUMBERS = ("estimate", "se")
+_ROW_NAMES = ("unnamed1", "unnamed0")  # as R and pandas write them, and after pandas read them
 
 
 def read_estimates(
@@ -55,11 +58,13 @@ def read_estimates(
         "table",
         lambda column: (
             is_among(column, map(given.get, ("id", "block")))
-            or bool(find_column([column], (*_USUAL["id"], *CHROM_NAMES)))
+            or bool(find_column([column], (*_USUAL["id"], *_ROW_NAMES, *CHROM_NAMES)))
         ),
     )
     table, known = recognise(table, name)
     table, warnings = keep_main_term(table, known)
+    table, cautions = without_outliers(table, known, name)
+    warnings += cautions
     if not given.get("se"):
         estimate = _find_column(table, known, "estimate", given.get("estimate"), name)
         table, cautions = implied_errors(table, known, str(estimate), name)
@@ -69,6 +74,8 @@ def read_estimates(
         for role in _USUAL
         if (column := _find_column(table, known, role, given.get(role), name))
     }
+    if "id" not in found and (column := _find_names(table, known, set(found.values()))):
+        found["id"] = column
     rows = pd.DataFrame({role: table[column] for role, column in found.items()})
     estimates, se = (as_numbers(table[found[role]], name) for role in _NUMBERS)
     is_summary, cautions = _ends_in_summary(table, estimates)
@@ -84,6 +91,7 @@ def read_estimates(
     if not whole.all():
         warnings.append(f"{(~whole).sum():,} rows lack {lacking}, and were left out.")
     rows = rows[whole]
+    warnings += expression_cautions(table, known, rows["estimate"] / rows["se"], name)
     if "pos" in rows:
         places, cautions = _places(rows["pos"].rename(found["pos"]), name)
         rows = rows.assign(
@@ -123,8 +131,19 @@ def _find_column(
         return column
     named = f"Name one of {', '.join(map(repr, table.columns[:20]))} with --{role}-column."
     cure = known.without_se if role in _NUMBERS and known.without_se and not wanted else named
-    kind = "" if known is OTHER else f", a {known.name} file,"
+    article = "an" if known.name[0] in "eE" else "a"
+    kind = "" if known is OTHER else f", {article} {known.name} file,"
     raise ValueError(f"The {name}{kind} has no column {wanted or role!r}. {cure}")
+
+
+def _find_names(table: pd.DataFrame, known: Format, taken: set[str]) -> str | None:
+    """Row names, unless they only count the rows; or else the first text in a table of genes."""
+    if column := find_column(table, _ROW_NAMES):
+        numbers = pd.to_numeric(table[column], errors="coerce")
+        if not (numbers.notna().all() and numbers.max() <= table.index[-1] + 1):
+            return column
+    texts = table.select_dtypes(exclude=["number", "bool"]) if known.of_genes else []
+    return next((text for text in texts if text != column and text not in taken), None)
 
 
 def _ends_in_summary(table: pd.DataFrame, estimates: pd.Series) -> tuple[bool, list[str]]:

@@ -1,7 +1,10 @@
 """The conventions of summary statistics: columns' names, ratios, and rows of covariates."""
 
+import re
+
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from nisel.io.tables._cells import as_numbers
 from nisel.io.tables._column_names import find_column
@@ -10,6 +13,7 @@ from nisel.io.tables._formats import Format
 _RATIOS = ("or", "oddsratio", "hr", "hazardratio")
 ESTIMATE_NAMES = (
     *("beta", "estimate", "effect", "b", "effectsize", "coef", "logor", "logfc"),
+    "log2foldchange",
     *_RATIOS,
 )
 SE_NAMES = ("se", "standarderror", "stderr", "stderror", "sebeta", "logorse", "lfcse")
@@ -18,6 +22,9 @@ _MAIN_TERMS = (
     *(f"{model}{kind}" for model in ("ADD", "DOM", "REC") for kind in ("", "-CONDTL", "-INT_SNP")),
     *("HET", "HOM", "m"),
 )
+_MODIFICATION = re.compile(r"[A-Za-z]|([A-Za-z]|\d+),[A-Z]+,\d+")  # m, or with a motif m,CG,0
+_TESTS = {"statistic": "", "square": "the square root of ", "test_p": "the z score of "}
+_MOST_ROUNDED_TO_0 = 0.1  # the share of t values that rounding may have made 0
 _MOST_NEGATIVE = 0.1  # the share of negative cells that a column of ratios may have by mistake
 _MOST_UNUSABLE = 0.25  # of the rows; rare variants give many, and the wrong column gives more
 
@@ -26,32 +33,62 @@ def keep_main_term(table: pd.DataFrame, known: Format) -> tuple[pd.DataFrame, li
     """Keep the rows of one term, where a variant also has rows for covariates or interactions."""
     column = known.column(table, "term") or find_column(table, ["test"])
     terms = list(table[column].dropna().unique()) if column else []
-    main = next((term for term in _MAIN_TERMS if term in terms), None)
+    main = _main_modification(terms) if known.name == "bedMethyl" else None
+    main = main or next((term for term in _MAIN_TERMS if term in terms), None)
     if main is None and known.roles.get("term") == "test":
         main = next(iter(terms), None)
     if main is None or (kept := table[column] == main).all():
         return table, []
-    others = ", ".join([str(term) for term in terms if term != main][:5])
+    separator = "; " if "," in str(main) else ", "
+    others = separator.join([str(term) for term in terms if term != main][:5])
     return table[kept], [
         f"{(~kept).sum():,} rows whose {column} is another term ({others}) were left out, and "
         f"those of {main} used. For another term, give a file of its rows alone."
     ]
 
 
+def _main_modification(names: list[object]) -> str | None:
+    """Choose one of modkit's codes and motifs: 5mC and CpG, or else the first in the alphabet."""
+    if not all(_MODIFICATION.fullmatch(str(name)) for name in names):
+        return None
+
+    def preference(name: str) -> tuple[bool, bool, bool, str]:
+        code, _, motif = name.partition(",")
+        return code != "m", code != "C", motif != "CG,0", name  # C is any modified cytosine
+
+    return min(map(str, names), key=preference, default=None)
+
+
 def implied_errors(
     table: pd.DataFrame, known: Format, estimate: str, name: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Add standard errors, if the format has only the estimate over them."""
-    if find_column(table, SE_NAMES) or not (column := known.column(table, "statistic")):
+    """Add standard errors, if the format has only a test of each estimate."""
+    role = next((role for role in _TESTS if known.column(table, role)), None)
+    if find_column(table, SE_NAMES) or role is None:
         return table, []
+    column = known.column(table, role)
     estimates, statistics = as_numbers(table[estimate], name), as_numbers(table[column], name)
     if holds_ratios(estimates):
         estimates = np.log(estimates.where(estimates > 0))
+    if role == "square":
+        statistics = np.sign(estimates) * np.sqrt(statistics.clip(lower=0))
+    elif role == "test_p":
+        statistics = np.sign(estimates) * z_of_p(statistics)
+    elif known.of_genes and ((statistics == 0) & (estimates != 0)).mean() > _MOST_ROUNDED_TO_0:
+        raise ValueError(
+            f"Many rows of the {name} have an effect but {column} = 0, as in a test against a "
+            f"threshold, which implies no standard error. {known.without_se}"
+        )
     errors = estimates / statistics
     return table.assign(SE=errors.where((errors > 0) & (errors < np.inf))), [
-        f"There is no standard error, so it was taken as the effect over {column}, whose rounding "
-        f"it shares. {known.without_se}"
+        f"There is no standard error, so it was taken as the effect over {_TESTS[role]}{column}, "
+        f"whose rounding it shares.{f' {known.without_se}' * (not known.of_genes)}"
     ]
+
+
+def z_of_p(p: pd.Series) -> pd.Series:
+    """The size of the z score of each two-sided p-value. One that underflowed gets the largest."""
+    return (p.clip(lower=np.finfo(np.float64).tiny) / 2).transform(ndtri).abs()
 
 
 def holds_ratios(estimates: pd.Series) -> bool:

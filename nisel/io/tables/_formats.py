@@ -17,9 +17,10 @@ class Format:
     """A program's table. Columns are named as in `_column_names`, with choices in order.
 
     `marks` are the columns that tell the format, each with a pattern for its cells.
-    `roles` may hold id, chrom, pos, estimate, se, statistic (the estimate over its se), p and
-    neglog10 of an association; term, for rows of several kinds; and of a sample its value, or its
-    count, with its coverage. `packed` names a column of keys for the cells that follow it.
+    `roles` may hold id, chrom, pos, estimate, se, p and neglog10 of an association; in place of
+    se, statistic (the estimate over it), or square (of that) and test_p (its two-sided p-value);
+    term, for rows of several kinds; and of a sample its value, or its count, with its coverage.
+    `packed` names a column of keys for the cells that follow it.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Format:
     no_place: str | None = None  # written for an unknown chromosome or position
     packed: str | None = None
     without_se: str = ""  # how to get standard errors
+    of_genes: bool = False  # an analysis of expression
 
     def column(self, table: pd.DataFrame, role: str) -> str | None:
         choices = tuple(self.roles.get(role, "").split())
@@ -39,6 +41,8 @@ def _named(columns: str) -> dict[str, str]:
     return dict.fromkeys(columns.split(), "")
 
 
+_ONE_LIMMA_TEST = "Give topTable of one coefficient, after eBayes and not treat."
+_ONE_EDGER_TEST = "Give topTags of one coefficient, from exactTest, glmLRT or glmQLFTest."
 OTHER = Format("table", {}, {})
 FORMATS = (
     Format(
@@ -75,6 +79,31 @@ FORMATS = (
         without_se="Run an EPACTS test that estimates effects, such as q.linear or b.wald.",
     ),
     Format("FinnGen", _named("chrom pos rsids sebeta"), {"id": "rsids", "neglog10": "mlogp"}),
+    Format(
+        "DESeq2",
+        _named("basemean log2foldchange"),
+        {"estimate": "log2foldchange"},
+        without_se="Give the whole table of results(), which has lfcSE.",
+        of_genes=True,
+    ),
+    Format(
+        "limma",
+        _named("logfc t"),
+        {"estimate": "logfc", "statistic": "t", "test_p": "pvalue"},
+        without_se=_ONE_LIMMA_TEST,
+        of_genes=True,
+    ),
+    # Tests of several coefficients, and glmTreat's against a threshold, imply no standard error.
+    Format("limma", _named("aveexpr f pvalue"), {}, without_se=_ONE_LIMMA_TEST, of_genes=True),
+    Format("edgeR", _named("logcpm unshrunklogfc"), {}, without_se=_ONE_EDGER_TEST, of_genes=True),
+    Format(
+        "edgeR",
+        _named("logfc logcpm pvalue"),
+        {"estimate": "logfc", "square": "lr f", "test_p": "pvalue"},
+        without_se=_ONE_EDGER_TEST,
+        of_genes=True,
+    ),
+    Format("edgeR", _named("logcpm pvalue"), {}, without_se=_ONE_EDGER_TEST, of_genes=True),
     Format(
         "bedMethyl",
         {"column6": r"[-+.]", "column9": r"\d+(,\d+,\d+)?", "column10": "", "column11": ""},

@@ -197,11 +197,15 @@ def _commented_header(rows: list[_Row], first: _Row) -> list[str]:
 
 def _has_row_names(header: list[str], body: list[_Row]) -> bool:
     """Tell R's layout, whose header lacks a cell above the names of the rows."""
-    if not (header and body and all(row.width == len(header) + 1 for row in body)):
+    if not (header and body and max(row.width for row in body) == len(header) + 1):
+        return False
+    # Missing values may be written as empty cells, so a row may be less wide, but never shorter.
+    if any(len(row.cells) <= len(header) for row in body):
         return False
     labels = [row.cells[0] for row in body]
     # A subset of a table keeps the numbers that its rows had there.
-    is_alike = all(map(str.isdecimal, labels)) or not any(map(is_number, labels))
+    # A few names of genes, such as 2310009E13, look like numbers.
+    is_alike = all(map(str.isdecimal, labels)) or sum(map(is_number, labels)) <= len(labels) / 20
     return is_alike and len(set(labels)) == len(labels)
 
 
