@@ -23,6 +23,7 @@ SPARSE = {
     "sparse, all at 5": (0.05, 5, 5),
     "sparse, strong": (0.1, 6, 12),
     "sparse, wide range": (0.02, 3, 30),
+    "whole blocks": (0.1, 4, 9),  # every SNP of such a block has that mean, whatever the LD
 }
 # Polygenic: the share of SNPs that are causal, and the SD of the marginal means.
 POLYGENIC = {
@@ -60,6 +61,8 @@ def simulate(effects, ld, n_blocks, n_snps, rng):
         matrix, blocks = ld_matrix(*kind, n_snps), slice(turn, None, len(LD[ld]))
         means[blocks] = causal[blocks] @ matrix
         noise[blocks] = noise[blocks] @ np.linalg.cholesky(matrix).T
+    if effects == "whole blocks":
+        means[:] = causal.sum(axis=1, keepdims=True)
     if effects in POLYGENIC:
         means *= POLYGENIC[effects][1] / means.std()
     alleles = rng.choice([-1, 1], shape)

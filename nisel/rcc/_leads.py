@@ -31,7 +31,8 @@ class _AsAnySnp(NamedTuple):
     """What the prior of all SNPs says of the leads. Each array is (n_blocks,)."""
 
     mean_noise: Floats
-    most_noise: Floats  # the posterior's upper limit
+    least_noise: Floats  # the posterior's two limits
+    most_noise: Floats
     in_bulk: Floats  # the chance that the effect is from a component about 0
     bulk_sd: Floats  # of the effects in those components
 
@@ -62,7 +63,9 @@ def lead_errors(z: Floats, blocks: NDArray[np.intp], two_sided: bool, level: flo
     with_all_luck = np.maximum(as_peak + most_luck, mean) + quantile
     # A score that is nothing but luck leaves its effect like any in the bulk, and no lower.
     if_only_luck = np.maximum(leads + quantile * as_snp.bulk_sd, quantile)
-    most = np.maximum(np.minimum(with_all_luck, if_only_luck), as_snp.most_noise)
+    most = np.minimum(with_all_luck, if_only_luck)
+    # A middling score may be either no effect or a hit, and only the posterior reaches both.
+    least, most = np.minimum(least, as_snp.least_noise), np.maximum(most, as_snp.most_noise)
     errors[:, fitted] = mean, least, most
     return errors
 
@@ -122,6 +125,7 @@ def _among_snps(
     bulk_variances = weights @ (is_bulk * mixture.sds**2) / (weights @ is_bulk)
     on_grid = (
         mixture.expected_noise(grid, chances),
+        mixture.noise_quantile(grid, chances, (1 - level) / 2),
         mixture.noise_quantile(grid, chances, (1 + level) / 2),
         chances[:, is_bulk].sum(axis=1),
         np.interp(grid, heights, np.sqrt(bulk_variances)),

@@ -42,7 +42,7 @@ def test_oracle_follows_normal_order_statistics(rng):
 @pytest.mark.parametrize("debias", ["envelope", True, False])
 def test_estimates_far_apart_get_marginal_intervals(debias):
     values, se = np.array([8.0, -100, 90]), np.array([1, 2, 0.5])
-    table = rank_intervals(values, se, debias=debias, n_boot=20000).table
+    table = rank_intervals(values, se, debias=debias, n_boot=20000, p_threshold=1).table
     np.testing.assert_allclose(
         table[LIMITS], values[:, None] + np.outer(se, [-1.96, 1.96]), atol=0.2
     )

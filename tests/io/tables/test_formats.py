@@ -149,3 +149,25 @@ def test_an_infinite_m_value_gets_its_cure(rng):
         nisel.tracks.estimate_regions(
             values, sites, pd.DataFrame({"g": [0, 1] * 4}), "g", threshold=1
         )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["m,CG,0", "h,CG,0", "m,CHH,0", "h,CHH,0"],
+        ["m,CG,0", "m,CGCG,2", "a,GATC,1", "21839,CG,0"],
+        ["m,CHG,0", "m,CHH,0", "h,CG,0"],
+        ["C,CG,0", "A,GATC,1", "C,CHH,0"],
+        ["a", "h"],
+    ],
+)
+def test_one_of_modkits_codes_and_motifs_is_read(tmp_path, names):
+    lines = [
+        f"chr1 {at} {at + 1} {name} 10 + {at} {at + 1} 255,0,0 10 {80 - 10 * k}.00 8 1 1 0 0 0 0"
+        for at in range(100, 200, 10)
+        for k, name in reversed(list(enumerate(names)))
+    ]
+    files = [write(tmp_path / f"{sample}.bed", *lines) for sample in "ab"]
+    track = nisel.io.read_track(files)
+    assert track.values.to_numpy().tolist() == [[80, 80]] * 10
+    assert all(name in track.warnings[0] for name in names)
