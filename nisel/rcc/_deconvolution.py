@@ -28,6 +28,7 @@ def envelope_truths(z: NDArray, noise: NDArray) -> list[NDArray]:
 
     In the first, (1, n_scores), the means lie so far apart that noise hardly changes their ranks.
     The second holds draws from their posteriors, one for each row of `noise`, (n_draws, n_scores).
+    Noise is dealt out by position, so negating or padding the scores acts like another seed.
     """
     return [_SPREAD * z[None], _SHRINKAGE * _plausible_truths(z, noise)]
 

@@ -49,14 +49,15 @@ def keep_main_term(table: pd.DataFrame, known: Format) -> tuple[pd.DataFrame, li
 
 def _main_modification(names: list[object]) -> str | None:
     """Choose one of modkit's codes and motifs: 5mC and CpG, or else the first in the alphabet."""
-    if not all(_MODIFICATION.fullmatch(str(name)) for name in names):
-        return None
+    codes = [name for name in map(str, names) if _MODIFICATION.fullmatch(name)]
+    if len(codes) < len(names) and not any("," in name for name in codes):
+        return None  # other programs name their rows freely
 
     def preference(name: str) -> tuple[bool, bool, bool, str]:
         code, _, motif = name.partition(",")
         return code != "m", code != "C", motif != "CG,0", name  # C is any modified cytosine
 
-    return min(map(str, names), key=preference, default=None)
+    return min(codes, key=preference, default=None)
 
 
 def implied_errors(

@@ -197,7 +197,9 @@ def _commented_header(rows: list[_Row], first: _Row) -> list[str]:
 
 def _has_row_names(header: list[str], body: list[_Row]) -> bool:
     """Tell R's layout, whose header lacks a cell above the names of the rows."""
-    if not (header and body and max(row.width for row in body) == len(header) + 1):
+    if not (any(header) and body):
+        return False
+    if not _Row(header, 0, 0).width < max(row.width for row in body) <= len(header) + 1:
         return False
     # Missing values may be written as empty cells, so a row may be less wide, but never shorter.
     if any(len(row.cells) <= len(header) for row in body):

@@ -72,6 +72,12 @@ def test_a_name_like_a_number_does_not_hide_the_row_names(tmp_path):
     assert read(tmp_path, columns, "write.table", names)[0]["id"].tolist() == names
 
 
+def test_a_tab_after_every_line_does_not_hide_the_row_names(tmp_path):
+    (path := tmp_path / "genes").write_text("logFC\tt\t\nTP53\t1.0\t4\t\nMYC\t0.5\t1\t\n")
+    rows = read_estimates(path, {})[0]
+    assert dict(zip(rows["id"], rows["se"], strict=True)) == {"TP53": 0.25, "MYC": 0.5}
+
+
 def test_a_p_value_of_0_keeps_its_gene_at_the_top(tmp_path):
     rows = read(tmp_path, EXACT | {"PValue": [0, *P[1:]]})[0]
     assert 37 < rows["estimate"][0] / rows["se"][0] < 39

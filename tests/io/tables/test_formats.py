@@ -159,6 +159,7 @@ def test_an_infinite_m_value_gets_its_cure(rng):
         ["m,CHG,0", "m,CHH,0", "h,CG,0"],
         ["C,CG,0", "A,GATC,1", "C,CHH,0"],
         ["a", "h"],
+        ["m,CG,0", "m,CHH,0", "stray"],
     ],
 )
 def test_one_of_modkits_codes_and_motifs_is_read(tmp_path, names):
