@@ -19,7 +19,7 @@ _MOST_DESCRIBED = 5
 # A row's note speaks to the analyst, and these to a paper's reader.
 _CAVEATS = {
     _remarks.MAY_BE_NOISE: "Noise alone could have made it, so it needs repeating.",
-    _remarks.RARE: "Little of the map resembles it, so its interval is wide.",
+    _remarks.RARE: "Little of the map resembles it, so the prior adds little.",
     _remarks.ROUGH: "It is rougher than the model of the noise assumes.",
     _remarks.UNSETTLED: "Its computation did not settle.",
     _remarks.MIXED_POORLY: "Its sampler mixed poorly.",
