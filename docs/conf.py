@@ -1,6 +1,11 @@
 """The manual as a site: ``sphinx-build -W docs build/site``."""
 
+import sys
+from pathlib import Path
+
 from nisel import __version__ as release  # noqa: F401
+
+sys.path.append(str(Path(__file__).parent / "_ext"))
 
 project = "nisel"
 author = copyright = "The nisel developers"
@@ -10,6 +15,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "numpydoc",
     "sphinx_argparse_cli",
+    "column_table",
 ]
 html_theme = "furo"
 html_static_path, html_css_files = ["_static"], ["site.css"]

@@ -84,6 +84,30 @@ def run_bids(
     OSError
         If `derivatives` cannot be read, or `out` is another dataset or cannot be written.
 
+    Notes
+    -----
+    The statistic is ``contrast-C_stat-z_statmap``, which already allows for the model's degrees of
+    freedom, or else ``stat-t``. HALFpipe's ``taskcontrast-C`` is read too. The ``contrast-C_stat``
+    of FitLins up to 0.3 is taken as z, with a warning. The effect is ``stat-effect_statmap`` or
+    ``contrast-C_effect``. Options that you give replace the following:
+
+    - A t map's degrees of freedom are the rows minus the rank of nilearn's ``design.tsv``, if the
+      model has one run, or else the header's. Without either, the map fails.
+    - The mask is the model's, unless it names no session and cuts off part of a session's map.
+      Otherwise it is the voxels with data.
+    - The noise comes from the model's ``stat-errorts``, pooled over runs, or else from the map's
+      own smoothness. The residuals that nilearn saves for an autoregressive model still hold a
+      lagged copy of the fitted signal, which is removed by means of the design.
+
+    Results follow their map's folder and name. A label that BIDS does not allow keeps its letters
+    and digits, and gains a short digest. Each map gets a ``provenance.json``. The results are added
+    to ``.bidsignore``, since BIDS has no names for them; your own lines there are kept.
+
+    A rerun compares the files' contents, and ignores their times, the folders' locations and the
+    number of workers. The summary lists a map that has changed since an earlier run as failed, and
+    leaves out its clusters. It warns if an earlier run used other options, and its sidecar has
+    those of the latest run.
+
     References
     ----------
     Meir and Benjamini (2018), *Valid inference for selected regions of interest with application to

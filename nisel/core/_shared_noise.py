@@ -1,4 +1,4 @@
-"""The noise that two contrasts of the same study share. docs/how-to/questions.md has the formulas.
+"""The noise that two contrasts of one study share. docs/explanation/model.md has the formulas.
 
 The `first` contrast selected, and the `second` is measured afterwards. Each has its own value for
 a subject, such as a difference of two images, and the two may have only some subjects in common.

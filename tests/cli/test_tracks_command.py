@@ -20,13 +20,11 @@ def test_docs_examples_agree_with_each_other(tmp_path):
     namespace = run_examples("how-to/tracks.md", tmp_path)
     expected = namespace["result"].table
     values, design = (str(tmp_path / "data" / name) for name in ("methylation.tsv", "samples.csv"))
-    assert (
-        main(["tracks", values, "-o", str(tmp_path), "--design", design, "--contrast", "group"])
-        == 0
+    node = EstimateRegions(
+        values_files=values, design_file=design, contrast="group", method="posterior"
     )
-    node = EstimateRegions(values_files=values, design_file=design, contrast="group")
     (work := tmp_path / "work").mkdir()
-    for path in (tmp_path / "regions.tsv", node.run(cwd=work).outputs.table_file):
+    for path in (tmp_path / "out/regions.tsv", node.run(cwd=work).outputs.table_file):
         np.testing.assert_allclose(pd.read_csv(path, sep="\t")["estimate"], expected["estimate"])
 
 

@@ -146,7 +146,8 @@ class ClusterParameters:
     atlas_labels: Any = option(
         Path,
         "The atlas's names: a table of index and name, FSL's XML or a FreeSurfer colour table. In "
-        "Python also a dict or a list.",
+        "Python also a dict, or a list that names the labels from 1 or those present, after an "
+        "optional background.",
     )
     power: float | None = option(
         float,
@@ -205,7 +206,8 @@ MAP_OPTIONS = {
     ),
     "acf": Option(
         float,
-        "The noise's autocorrelation, as a, b and c from AFNI's 3dFWHMx -acf, in place of `fwhm`.",
+        "The noise's autocorrelation, as a, b and c from AFNI's 3dFWHMx -acf, in place of `fwhm`. "
+        "At r mm it is a exp(-r^2 / (2 b^2)) + (1 - a) exp(-r / c).",
         many=3,
     ),
 } | OPTIONS

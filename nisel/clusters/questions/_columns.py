@@ -10,7 +10,10 @@ from nisel.io._table_writer import Column, inference_columns
 # Stands for the units of the estimates, which depend on the input.
 _EFFECT = "effect"
 _EFFECT_MAP = "those of the effect map"
-_FCR_LIMIT = "limit if rows are reported by p_adjusted. The posterior method does not need it."
+_FCR_LIMIT = (
+    "limit to report if only the rows significant by p_adjusted are reported; missing for the "
+    "other rows. The posterior method does not need it."
+)
 
 COLUMNS = {
     "cluster_id": Column("int64", "The cluster's value in the label image."),
@@ -19,7 +22,11 @@ COLUMNS = {
     "x": Column("float64", "World x coordinate of the peak voxel.", "mm"),
     "y": Column("float64", "World y coordinate of the peak voxel.", "mm"),
     "z": Column("float64", "World z coordinate of the peak voxel.", "mm"),
-    "peak_stat": Column("float64", "The map's value at the peak, in its own units (z or t)."),
+    "peak_stat": Column(
+        "float64",
+        "The map's value at the peak, in its own units (z or t). If several voxels tie, the peak "
+        "is the one nearest their centre.",
+    ),
     "naive": Column("float64", "Mean over the cluster, not corrected for selection.", _EFFECT),
     "estimate": Column(
         "float64", "Mean effect over the cluster, corrected for selection.", _EFFECT
@@ -27,29 +34,40 @@ COLUMNS = {
     **inference_columns(_EFFECT),
     "fcr_lower": Column("float64", f"Lower {_FCR_LIMIT}", _EFFECT),
     "fcr_upper": Column("float64", f"Upper {_FCR_LIMIT}", _EFFECT),
-    "active_share": Column("float64", "Lower confidence bound on the share of active voxels."),
-    "mle": Column("float64", "Cluster mean of the voxelwise conditional MLE.", _EFFECT),
+    "active_share": Column(
+        "float64",
+        "Lower confidence bound on the share of the cluster's voxels that have an effect, valid "
+        "for all clusters at once (all-resolutions inference, from Simes' test). In a two-sided "
+        "analysis an effect of either sign counts; a one-sided one gives the bound of nilearn's "
+        "cluster_level_inference.",
+    ),
+    "mle": Column(
+        "float64",
+        "Cluster mean of the voxelwise conditional maximum likelihood estimate. Only the methods "
+        "profile and paper give it.",
+        _EFFECT,
+    ),
     "mc_error": Column(
         "float64", "Largest Monte Carlo standard error of the estimate and limits.", _EFFECT
     ),
     "ess": Column("float64", "Effective number of draws; missing if nothing was sampled."),
     "sampler": Column("str", "How the conditional distribution was computed."),
-    "note": Column("str", "Why this row deserves care, if it does."),
+    "note": Column("str", "Cautions about this row, if any, separated by semicolons."),
 }
 # On a surface these follow n_voxels, which then counts vertices.
 _OF_SURFACES = {
-    "structure": Column("str", "cortex_left, cortex_right, or CIFTI's structure, at the peak."),
+    "structure": Column("str", "The hemisphere or CIFTI structure that holds the peak."),
     "peak_vertex": Column("Int64", "Index of the peak's vertex in its mesh, from 0."),
     "area_mm2": Column("float64", "Area of the cluster on the mesh.", "mm^2"),
 }
 # An array has no millimetres, so these take the place of the volume and the coordinates.
 _OF_ARRAYS = {
     "peak_site": Column("str", "The name of the site with the highest t."),
-    "peak_index": Column("int64", "Its index in one subject's flattened array, from 0."),
+    "peak_index": Column("int64", "That site's index in one subject's flattened array, from 0."),
     "extent": Column("str", "The cluster's sites, nodes or sensors, or its span along each axis."),
     "node_1": Column("str", "One node of the peak's edge."),
     "node_2": Column("str", "The other node of the peak's edge."),
-    "n_nodes": Column("int64", "The nodes that the cluster's edges join."),
+    "n_nodes": Column("int64", "Number of nodes that the cluster's edges join."),
     "sensors": Column("str", "The sensors that are in the cluster at any time."),
     "time_start": Column("float64", "The cluster's first time.", "s"),
     "time_end": Column("float64", "The cluster's last time.", "s"),
@@ -59,12 +77,14 @@ _IN_MM = ("volume_mm3", "x", "y", "z")
 _FURTHER_COLUMNS = {
     "effect_naive": Column("float64", "Mean of the effect map, not corrected.", _EFFECT_MAP),
     "effect_estimate": Column("float64", "Mean of the effect map, corrected.", _EFFECT_MAP),
-    "effect_ci_lower": Column("float64", "Its lower limit.", _EFFECT_MAP),
-    "effect_ci_upper": Column("float64", "Its upper limit.", _EFFECT_MAP),
-    "cohens_d": Column("float64", "estimate over the corrected residual SD; missing if undefined."),
+    "effect_ci_lower": Column("float64", "Lower limit of effect_estimate.", _EFFECT_MAP),
+    "effect_ci_upper": Column("float64", "Upper limit of effect_estimate.", _EFFECT_MAP),
+    "cohens_d": Column("float64", "The estimate divided by the residual SD; missing if undefined."),
     "cohens_d_lower": Column("float64", "Lower confidence limit of Cohen's d."),
     "cohens_d_upper": Column("float64", "Upper confidence limit of Cohen's d."),
-    "p_fwe": Column("float64", "Chance that pure noise gives so large a cluster anywhere."),
+    "p_fwe": Column(
+        "float64", "Family-wise error p-value of the cluster's size, from cluster_alpha."
+    ),
     "peak_label": Column("str", "The atlas's region at the peak."),
     "labels": Column("str", "The atlas's regions in the cluster, with their shares of it."),
     "n_replicate": Column(

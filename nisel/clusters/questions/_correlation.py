@@ -25,7 +25,7 @@ class Scatter:
 def correlation_columns(
     design: Design, image_means: Floats, slopes: pd.DataFrame, level: float
 ) -> pd.DataFrame:
-    """r and its limits, if the contrast is a slope. docs/how-to/questions.md has the formulas.
+    """r and its limits, if the contrast is a slope. docs/explanation/model.md has the formulas.
 
     `image_means` is (n_regions, n_images). `slopes` has naive, estimate, ci_lower and ci_upper.
     """

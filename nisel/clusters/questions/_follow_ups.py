@@ -1,6 +1,6 @@
 """Other contrasts in the selected regions, corrected for their share in the selection.
 
-docs/how-to/questions.md has the formulas.
+docs/explanation/model.md has the formulas.
 """
 
 from dataclasses import replace

@@ -34,7 +34,7 @@ def read_afni(path: PathLike, *, contrast: int | str | None = None) -> Source:
     Returns
     -------
     source : Source
-        The statistic with its df, and the sub-brick of its effect.
+        The statistic with its df, and as its effect the matching sub-brick just before it.
     """
     file = with_head_ending(Path(path).expanduser())
     image = open_image(file, role="bucket")

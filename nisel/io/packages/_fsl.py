@@ -40,6 +40,13 @@ def read_fsl(path: PathLike, *, contrast: int | str | None = None) -> Source:
     -------
     source : Source
         The z map with its mask, smoothness and effect, and residuals if they were kept.
+
+    Notes
+    -----
+    The effect is ``stats/cope*``, and the noise comes from ``stats/res4d`` or else from
+    ``stats/smoothness``. An older smoothness file gives only the size of a resel, which is taken as
+    a cube in mm. With fewer than 10 degrees of freedom the recorded widths are too small, and are
+    corrected. A higher-level t map has the median df of ``tdof_t``.
     """
     path = existing_path(path)
     if path.name == "stats":

@@ -30,7 +30,8 @@ def read_nidm(path: PathLike, *, contrast: int | str | None = None) -> Source:
     Parameters
     ----------
     path : path
-        The zip file, or the folder of an unpacked one.
+        The zip file, or the folder of an unpacked one. Its graph is ``nidm.ttl``, or else a
+        ``nidm.jsonld`` that holds its own context.
     contrast : int or str, optional
         The contrast's number (from 1), its name, or a file ending such as "T002". It may be left
         out if there is one t contrast.

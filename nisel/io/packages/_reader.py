@@ -51,6 +51,18 @@ def read_source(path: PathLike, *, contrast: int | str | None = None) -> Source:
         If `contrast` does not pick one t or z map, or a limit of size is passed.
     OSError
         If the source is missing, damaged or incomplete.
+
+    Notes
+    -----
+    Residuals replace the recorded smoothness if they have at least 10 volumes. Records are checked
+    against the data, here or in the analysis, and a warning says what was done:
+
+    - If the map is far smoother than recorded, its own smoothness is used. If it is far rougher,
+      the record is kept.
+    - A mask that leaves out more than 1% of the voxels with data is pointed out, but still used.
+    - SPM's residuals are not used if they outnumber the scans, or if their squares do not add up
+      to ``ResMS``, since they then belong to an earlier model.
+    - FEAT's degrees of freedom must turn ``tstat`` into ``zstat``.
     """
     return as_source(path, contrast)
 
