@@ -3,7 +3,7 @@
     python benchmarks/cluster_fwe.py {nilearn,null,designs} [--studies N]
 
 `designs` needs no data: it simulates noise for each kind of contrast that the manual lists.
-See docs/explanation/figures.md and docs/how-to/group.md.
+See docs/explanation/figures.md.
 """
 
 import argparse

@@ -8,8 +8,10 @@ _AREA = "those of the values, times sites"
 COLUMNS = {
     "region_id": Column("int64", "The region's number, from 1, in the order of the genome."),
     "chrom": Column("str", "Chromosome, named as in the input."),
-    "start": Column("int64", "Position of the first site, as given."),
-    "end": Column("int64", "Position of the last site, as given."),
+    "start": Column(
+        "int64", "Position of the first site, as given; from BED files, counted from 1."
+    ),
+    "end": Column("int64", "Position of the last site, as given; from BED files, counted from 1."),
     "n_sites": Column("int64", "Size of the region.", "sites"),
     "naive": Column("float64", "Mean over the region, not corrected for selection.", _EFFECT),
     "estimate": Column("float64", "Mean effect over the region, corrected for selection.", _EFFECT),

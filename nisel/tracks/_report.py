@@ -52,6 +52,8 @@ def _findings(result: RegionResult) -> list[Section]:
     advice = (
         " If you report only those, give the limits in the full table's fcr_lower and fcr_upper."
     )
+    if result.settings.get("method") == "posterior":
+        advice = " The intervals stay valid if you report only those."
     return [
         Section("Naive and corrected effects", [forest]),
         Section("The regions with the smallest p-values", plots),
