@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+import scipy  # which loads scipy.optimize on first use
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 _MAX_DOUBLINGS = 64
 _HALVINGS = 14
@@ -48,7 +48,7 @@ def invert(
     for doublings in range(_MAX_DOUBLINGS):
         far = within_bounds(near + direction * step * 2**doublings)
         if direction * excess(far) >= 0:
-            return float(brentq(excess, near, far, xtol=1e-10 * step, maxiter=500))
+            return float(scipy.optimize.brentq(excess, near, far, xtol=1e-10 * step, maxiter=500))
         near = far
     return float(bound)
 

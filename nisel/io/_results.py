@@ -1,6 +1,7 @@
 """Save any result's table with its sidecar, its report and other files: all of them, or none."""
 
 import os
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -22,6 +23,7 @@ from nisel.io._table_writer import Column, write_sidecar, write_table
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
+_GZIP_FORMAT = 31  # in zlib's terms
 Writers: TypeAlias = dict[str, Callable[[Path], object]]
 
 
@@ -149,12 +151,14 @@ class Result(ABC):
 
 
 def image_writers(images: Mapping[str, "Nifti1Image | None"]) -> Writers:
-    # Copies, since saving ties an image to its path, which is only a staging one.
-    return {
-        key: type(image).from_image(image).to_filename
-        for key, image in images.items()
-        if image is not None
-    }
+    return {key: partial(_write_image, image) for key, image in images.items() if image is not None}
+
+
+def _write_image(image: "Nifti1Image", path: Path) -> None:
+    """As .nii.gz. Maps repeat little but their background, so looking only for runs saves time."""
+    packer = zlib.compressobj(1, wbits=_GZIP_FORMAT, memLevel=9, strategy=zlib.Z_RLE)
+    content = type(image).from_image(image).to_bytes()  # of a copy, since saving changes a header
+    path.write_bytes(packer.compress(content) + packer.flush())
 
 
 def result_names(stem: str, prefix: str, **others: str) -> dict[str, str]:

@@ -8,7 +8,7 @@ from nisel.clusters.inputs._study import Study
 from nisel.clusters.selection._labelling import Region
 from nisel.core._floats import Floats
 from nisel.core.posterior._model import Posterior
-from nisel.core.posterior._spatial import RegionMeans, SpatialModel
+from nisel.core.posterior._spatial import Features, RegionMeans, SpatialModel
 from nisel.core.space._protocol import Sites
 
 
@@ -19,13 +19,17 @@ class _Models:
         self._study = study
 
     @cached_property
+    def _features(self) -> Features:
+        assert self._study.noise is not None
+        return Features(self._study.space, self._study.noise)
+
+    @cached_property
     def of_table(self) -> SpatialModel:
         """In the table's units: the contrast's for subjects, and otherwise z."""
         study = self._study
-        assert study.noise is not None
         if study.subjects is None:
-            return SpatialModel(study.z, None, np.inf, study.space, study.noise)
-        return SpatialModel(study.stat, study.subjects.se, study.df, study.space, study.noise)
+            return SpatialModel(study.z, None, np.inf, self._features)
+        return SpatialModel(study.stat, study.subjects.se, study.df, self._features)
 
     @cached_property
     def of_effect(self) -> SpatialModel | None:
@@ -42,7 +46,7 @@ class _Models:
             return None
         se = np.where(known, se, np.median(se[known]))
         stat = np.nan_to_num(study.effect / se)
-        return SpatialModel(stat, se, study.df, study.space, study.noise)
+        return SpatialModel(stat, se, study.df, self._features)
 
 
 class FittedMaps:

@@ -135,8 +135,10 @@ def _described(
                 "sites, so high a t.",
             ),
         }
-    for method in METHODS:
-        known |= load_method(method).COLUMNS
+    # A method is loaded only if a column may be its own, since the others are slow to load.
+    for method in sorted(METHODS, key=lambda name: name != "posterior"):
+        if not known.keys() >= set(names):
+            known |= load_method(method).COLUMNS
     columns = {name: known[name] for name in names if name in known}
     stated = {_EFFECT: kind if kind == "z" else units or kind, _EFFECT_MAP: units or _EFFECT_MAP}
     return {

@@ -30,13 +30,14 @@ def find_peaks(study: Study, places: Places, selection: Selection, min_distance:
     maxima = study.space.local_maxima(rows, heights)
     maxima = maxima[heights[maxima] > 0]  # a given region may hold both signs
     maxima = maxima[np.argsort(-heights[maxima], kind="stable")]
-    of_row, indices = sites_by_label(rows[maxima]), np.argwhere(places.mask)
+    of_row, indices = sites_by_label(rows[maxima]), np.flatnonzero(places.mask)
     peaks = Parts([], [])
     for row, highest in enumerate(selection.peaks(study), start=1):
         sites = maxima[of_row.get(row, [])]
         sites = np.append(highest, sites[sites != highest])
         if len(sites) > 1:
-            sites = sites[_far_apart(places.grid.to_mm(indices[sites]), min_distance)]
+            at = np.transpose(np.unravel_index(indices[sites], places.mask.shape))
+            sites = sites[_far_apart(places.grid.to_mm(at), min_distance)]
         peaks.regions.extend(Region(int(signs[row]), site) for site in sites[:, None])
         peaks.ids.extend([selection.ids[row - 1]] * len(sites))
     return peaks

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import nibabel as nib
 import numpy as np
-from nilearn.datasets import MNI152_FILE_PATH
 
 from nisel.clusters.questions._answers import ClusterAnswers
+from nisel.clusters.report._nilearn_files import template_file
 from nisel.io.volumes._grid import Grid
 
 TEMPLATE = "the MNI152 template"
@@ -16,6 +16,7 @@ _BRAIN_MM3 = (0.9e6, 3e6)
 # SPM and FSL call MNI space only "aligned". Real masks in it lay 95% or more within the template's
 # brain, and native ones under 80%.
 _LEAST_WITHIN = 0.88
+_VOXELS_TO_JUDGE = 50_000
 _MOST_VOXELS = 1_500_000  # more make the page large and slow
 
 
@@ -52,8 +53,9 @@ def _coarse(image: nib.Nifti1Image) -> nib.Nifti1Image:
 
 @cache
 def _template() -> nib.Nifti1Image:
-    whole = nib.Nifti1Image.from_filename(MNI152_FILE_PATH)
-    return _coarse(nib.Nifti1Image(np.asarray(whole.dataobj, np.float32), whole.affine))
+    whole = nib.Nifti1Image.from_filename(template_file())
+    stored = whole.dataobj.get_unscaled()  # type: ignore[attr-defined]
+    return _coarse(nib.Nifti1Image(stored, whole.affine))  # only its shades matter
 
 
 def _is_in_mni(stat: nib.Nifti1Image) -> bool:
@@ -65,6 +67,7 @@ def _is_in_mni(stat: nib.Nifti1Image) -> bool:
         return False
     brain = _template()
     is_brain = np.asarray(brain.dataobj) > 0
+    voxels = voxels[:: len(voxels) // _VOXELS_TO_JUDGE + 1]
     at = Grid(brain.shape, brain.affine).nearest_voxels(nib.affines.apply_affine(affine, voxels))
     within = is_brain[tuple(at[((at >= 0) & (at < brain.shape)).all(axis=1)].T)].sum() / len(at)
     if code == _MNI_CODE:  # animals' templates get that code too

@@ -1,8 +1,5 @@
 """The colours of the clusters' estimates, alike in volumes and on surfaces."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from textwrap import fill
 
 import numpy as np
@@ -59,11 +56,3 @@ def add_scale(figure: Figure, result: ClusterAnswers, vmax: float) -> None:
     scale.set_label(
         fill(label, int(_LETTERS_AN_INCH * figure.get_figheight())), size=9, parse_math=False
     )
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """nilearn warns of things that a user cannot change here, such as an empty slice."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield

@@ -16,7 +16,7 @@ from nisel.core.posterior._prior import fit_prior
 # These serve the arithmetic, and the answers hardly depend on them.
 HIGHEST_SCORE = 30.0  # higher ones need no correction, and would swamp the fit
 _SITES_FITTED = 5000
-_SITES_A_BLOCK = 20_000
+_SITES_A_BLOCK = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class MapModel:
         covariance = noise.covariance + np.diag(1e-4 * noise.covariance.diagonal() + 1e-10)
         root = np.linalg.cholesky(covariance)
         whitening, centre = np.linalg.inv(root), features.mean(axis=0)
-        self._points = (features - centre) @ whitening.T
+        self._points = (whitening @ (features - centre).T).T  # each feature lies in one piece
         # The root is triangular, so a score's noise lies along the first axis alone.
         self._noise_sd = root[0, 0]
         self._scores, self._skew = features[:, 0], np.zeros(len(se)) if skew is None else skew
@@ -137,32 +137,45 @@ class MapModel:
         shares = (
             sparse.diags_array(1 / unit) @ weights[:, used] @ sparse.diags_array(self._se[used])
         )
-        by_site = self._site_noise(used)
-        shift = shares @ by_site[0]
-        sd_between, sd_of_fit, explained, log_ratio, n_alike = (abs(shares) @ by_site[1:].T).T
+        blocks = np.array_split(used, 1 + len(used) // _SITES_A_BLOCK)
+        by_site = np.hstack([self._site_noise(block) for block in blocks])
+        by_sum = np.vstack([shares @ by_site[0], (abs(shares) @ by_site[1:].T).T])
+        figures = self._figures(by_sum, shares.sum(axis=1), noise_variance)
+        return _in_units(weights @ self._effect, unit, figures, df)
 
-        amount, net_share = self.amount, shares.sum(axis=1)
-        shift += net_share * amount.level_noise
+    def of_sites(self, sites: NDArray[np.intp], df: float) -> Posterior:
+        """The same for sums of one site each."""
+        figures = np.empty((4, len(sites)))
+        for start in range(0, len(sites), _SITES_A_BLOCK):
+            block = slice(start, start + _SITES_A_BLOCK)
+            figures[:, block] = self._figures(self._site_noise(sites[block]), 1.0, 1.0)
+        return _in_units(self._effect[sites], self._se[sites], figures, df)
+
+    def _figures(
+        self, by_sum: Floats, net_share: Floats | float, noise_variance: Floats | float
+    ) -> Floats:
+        """Each sum's expected noise and its SD in units, `no_signal` and `n_alike`: (4, n_sums).
+
+        `by_sum` (6, n_sums) averages `_site_noise` over the sum's sites, whose signed shares of
+        its unit add up to `net_share`.
+        """
+        shift, sd_between, sd_of_fit, explained, log_ratio, n_alike = by_sum
+        amount = self.amount
+        shift = shift + net_share * amount.level_noise
         in_level = np.minimum(net_share**2 * self._noise.level_variance, noise_variance)
         level_explained = 1 - amount.level_noise_variance / self._noise.level_variance
         # Broad noise is too like signal, and too uneven from map to map, for the fit to remove it.
         in_detail = np.maximum(noise_variance - in_level - self._noise.spread, 0)
         left = noise_variance - level_explained * in_level - explained * in_detail
         variance = left + sd_between**2 + sd_of_fit**2
-        naive = weights @ self._effect
         # A sum holds about 1 / noise_variance independent sites, each with that evidence.
         no_signal = expit(amount.log_odds_of_none + log_ratio / noise_variance)
-        return Posterior(
-            naive, unit, naive - unit * shift, unit * np.sqrt(variance), df, no_signal, n_alike
-        )
+        return np.array([shift, np.sqrt(variance), no_signal, n_alike])
 
     def _site_noise(self, sites: NDArray[np.intp]) -> Floats:
         """The fields of `SiteNoise` as (6, n_sites), for the effect's noise in standard errors."""
-        blocks = np.array_split(sites, 1 + len(sites) // _SITES_A_BLOCK)
-        log_odds = self.amount.log_odds_of_none
-        by_site = np.hstack(
-            [self._prior.site_noise(self._points[block], log_odds) for block in blocks]
-        )
+        points = self._points.T.take(sites, axis=1).T
+        by_site = np.array(self._prior.site_noise(points, self.amount.log_odds_of_none))
         by_site[:3] *= self._noise_sd
         # Skewed subjects tie a site's SD to its mean, so a high score follows its noise less.
         true_scores = self._scores[sites] - by_site[0] - self.amount.level_noise
@@ -170,6 +183,11 @@ class MapModel:
         by_site[:3] *= response
         by_site[3] *= response**2
         return by_site
+
+
+def _in_units(naive: Floats, unit: Floats, figures: Floats, df: Floats | float) -> Posterior:
+    shift, sd, no_signal, n_alike = figures
+    return Posterior(naive, unit, naive - unit * shift, unit * sd, df, no_signal, n_alike)
 
 
 def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array:

@@ -99,6 +99,7 @@ def fit_prior(points: Floats, weights: Floats, along: Floats, n_independent: flo
     Nothing is drawn, and negating the points mirrors the fit.
     """
     n_features = points.shape[1]
+    points = np.asfortranarray(points)  # `explain` is quicker if each feature lies in one piece
     products = (points[:, :, None] * points[:, None]).reshape(len(points), -1)
     spread = _at_least_white((weights @ products).reshape(n_features, n_features))
     steps = np.linspace(
@@ -118,7 +119,8 @@ def fit_prior(points: Floats, weights: Floats, along: Floats, n_independent: flo
         members = softmax(as_prior().explain(points)[0], axis=0)[:-1] * weights
         shares = members.sum(axis=1) + 1e-12
         # Each component is lent a few sites of the whole map, lest it fit one peak.
-        members = (members + lent * weights) / (shares + lent)[:, None]
+        members += lent * weights
+        members /= (shares + lent)[:, None]
         means = members @ points
         moments = (members @ products).reshape(-1, n_features, n_features)
         covariances = _at_least_white(moments - means[:, :, None] * means[:, None])

@@ -1,10 +1,9 @@
 """Gaussian bumps that cover a graph. Smoothing with them costs the same at any width."""
 
-from heapq import heappop, heappush
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from nisel.core._floats import Floats
 from nisel.core._jit import kernel
@@ -12,49 +11,95 @@ from nisel.core._jit import kernel
 _RADIUS, _SPACING = 3.0, 1.2  # of a bump, and the least between two, in its SDs
 
 
-def bumps(lengths: sparse.csr_array, sd: Floats) -> sparse.csr_array:
-    """The heights of bumps that cover a graph, (n_sites, n_bumps).
+class Bumps:
+    """`lengths` is (n_nodes, n_nodes), with the length of each link, from 1 up to below 2.
 
-    `lengths` is (n_sites, n_sites), with the length of each link, and `sd` is (n_sites,).
+    `nodes` (n_sites,) are those at which the bumps' heights are wanted.
     """
-    order = np.random.default_rng(0).permutation(len(sd))  # so that no numbering shows
-    starts, ends = (indices.astype(np.int64) for indices in (lengths.indptr, lengths.indices))
-    sites, heights, firsts = _grow(starts, ends, lengths.data, np.maximum(sd, 1e-3), order)
-    return sparse.csr_array((heights, sites, firsts), (len(firsts) - 1, len(sd))).T.tocsr()
+
+    def __init__(self, lengths: sparse.csr_array, nodes: NDArray[np.intp]) -> None:
+        # A mesh's neighbours lie far apart in its file. Renumbered, they lie close in memory.
+        self._old_numbers = reverse_cuthill_mckee(lengths, symmetric_mode=True)
+        numbers = np.argsort(self._old_numbers).astype(np.uint32)
+        rows = lengths[self._old_numbers]
+        self._graph = rows.indptr.astype(np.uint64), numbers[rows.indices], rows.data
+        self._order = numbers[np.random.default_rng(0).permutation(len(numbers))]  # none shows
+        self._site_of_node, self._n_sites = np.full(len(numbers), -1, np.int32), len(nodes)
+        self._site_of_node[numbers[nodes]] = np.arange(len(nodes))
+
+    def heights(self, sd: Floats) -> sparse.csc_array:
+        """(n_sites, n_bumps). `sd` (n_nodes,) is that of a bump with its centre at each node."""
+        sd = np.maximum(sd, 1e-3)[self._old_numbers]
+        heights, sites, firsts = _grow(*self._graph, sd, self._order, self._site_of_node)
+        return sparse.csc_array((heights, sites, firsts), (self._n_sites, len(firsts) - 1))
 
 
 @kernel
 def _grow(
-    starts: NDArray, ends: NDArray, lengths: NDArray, sd: NDArray, order: NDArray
+    starts: NDArray,
+    ends: NDArray,
+    lengths: NDArray,
+    sd: NDArray,
+    order: NDArray,
+    site_of_node: NDArray,
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """Dijkstra's search, from each site in turn that no earlier centre is near.
+    """Grow a bump from each node in turn that no earlier centre is near.
 
-    `starts` (n_sites + 1,), `ends` and `lengths` (n_links,) are the graph in CSR form; `sd` and
-    `order` are (n_sites,). The result is the indices, data and row starts of a CSR matrix of
-    (n_bumps, n_sites).
+    `starts` (n_nodes + 1,), `ends` and `lengths` (n_links,) are the graph in CSR form, and the
+    rest are (n_nodes,). The result is the data, indices and column starts of a CSC matrix.
     """
     is_near, distance = np.zeros(len(sd), np.bool_), np.full(len(sd), np.inf)
-    sites, heights, firsts = [np.int32(0)][:0], [np.float32(0)][:0], [0]
+    rings, reached = np.empty((3, len(sd)), np.uint32), np.empty(len(sd), np.uint32)
+    sites, heights, firsts = [np.int32(0)][:0], [np.float32(0)][:0], [np.int32(0)]
     for centre in order:
         if is_near[centre]:
             continue
-        distance[centre], queue, width = 0.0, [(0.0, centre)], sd[centre]
-        while queue:
-            far, site = heappop(queue)
-            if far > distance[site]:
+        width = sd[centre]
+        count = _search(starts, ends, lengths, centre, _RADIUS * width, distance, rings, reached)
+        for node in reached[:count]:
+            far, distance[node] = distance[node], np.inf
+            is_near[node] |= far < _SPACING * width
+            if site_of_node[node] >= 0:
+                sites.append(site_of_node[node])
+                # Falling to 0 at the rim, since a step there would make the field rough.
+                height = np.exp(-((far / width) ** 2) / 2) - np.exp(-(_RADIUS**2) / 2)
+                heights.append(np.float32(height))
+        firsts.append(np.int32(len(sites)))
+    return np.array(heights), np.array(sites), np.array(firsts)
+
+
+@kernel
+def _search(
+    starts: NDArray,
+    ends: NDArray,
+    lengths: NDArray,
+    centre: int,
+    radius: float,
+    distance: NDArray,
+    rings: NDArray,
+    reached: NDArray,
+) -> int:
+    """List in `reached` the nodes within the radius, set their `distance`, and count them.
+
+    This is Dijkstra's search, in rings one unit wide (Dial, 1969). No link is shorter, so a ring
+    needs no sorting; and a link leads at most two rings on, so three `rings` serve in rotation.
+    """
+    n_waiting, n_reached = np.zeros(3, np.int64), 0
+    distance[centre], rings[0, 0], n_waiting[0] = 0.0, centre, 1
+    for ring in range(int(radius) + 1):
+        for node in rings[ring % 3, : n_waiting[ring % 3]]:
+            far = distance[node]
+            if far < ring:  # a shorter path moved it to an earlier ring
                 continue
-            is_near[site] |= far < _SPACING * width
-            sites.append(np.int32(site))
-            # Falling to 0 at the rim, since a step there would make the field rough.
-            heights.append(
-                np.float32(np.exp(-((far / width) ** 2) / 2) - np.exp(-(_RADIUS**2) / 2))
-            )
-            for link in range(starts[site], starts[site + 1]):
-                further = far + lengths[link]
-                if further < min(distance[ends[link]], _RADIUS * width):
+            reached[n_reached] = node
+            n_reached += 1
+            for link in range(starts[node], starts[node + 1]):
+                further, known = far + lengths[link], distance[ends[link]]
+                if further < min(known, radius):
                     distance[ends[link]] = further
-                    heappush(queue, (further, ends[link]))
-        for k in range(firsts[-1], len(sites)):
-            distance[sites[k]] = np.inf
-        firsts.append(len(sites))
-    return np.array(sites), np.array(heights), np.array(firsts)
+                    if known >= int(further) + 1:  # it is not yet waiting in that ring
+                        slot = int(further) % 3
+                        rings[slot, n_waiting[slot]] = ends[link]
+                        n_waiting[slot] += 1
+        n_waiting[ring % 3] = 0
+    return n_reached

@@ -12,10 +12,9 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import scipy  # which loads scipy.fft and scipy.optimize on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
 from scipy.linalg import solve_triangular
-from scipy.optimize import brentq, nnls
 
 NUGGET = 0.003  # share of white noise that keeps a smooth covariance invertible
 _NEGLIGIBLE_VARIANCE = 1e-5
@@ -54,7 +53,7 @@ def _axis_root(length: int, fwhm: float) -> NDArray:
 
 def _periodic_power(length: int, fwhm: float) -> NDArray:
     lags = np.minimum(np.arange(length), np.arange(length, 0, -1))
-    power = np.maximum(fft.fft(gaussian_correlation(lags, fwhm)).real, 0)
+    power = np.maximum(scipy.fft.fft(gaussian_correlation(lags, fwhm)).real, 0)
     return (power / power.mean()).astype(np.float32)
 
 
@@ -64,7 +63,7 @@ def along_axes(matrices: list[NDArray], field: NDArray) -> NDArray:
     A matrix is (new_length, length), and ``field`` is (..., nx, ny, nz).
     """
     first, second, third = matrices
-    field = second @ (field @ third.T)
+    field = second @ (field @ np.ascontiguousarray(third.T))
     *batch, _, ny, nz = field.shape
     return (first @ field.reshape(*batch, -1, ny * nz)).reshape(*batch, -1, ny, nz)
 
@@ -88,7 +87,7 @@ class Correlation:
         widths = c * np.geomspace(0.08, 5, 6)
         distances = c * np.r_[0, np.geomspace(0.1, 8, 60)]
         shapes = np.column_stack([gaussian_correlation(distances, width) for width in widths])
-        shares = nnls(shapes, np.exp(-distances / c))[0]
+        shares = scipy.optimize.nnls(shapes, np.exp(-distances / c))[0]
         weights = np.r_[a, (1 - a) * shares / shares.sum()]
         fwhms = np.r_[b * np.sqrt(4 * np.log(2)), widths][:, None] / np.asarray(voxel_sizes)
         return cls(weights[weights > 0], fwhms[weights > 0])
@@ -102,6 +101,7 @@ class Correlation:
         def above_half(lag: float, widths: NDArray) -> float:
             return self.weights @ [gaussian_correlation(lag, width) for width in widths] - 0.5
 
+        brentq = scipy.optimize.brentq
         lags = [brentq(above_half, 0, widths.max() + 1, (widths,)) for widths in self.fwhms.T]
         return np.sqrt(2) * np.array(lags)
 
@@ -138,12 +138,16 @@ class Correlation:
     def fields(self, shape: tuple[int, ...], rng: np.random.Generator) -> Iterator[NDArray]:
         """Independent draws of the noise, without end."""
         roots = [list(map(_axis_root, shape, fwhm)) for fwhm in self.fwhms]
+        # One product along the first axis serves every component, and adds them up.
+        firsts = [np.sqrt(w) * root[0] for w, root in zip(self.weights, roots, strict=True)]
+        first = np.hstack(firsts, dtype=np.float32)
+        slabs = np.empty((first.shape[1], *shape[1:]), np.float32)
+        by_component = np.split(slabs, np.cumsum([part.shape[1] for part in firsts])[:-1])
         while True:
-            field = np.zeros(shape, np.float32)
-            for weight, root in zip(self.weights, roots, strict=True):
-                white = rng.standard_normal([axis.shape[1] for axis in root], np.float32)
-                field += along_axes(root, white * np.float32(np.sqrt(weight)))
-            yield field
+            for (_, second, third), part in zip(roots, by_component, strict=True):
+                white = rng.standard_normal((len(part), len(second.T), len(third.T)), np.float32)
+                np.matmul(second, white @ third.T, out=part)
+            yield (first @ slabs.reshape(len(slabs), -1)).reshape(shape)
 
     def periodic_field(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
         """One draw that wraps around, larger than ``shape``, with sides that are powers of 2.
@@ -156,15 +160,16 @@ class Correlation:
         for weight, fwhm in zip(self.weights, self.fwhms, strict=True):
             x, y, z = map(_periodic_power, sides, fwhm)
             power += np.float32(weight) * x[:, None, None] * y[:, None] * z[: power.shape[2]]
-        white = fft.rfftn(rng.standard_normal(sides, np.float32))
-        return fft.irfftn(white * np.sqrt(power), sides)
+        white = scipy.fft.rfftn(rng.standard_normal(sides, np.float32))
+        return scipy.fft.irfftn(white * np.sqrt(power), sides)
 
     def errors(self, mask: NDArray, rng: np.random.Generator) -> Iterator[NDArray]:
         """Independent draws of the statistic's error at the voxels of the mask.
 
         `mask` is 3D, and each draw is (n_voxels,).
         """
-        return (field[mask] for field in self.fields(mask.shape, rng))
+        places = np.flatnonzero(mask)
+        return (field.ravel()[places] for field in self.fields(mask.shape, rng))
 
 
 class Covariance:

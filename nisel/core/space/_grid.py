@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
 from skimage.measure import label
 
 from nisel.core._floats import Floats
@@ -22,6 +23,9 @@ from nisel.core.space._protocol import (
 
 # Along how many axes at once a step to a neighbour may move: faces, edges, corners.
 _AXES_MOVED = {6: 1, 18: 2, 26: 3}
+# Linking sites one by one takes as long as scanning so many voxels: to start, and for each site.
+_VOXELS_TO_START, _VOXELS_A_SITE = 100_000, 100
+_NEGLIGIBLE_GAIN = 1e-6  # of a smoothing kernel's largest; single precision hardly sees less
 
 
 def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
@@ -73,9 +77,28 @@ class GridSpace:
         return volume
 
     def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
+        if _VOXELS_TO_START + _VOXELS_A_SITE * np.count_nonzero(signs) < self._box.size:
+            return self._components_of_few(signs, connectivity)
         box = np.zeros(self._box.shape, np.int8)
         box.ravel()[self._places_in_box] = signs
         return label(box, connectivity=_AXES_MOVED[connectivity]).ravel()[self._places_in_box]
+
+    def _components_of_few(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.int32]:
+        """The same labels, from the links between the sites that have a sign."""
+        sites = np.flatnonzero(signs != 0)
+        voxels = np.unravel_index(self._places_in_box[sites], self._box.shape)
+        # With a spare voxel on each axis, a step is a sum of flat indices that never wraps around.
+        _, ny, nz = np.add(self._box.shape, 1)
+        places = (voxels[0] * ny + voxels[1]) * nz + voxels[2]
+        steps = neighbour_offsets(connectivity) @ (ny * nz, nz, 1)
+        wanted = places + steps[steps > 0, None]  # (n_steps, n_signed)
+        found = np.minimum(np.searchsorted(places, wanted), len(places) - 1)
+        is_linked = (places[found] == wanted) & (signs[sites][found] == signs[sites])
+        ends = np.nonzero(is_linked)[1], found[is_linked]
+        links = sparse.csr_array((np.ones(len(ends[0])), ends), (len(sites), len(sites)))
+        labels = np.zeros(self.n_sites, np.int32)
+        labels[sites] = connected_components(links, directed=False)[1] + 1
+        return labels
 
     def neighbours(self, connectivity: int) -> Neighbours:
         padded = np.pad(self._box, 1)  # a rim lets a step be a sum of flat indices
@@ -135,19 +158,38 @@ class Smoother:
     def __init__(self, mask: NDArray[np.bool_], sd: Floats) -> None:
         box = _cropped(mask)
         self._shape, self._places = box.shape, np.flatnonzero(box)
-        self._kernels = []
+        kernels = []
         for length, width in zip(box.shape, sd, strict=True):
             lags = np.subtract.outer(np.arange(length), np.arange(length)) / width
-            self._kernels.append(
-                np.where(abs(lags) < 5, np.exp(-(lags**2) / 2), 0).astype(np.float32)
-            )
+            kernels.append(np.where(abs(lags) < 5, np.exp(-(lags**2) / 2), 0))
+        self._passes = [[matrix.astype("f4") for matrix in by_axis] for by_axis in _passes(kernels)]
         self._total = self._sum(np.ones(1))
 
     def _sum(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
         """The kernel's weighted sum of (n_sites,) values at each site."""
         field = np.zeros(self._shape, np.float32)
         field.ravel()[self._places] = values
-        return along_axes(self._kernels, field).ravel()[self._places]
+        for matrices in self._passes:
+            field = along_axes(matrices, field)
+        return field.ravel()[self._places]
 
     def __call__(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
-        return self._sum(values) / self._total
+        sums = self._sum(values)
+        sums /= self._total
+        return sums
+
+
+def _passes(kernels: list[Floats]) -> list[list[Floats]]:
+    """Matrices by axis that, applied in turn, do the work of the (length, length) `kernels`.
+
+    A wide kernel keeps only a few slow waves. It is then quicker to find those, and add them up.
+    """
+    to_waves, from_waves = [], []
+    for kernel in kernels:
+        gains, waves = np.linalg.eigh(kernel)
+        kept = gains > _NEGLIGIBLE_GAIN * gains.max()
+        if kept.mean() > 0.6:
+            return [kernels]
+        to_waves.append(waves[:, kept].T)
+        from_waves.append(waves[:, kept] * gains[kept])
+    return [to_waves, from_waves]

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from nisel.core._floats import Floats
-from nisel.core.space._bumps import bumps
+from nisel.core.space._bumps import Bumps
 from nisel.core.space._correlation import Correlation
 from nisel.core.space._grid import neighbour_offsets
 from nisel.core.space._protocol import (
@@ -28,6 +28,7 @@ from nisel.core.space._protocol import (
 
 _VERTEX_AREA = 3**0.5 / 2  # among equal triangles, in squared edges
 _NARROWEST = 0.4  # a narrower bump would reach no neighbour
+_DRAWS_AT_ONCE = 16  # which then share one pass over the bumps
 _FWHM_PER_SD = (8 * np.log(2)) ** 0.5
 
 
@@ -61,11 +62,12 @@ class MeshSpace:
         self._voxel_pairs = dict(zip(map(tuple, neighbour_offsets(26)), voxel_pairs, strict=True))
         self.n_sites = len(self._nodes)
         self._graphs: dict[int, sparse.csr_array] = {}
-        self._bumps: dict[tuple[float, ...], sparse.csr_array] = {}
+        self._heights: dict[tuple[float, ...], sparse.csc_array] = {}
 
     def _links(self, pairs: NDArray[np.intp], length: float = 1.0) -> sparse.csr_array:
         """A graph of (n_nodes, n_nodes) with one link for each of the (n_pairs, 2) nodes."""
-        return sparse.csr_array((np.full(len(pairs), length), pairs.T), (len(self._mask),) * 2)
+        ends = pairs.T.astype(np.int32)
+        return sparse.csr_array((np.full(len(pairs), length), ends), (len(self._mask),) * 2)
 
     def _voxels_joined_by(self, steps: NDArray[np.intp]) -> NDArray[np.intp]:
         """The (n_pairs, 2) nodes that any of the (n_steps, 3) steps joins."""
@@ -84,20 +86,22 @@ class MeshSpace:
         return self._graphs[connectivity]
 
     @cached_property
-    def _lengths(self) -> sparse.csr_array:
+    def _bumps(self) -> Bumps:
         """With the short cuts across two triangles, paths are at most 4% too long."""
         near = self._mesh_graph
-        across = np.transpose(((near @ near > 1) > near).nonzero())
-        lengths = near + self._links(across[across[:, 0] != across[:, 1]], 3**0.5)
+        across = near @ near > 1
+        across = across > near + sparse.eye_array(len(self._mask), format="csr")
+        lengths = near + 3**0.5 * across
         for step, pairs in self._voxel_pairs.items():
-            lengths += self._links(pairs, float(np.linalg.norm(step)))
-        return lengths.tocsr()
+            if len(pairs):
+                lengths += self._links(pairs, float(np.linalg.norm(step)))
+        return Bumps(lengths.tocsr(), self._nodes)
 
-    def _bump_heights(self, sd: Floats) -> sparse.csr_array:
+    def _bump_heights(self, sd: Floats) -> sparse.csc_array:
         """(n_sites, n_bumps), for bumps with this SD in each part."""
-        if (key := tuple(sd)) not in self._bumps:
-            self._bumps[key] = bumps(self._lengths, sd[self._parts])[self._nodes]
-        return self._bumps[key]
+        if (key := tuple(sd)) not in self._heights:
+            self._heights[key] = self._bumps.heights(sd[self._parts])
+        return self._heights[key]
 
     def components(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.integer]:
         labels, n_found = np.zeros(self.n_sites, np.int64), 0
@@ -149,10 +153,11 @@ class MeshSpace:
         """A sum of bumps with random heights, scaled to a variance of exactly 1 at every site."""
         blocks = []
         for share, fwhm in zip(correlation.weights, correlation.fwhms, strict=True):
-            heights = self._bump_heights(fwhm / _FWHM_PER_SD)
-            scale = np.sqrt(share / heights.power(2).sum(axis=1)).astype(np.float32)
-            blocks.append(heights * scale[:, None])
-        return _BumpField(sparse.hstack(blocks, format="csr"))
+            block = self._bump_heights(fwhm / _FWHM_PER_SD).copy()
+            variances = np.bincount(block.indices, block.data**2, self.n_sites)
+            block.data *= np.sqrt(share / variances).astype(np.float32)[block.indices]
+            blocks.append(block)
+        return _BumpField(sparse.hstack(blocks, format="csc").tocsr())
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +166,8 @@ class _BumpField:
 
     def draws(self, rng: np.random.Generator) -> Iterator[NDArray]:
         while True:
-            yield self.root @ rng.standard_normal(self.root.shape[1], np.float32)
+            white = rng.standard_normal((_DRAWS_AT_ONCE, self.root.shape[1]), np.float32)
+            yield from np.ascontiguousarray((self.root @ white.T).T)
 
     def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
         return float(np.linalg.norm(self.root[sites].T @ weights))

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # which loads scipy.optimize on first use
+from scipy import special
 
 from nisel.core._scores import t_to_z
 from nisel.io._links import is_listed, why_unfetched
@@ -99,7 +100,7 @@ def _df_unlike(df: float | None, source: Source, z_name: Path) -> float | None:
 
     if (df and abs(gap(math.log(df))) < _Z_TOLERANCE) or not gap(0) < 0 < gap(10):
         return None
-    implied = math.exp(optimize.brentq(gap, 0, 10))
+    implied = math.exp(scipy.optimize.brentq(gap, 0, 10))
     return round(implied, 1) if np.abs(t_to_z(t, implied) - z).max() < _Z_TOLERANCE else None
 
 
@@ -155,7 +156,7 @@ def _unbiased(fwhm: float, df: float) -> float:
         return fwhm
     seen = math.exp(-2 * math.log(2) / fwhm**2)
     factor = 2 / df * math.exp(2 * (math.lgamma((df + 1) / 2) - math.lgamma(df / 2)))
-    true = optimize.brentq(
+    true = scipy.optimize.brentq(
         lambda r: r * factor * special.hyp2f1(0.5, 0.5, df / 2 + 1, r * r) - seen, 0, 1
     )
     return math.sqrt(-2 * math.log(2) / math.log(min(true, 1 - 1e-9)))

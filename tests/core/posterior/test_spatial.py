@@ -8,7 +8,7 @@ from scipy import ndimage, stats
 from nisel.core._linear_model import LinearModel
 from nisel.core.noise._residuals import ResidualNoise
 from nisel.core.posterior import _constants
-from nisel.core.posterior._spatial import SpatialModel
+from nisel.core.posterior._spatial import Features, SpatialModel
 from nisel.core.space._grid import GridSpace
 
 SHAPE = (12, 12, 12)
@@ -27,7 +27,7 @@ def test_the_noise_of_the_features_is_that_of_flipped_residuals(rng):
         [smooth_noise(SHAPE, 3, rng).ravel() + rng.normal(0, 0.5) for _ in range(15)]
     )
     fit, noise = fitted(values)
-    found = SpatialModel(fit.effect / fit.se, fit.se, fit.df, SPACE, noise)._model._noise
+    found = Features(SPACE, noise).map_noise
 
     maps = rng.choice([-1.0, 1.0], (2000, 15)) @ noise.directions.T
     smooth = SPACE.smoother(_constants.SMOOTHING_SDS[0] * noise.fwhm)
@@ -43,7 +43,7 @@ def test_a_sites_variance_is_pooled_with_its_neighbours(rng):
     fit, noise = fitted(rng.normal(size=(SPACE.n_sites, 11)))
     se = np.ones(SPACE.n_sites)
     se[942] = 0.2
-    found = SpatialModel(fit.effect / fit.se, se, 10, SPACE, noise).of_sites(np.array([942]))
+    found = SpatialModel(fit.effect / fit.se, se, 10, Features(SPACE, noise)).of_sites(np.array([942]))
     sd, borrowed = _constants.SMOOTHING_SDS[1] * np.maximum(noise.fwhm, 1), _constants.BORROWED_DF
     around = ndimage.gaussian_filter(se.reshape(SHAPE) ** 2, sd).ravel()[942]
     assert found.unit[0] ** 2 == pytest.approx(

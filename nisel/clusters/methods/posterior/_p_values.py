@@ -44,7 +44,9 @@ def selective_p_values(problem: Problem) -> tuple[Floats, int]:
     stat = study.z if np.isinf(noise.df) else study.stat
     heights = [region.sign * stat[region.sites] for region in problem.regions]
     rng = np.random.default_rng(problem.options.random_state)
-    null_maps = (draw * noise.gain for draw in noise.null_maps(rng))
+    null_maps = noise.null_maps(rng)
+    if noise.gain != 1:
+        null_maps = (draw * noise.gain for draw in null_maps)
     if rule.given is not None or rule.top is not None:
         bounds = noise_bounds(null_maps, [np.full(len(h), 1 / len(h)) for h in heights])
         tails = [bound.tail(h.mean()) for bound, h in zip(bounds, heights, strict=True)]
@@ -97,12 +99,15 @@ def _null_clusters(
     sizes_by_map: list[NDArray] = [np.zeros(0)]
     energies_by_map = sizes_by_map.copy()
     for draw in islice(null_maps, n_maps):
-        values = (draw - _level(draw)) * stretch + level
-        signs = (values > cut).astype(np.int8) - (values < -cut)
-        if (passing := np.flatnonzero(signs)).size:
+        # Few sites pass, so the cut is moved to the draw, and only those sites to the level.
+        drawn_level = _level(draw)
+        low, high = (float(drawn_level + (side - level) / stretch) for side in (-cut, cut))
+        signs = (draw > high).view(np.int8) - (draw < low).view(np.int8)
+        if (passing := np.flatnonzero(signs != 0)).size:
             labels = space.components(signs, rule.connectivity)[passing] - 1
             sizes_by_map.append(np.bincount(labels))
-            excesses = t_to_z(np.abs(values[passing]), df) - lowered
+            values = (draw[passing] - drawn_level) * stretch + level
+            excesses = t_to_z(np.abs(values), df) - lowered
             energies_by_map.append(np.bincount(labels, excesses**2))
     sizes, energies = np.concatenate(sizes_by_map), np.concatenate(energies_by_map)
     if not sizes.size:

@@ -1,8 +1,8 @@
 """The outline likelihood by sampling: constrained fits by projected stochastic gradient."""
 
 import numpy as np
+import scipy  # which loads scipy.stats on first use
 from numpy.typing import NDArray
-from scipy import stats
 
 from nisel.clusters.methods.profile._likelihood import Fit, OutlineLikelihood
 from nisel.core.samplers._autocorrelation import effective_sample_size
@@ -55,6 +55,6 @@ class SampledLikelihood:
         draws = self._chain.draw(signal, _DRAWS_A_STEP + _FINAL_DRAWS)[_DRAWS_A_STEP:]
         means = draws @ model.weights
         self.fewest_effective = min(self.fewest_effective, float(effective_sample_size(means)))
-        deviate = model.deviate(means.mean(), means.std(), stats.skew(means))
+        deviate = model.deviate(means.mean(), means.std(), scipy.stats.skew(means))
         slope = float(model.shapes.flat @ model.score(draws.mean(axis=0)))
         return Fit(coefficients, deviate, model.log_odds(coefficients), slope)
