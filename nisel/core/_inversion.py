@@ -65,12 +65,17 @@ def invert_many(
     never reached gives the bound on that side.
     """
     low, high = (np.full(n_problems, bound, np.float64) for bound in bounds)
+    below, above = np.zeros((2, n_problems))  # the function at those ends, less the target
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        short = function(middle) < target
+        excess = function(middle) - target
+        short = excess < 0
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    below = function(low) - target
-    above = function(high) - target
+        below, above = np.where(short, excess, below), np.where(short, above, excess)
+    if (low == bounds[0]).any():  # an end that never moved has not been tried
+        below = function(low) - target
+    if (high == bounds[1]).any():
+        above = function(high) - target
     share = (above < 0).astype(np.float64)
     np.divide(below, below - above, out=share, where=(below < 0) & (above >= 0))
     return low + share * (high - low)

@@ -1,6 +1,9 @@
 """Convert between t and z scores of equal tail area, also where that area underflows."""
 
+from functools import lru_cache
+
 import numpy as np
+import scipy  # which loads scipy.interpolate on first use
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
@@ -8,6 +11,7 @@ _SERIES_FROM = 30.0  # below this t no tail area underflows; above it the series
 _SERIES_TERMS = 10
 _NEWTON_STEPS = 50
 _NORMAL_FROM_DF = 1e15
+_TABLE_END, _CELLS_A_UNIT = 20, 512  # in asinh(t)
 
 
 def t_to_z(t: ArrayLike, df: float) -> NDArray[np.float64]:
@@ -18,6 +22,32 @@ def t_to_z(t: ArrayLike, df: float) -> NDArray[np.float64]:
         log_tail = _log_tail(np.log(np.abs(scores[convert])), df)
         scores[convert] = np.copysign(special.ndtri_exp(log_tail), scores[convert])
     return scores
+
+
+def t_to_z_by_table(t: NDArray[np.float64], df: float) -> NDArray[np.float64]:
+    """`t_to_z` to about 11 digits, and several times as fast once the table for `df` is made."""
+    place = (np.arcsinh(t) + _TABLE_END) * _CELLS_A_UNIT
+    is_off = ~((place >= 0) & (place < 2 * _TABLE_END * _CELLS_A_UNIT))
+    place[is_off] = 0
+    cell = place.astype(np.intp)
+    place -= cell
+    z = np.zeros(t.shape)
+    for coefficients in _cubics(df):
+        z *= place
+        z += coefficients[cell]
+    if is_off.any():
+        z[is_off] = t[is_off]
+        if (is_finite := is_off & np.isfinite(t)).any():
+            z[is_finite] = t_to_z(t[is_finite], df)
+    return z
+
+
+@lru_cache(maxsize=4)
+def _cubics(df: float) -> NDArray[np.float64]:
+    """The coefficients of a spline of z in each cell, (4, n_cells), from the highest power."""
+    knots = np.arange(2 * _TABLE_END * _CELLS_A_UNIT + 1)
+    z = t_to_z(np.sinh(knots / _CELLS_A_UNIT - _TABLE_END), df)
+    return np.ascontiguousarray(scipy.interpolate.CubicSpline(knots, z).c)
 
 
 def z_to_t(z: ArrayLike, df: float) -> NDArray[np.float64]:
@@ -68,6 +98,8 @@ def _log_tail(log_t: NDArray[np.float64], df: float) -> NDArray[np.float64]:
     log_tail = np.empty_like(log_t)
     far = log_t > np.log(_SERIES_FROM)
     log_tail[~far] = np.log(special.stdtr(df, -np.exp(log_t[~far])))
+    if not far.any():
+        return log_tail
     # Tail / density = (t / df + 1 / t) 2F1(1/2, 1; df/2 + 1; -df / t**2).
     log_t = log_t[far]
     ratio = df * np.exp(-2 * log_t)

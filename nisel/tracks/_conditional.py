@@ -33,6 +33,15 @@ class _Batch:
     sides: Sides | None
     is_paper: bool
 
+    def subset(self, kept: NDArray[np.bool_]) -> "_Batch":
+        if kept.all():
+            return self
+        curves = self.flanked.subset(kept), self.bare.subset(kept)
+        sides = self.sides and self.sides.subset(kept)
+        return _Batch(
+            self.rows[kept], self.naive[kept], self.se[kept], *curves, sides, self.is_paper
+        )
+
     @cached_property
     def estimate(self) -> tuple[Floats, Floats]:
         distance, error = self.flanked.solve(0.5, self.sides)
@@ -102,8 +111,9 @@ class ConditionalEvidence:
         figures = np.full((3, self._n), np.nan)
         for batch in self._batches:
             if wanted[batch.rows].any():
-                figures[:, batch.rows] = batch.limits(level)
-        return np.where(wanted, figures, np.nan)
+                part = batch.subset(wanted[batch.rows])
+                figures[:, part.rows] = part.limits(level)
+        return figures
 
 
 def _tasks(

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_expit, log_ndtr, ndtr, ndtri, ndtri_exp, stdtrit
 
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
-from nisel.core._scores import t_to_z
+from nisel.core._scores import t_to_z_by_table
 from nisel.tracks._curves import DEPTHS, interpolate
 
 
@@ -23,11 +24,14 @@ class Sides:
     threshold: Floats
     df: float
 
+    def subset(self, kept: NDArray[np.bool_]) -> "Sides":
+        return Sides(self.naive[kept], self.threshold[kept], self.df)
+
     def log_chance(self, distance: Floats) -> Floats:
         """Of the sign seen, as for a lone site, which understates what a region's sign says."""
         mean = self.naive - distance
-        log_above = log_ndtr(t_to_z(mean - self.threshold, self.df))
-        log_below = log_ndtr(t_to_z(-mean - self.threshold, self.df))
+        log_above = log_ndtr(t_to_z_by_table(mean - self.threshold, self.df))
+        log_below = log_ndtr(t_to_z_by_table(-mean - self.threshold, self.df))
         return log_expit(log_above - log_below)
 
 
@@ -43,6 +47,9 @@ class Curves:
     scores: Floats
     errors: Floats
     df: float
+
+    def subset(self, kept: NDArray[np.bool_]) -> "Curves":
+        return Curves(self.excess[kept], self.scores[kept], self.errors[kept], self.df)
 
     def tail(self, distance: Floats, column: int) -> Floats:
         """One-sided p-values of the null that was sampled in `column`, and lies at `distance`."""
@@ -91,7 +98,7 @@ class Curves:
         room = self.df + (distance - cut) * (distance + cut)
         t_cut = np.full_like(cut, -np.inf)
         np.divide(cut, np.sqrt(np.abs(room) / self.df), out=t_cut, where=room > 0)
-        return _truncated_score(t_to_z(distance, self.df), t_to_z(t_cut, self.df))
+        return _truncated_score(t_to_z_by_table(distance, self.df), t_to_z_by_table(t_cut, self.df))
 
 
 def _truncated_score(z: Floats, cut: Floats) -> Floats:

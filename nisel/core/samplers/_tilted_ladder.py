@@ -3,7 +3,8 @@
 The mean is ``theta * shape``. Gibbs samples are drawn at a ladder of values of theta and
 tilted to any other. Each draw stands for the whole line through it along which T changes; on
 that line T is a truncated normal and is integrated exactly, so that tails far beyond every draw
-stay accurate. A line is four numbers: the ends of T, and two products that give its weight.
+stay accurate. A line is four numbers: the ends of T on it, the centre of T where theta is 0, and
+the slope of the line's log weight in theta.
 """
 
 import math
@@ -13,8 +14,11 @@ from numpy.typing import NDArray
 
 from nisel.core._jit import kernel
 from nisel.core.samplers._gibbs import draw_between, gibbs_sweeps
+from nisel.core.samplers._normal_tails import chance_between
 
 _Array = NDArray[np.float64]
+_Line = tuple[float, float, float, float]
+_Law = tuple[float, float]  # of T on any line: its centre's slope in theta, and 1 over its SD
 
 # These trade time for Monte Carlo error, which each region reports; set by hand.
 _DRAWS_A_RUNG = 64
@@ -57,18 +61,23 @@ def ladder_log_odds(
     """
     d = observed.size
     precision_direction, precision_shape = np.zeros(d), np.zeros(d)
-    forms = np.zeros(2)  # direction' P direction and direction' P shape, for the precision P
+    on_line, with_shape = 0.0, 0.0  # direction' P direction and direction' P shape; P is precision
     for i in range(d):
         for j in range(d):
             precision_direction[i] += precision[i, j] * direction[j]
             precision_shape[i] += precision[i, j] * shape[j]
-        forms[0] += precision_direction[i] * direction[i]
-        forms[1] += precision_direction[i] * shape[i]
+        on_line += precision_direction[i] * direction[i]
+        with_shape += precision_direction[i] * shape[i]
+    law = with_shape / on_line, math.sqrt(on_line)
+    # A point's products with these give its line's centre and slope.
+    to_centre = -precision_direction / on_line
+    to_slope = precision_shape - law[0] * precision_direction
 
     lines = np.empty((_MOST_RUNGS * _DRAWS_A_RUNG, 4))
     rungs, log_totals = np.empty(_MOST_RUNGS), np.zeros(_MOST_RUNGS)
     state, gradient, scratch = observed.copy(), np.empty(d), np.empty((sweeps, d))
     log_masses, ratios = np.empty(_DRAWS_A_RUNG), np.empty(_DRAWS_A_RUNG)
+    log_ratios = np.empty(_DRAWS_A_RUNG)
     theta, step, n_rungs = _FIRST_RUNG, 1.5, 0
     while True:
         rung_lines = lines[n_rungs * _DRAWS_A_RUNG : (n_rungs + 1) * _DRAWS_A_RUNG]
@@ -80,11 +89,11 @@ def ladder_log_odds(
             gibbs_sweeps(state, gradient, precision, lower, upper, rng, scratch)
             line = rung_lines[max(draw, 0)]
             statistic = _line_through(
-                state, direction, weights, precision_direction, precision_shape, lower, upper, line
+                state, direction, weights, to_centre, to_slope, lower, upper, line
             )
             # A move along the line follows the strongest correlation, where Gibbs is slowest.
-            centre = (theta * forms[1] - line[2]) / forms[0]
-            change = draw_between(centre, forms[0] ** -0.5, line[0], line[1], rng) - statistic
+            centre = line[2] + theta * law[0]
+            change = draw_between(centre, 1 / law[1], line[0], line[1], rng) - statistic
             for i in range(d):
                 state[i] += change * direction[i]
                 gradient[i] += change * precision_direction[i]
@@ -92,8 +101,9 @@ def ladder_log_odds(
         n_rungs += 1
         tail = 0.0
         for k in range(_DRAWS_A_RUNG):
-            log_masses[k] = _log_mass(rung_lines, k, theta, forms, -math.inf, math.inf)
-            tail += math.exp(_log_mass(rung_lines, k, theta, forms, 0.0, math.inf) - log_masses[k])
+            log_masses[k] = _log_mass(_line(rung_lines, k), theta, law)
+            log_above, share = _mass(_line(rung_lines, k), theta, law, 0.0, math.inf)
+            tail += share * math.exp(log_above - log_masses[k])
         deep = tail < _LAST_RUNG_TAIL * _DRAWS_A_RUNG
         if (
             n_rungs == _MOST_RUNGS
@@ -104,11 +114,10 @@ def ladder_log_odds(
         step = min(2 * step, theta - lowest_needed + 1e-9) if deep else 2 * step
         for _ in range(40):
             for k in range(_DRAWS_A_RUNG):
-                ratios[k] = (
-                    _log_mass(rung_lines, k, theta - step, forms, -math.inf, math.inf)
-                    - log_masses[k]
-                )
-            log_sum, effective = _log_sum_and_size(ratios)
+                tilted = _line(rung_lines, k), theta - step, law
+                log_part, ratios[k] = _mass(*tilted, -math.inf, math.inf)
+                log_ratios[k] = log_part - log_masses[k]
+            log_sum, effective = _log_sum_and_size(log_ratios, ratios)
             if effective >= _LEAST_OVERLAP * _DRAWS_A_RUNG:
                 break
             step /= 1.5
@@ -129,10 +138,8 @@ def ladder_log_odds(
         if above != first:
             first, last = above, min(above + 2, n_rungs)
             nearby_lines = lines[first * _DRAWS_A_RUNG : last * _DRAWS_A_RUNG]
-            log_mixture = _log_mixture(
-                nearby_lines, rungs[first:last], log_totals[first:last], forms
-            )
-        log_odds[g], errors[g] = _tilted_log_odds(nearby_lines, log_mixture, thetas[g], forms)
+            log_mixture = _log_mixture(nearby_lines, rungs[first:last], log_totals[first:last], law)
+        log_odds[g], errors[g] = _tilted_log_odds(nearby_lines, log_mixture, thetas[g], law)
 
 
 @kernel
@@ -140,94 +147,91 @@ def _line_through(
     state: _Array,
     direction: _Array,
     weights: _Array,
-    precision_direction: _Array,
-    precision_shape: _Array,
+    to_centre: _Array,
+    to_slope: _Array,
     lower: _Array,
     upper: _Array,
     line: _Array,
 ) -> float:
     """Describe in `line` the line through `state`, and return T there.
 
-    `line` is (4,): the lowest and highest T within the box, and the products of the point where T
-    is 0 with `precision_direction` and with `precision_shape`. The other arrays are (d,).
+    `line` is (4,), and the other arrays are (d,).
     """
     statistic = 0.0
     for i in range(state.size):
         statistic += weights[i] * state[i]
-    low, high, direction_product, shape_product = -math.inf, math.inf, 0.0, 0.0
+    low, high, centre, slope = -math.inf, math.inf, 0.0, 0.0
     for i in range(state.size):
         rest = state[i] - statistic * direction[i]
-        direction_product += precision_direction[i] * rest
-        shape_product += precision_shape[i] * rest
+        centre += to_centre[i] * rest
+        slope += to_slope[i] * rest
         if direction[i] != 0.0:
             one, other = (lower[i] - rest) / direction[i], (upper[i] - rest) / direction[i]
             low, high = max(low, min(one, other)), min(high, max(one, other))
-    line[0], line[1], line[2], line[3] = (
-        low,
-        max(high, low + 1e-12),
-        direction_product,
-        shape_product,
-    )
+    line[0], line[1], line[2], line[3] = low, max(high, low + 1e-12), centre, slope
     return statistic
 
 
 @kernel
-def _log_mass(lines: _Array, k: int, theta: float, forms: _Array, low: float, high: float) -> float:
-    """Log probability that T is between `low` and `high` on line `k` of `lines`, (n_lines, 4).
+def _line(lines: _Array, k: int) -> _Line:
+    return lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
+
+
+@kernel
+def _mass(line: _Line, theta: float, law: _Law, low: float, high: float) -> tuple[float, float]:
+    """The probability that T is between `low` and `high` on a line, as a log and a further factor.
 
     Terms that are free of theta, or free of the line, are left out: they cancel in every ratio.
     """
-    low, high = max(low, lines[k, 0]), min(high, lines[k, 1])
+    low, high = max(low, line[0]), min(high, line[1])
     if low >= high:
-        return -math.inf
-    centre, root = (theta * forms[1] - lines[k, 2]) / forms[0], math.sqrt(forms[0])
-    weight = theta * (lines[k, 3] - lines[k, 2] * forms[1] / forms[0])
-    low, high = (low - centre) * root, (high - centre) * root
-    if high < -low:
-        low, high = -high, -low
-    log_tail = _log_upper_tail(low)
-    if high < math.inf:
-        log_tail += math.log(max(-math.expm1(_log_upper_tail(high) - log_tail), 1e-300))
-    return weight + log_tail
+        return -math.inf, 1.0
+    centre = line[2] + theta * law[0]
+    log_tail, share = chance_between((low - centre) * law[1], (high - centre) * law[1])
+    return theta * line[3] + log_tail, share
 
 
 @kernel
-def _log_upper_tail(z: float) -> float:
-    """Log of P(Z > z) for a standard normal, by a continued fraction where that underflows."""
-    if z < -8.0:
-        return 0.0
-    if z < 25.0:
-        return math.log(0.5 * math.erfc(z / math.sqrt(2.0)))
-    return -0.5 * z * z - math.log(math.sqrt(2 * math.pi) * (z + 1 / (z + 2 / (z + 3 / z))))
+def _log_mass(line: _Line, theta: float, law: _Law) -> float:
+    """Of the whole line."""
+    log_part, factor = _mass(line, theta, law, -math.inf, math.inf)
+    return log_part + math.log(factor)
 
 
 @kernel
-def _log_sum_and_size(log_weights: _Array) -> tuple[float, float]:
-    """Give the log of the weights' sum and their effective size; overwrite them by their shares."""
+def _log_sum_and_size(log_parts: _Array, weights: _Array) -> tuple[float, float]:
+    """Of ``weights * exp(log_parts)``, give the log of the sum and the effective size.
+
+    The `weights` are overwritten by the terms' shares of the sum.
+    """
     top, total, squares = -math.inf, 0.0, 0.0
-    for value in log_weights:
+    for value in log_parts:
         top = max(top, value)
-    for k in range(log_weights.size):
-        log_weights[k] = math.exp(log_weights[k] - top) if top > -math.inf else 1.0
-        total += log_weights[k]
-        squares += log_weights[k] * log_weights[k]
-    for k in range(log_weights.size):
-        log_weights[k] /= total
-    return top + math.log(total), total * total / squares
+    for k in range(weights.size):
+        weights[k] *= math.exp(log_parts[k] - top) if top > -math.inf else 1.0
+        total += weights[k]
+    for k in range(weights.size):
+        weights[k] /= total
+        squares += weights[k] * weights[k]
+    return top + math.log(total), 1 / squares
 
 
 @kernel
-def _log_mixture(lines: _Array, rungs: _Array, log_totals: _Array, forms: _Array) -> _Array:
+def _log_mixture(lines: _Array, rungs: _Array, log_totals: _Array, law: _Law) -> _Array:
     """Log density of each line, (n_lines,), under an equal mixture of the rungs that drew them.
 
     `rungs` holds their thetas, and `log_totals` first guesses at their log normalising constants;
     both are (n_rungs,). The guesses are refined by iteration, as in bridge sampling.
     """
     shares, log_mixture = np.empty((len(lines), rungs.size)), np.empty(len(lines))
+    log_parts, of_line = np.empty(rungs.size), np.empty(rungs.size)
     for k in range(len(lines)):
         for r in range(rungs.size):
-            shares[k, r] = _log_mass(lines, k, rungs[r], forms, -math.inf, math.inf) - log_totals[r]
-        log_mixture[k] = _log_sum_and_size(shares[k])[0]
+            log_parts[r], of_line[r] = _mass(_line(lines, k), rungs[r], law, -math.inf, math.inf)
+            log_parts[r] -= log_totals[r]
+        log_mixture[k] = _log_sum_and_size(log_parts, of_line)[0]
+        for r in range(rungs.size):
+            shares[k, r] = of_line[r]
     factors = np.ones(rungs.size)
     for refinement in range(_REFINEMENTS + 1):
         counts = np.zeros(rungs.size)
@@ -246,17 +250,20 @@ def _log_mixture(lines: _Array, rungs: _Array, log_totals: _Array, forms: _Array
 
 @kernel
 def _tilted_log_odds(
-    lines: _Array, log_mixture: _Array, theta: float, forms: _Array
+    lines: _Array, log_mixture: _Array, theta: float, law: _Law
 ) -> tuple[float, float]:
     """Log odds of ``T >= 0`` at `theta` by importance sampling, and their standard error.
 
     `lines`, (n_lines, 4), were drawn with the log densities `log_mixture`, (n_lines,).
     """
     above, below = np.empty(len(lines)), np.empty(len(lines))
+    log_above, log_below = np.empty(len(lines)), np.empty(len(lines))
     for k in range(len(lines)):
-        above[k] = _log_mass(lines, k, theta, forms, 0.0, math.inf) - log_mixture[k]
-        below[k] = _log_mass(lines, k, theta, forms, -math.inf, 0.0) - log_mixture[k]
-    log_odds = _log_sum_and_size(above)[0] - _log_sum_and_size(below)[0]
+        log_above[k], above[k] = _mass(_line(lines, k), theta, law, 0.0, math.inf)
+        log_below[k], below[k] = _mass(_line(lines, k), theta, law, -math.inf, 0.0)
+        log_above[k] -= log_mixture[k]
+        log_below[k] -= log_mixture[k]
+    log_odds = _log_sum_and_size(log_above, above)[0] - _log_sum_and_size(log_below, below)[0]
     # Batches of successive draws from every rung allow for autocorrelation.
     gaps = np.zeros(_BATCHES)
     for k in range(len(lines)):
