@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from nisel._version import __version__
@@ -45,9 +46,19 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     safe = table.rename(columns=_as_plain_text)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype(object).map(_as_plain_text)
-    safe.to_csv(
-        path, sep="\t", na_rep="n/a", float_format="%.10g", index=False, lineterminator="\n"
-    )
+    safe = with_digits(safe, 10)
+    safe.to_csv(path, sep="\t", na_rep="n/a", index=False, lineterminator="\n")
+
+
+def with_digits(table: pd.DataFrame, n_digits: int) -> pd.DataFrame:
+    """Its floats as text, with NaN left missing. pandas' own `float_format` is much slower."""
+    table, as_text = table.copy(deep=False), f"%.{n_digits}g".__mod__
+    for k in np.flatnonzero([dtype.kind == "f" for dtype in table.dtypes]).tolist():
+        values = table.iloc[:, k].to_numpy(np.float64, na_value=np.nan)
+        texts = np.array(list(map(as_text, values.tolist())), object)
+        texts[np.isnan(values)] = None
+        table.isetitem(k, pd.Series(texts, table.index, object).array)
+    return table
 
 
 def _as_plain_text(cell: object) -> object:

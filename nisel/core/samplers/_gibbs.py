@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._jit import kernel
+from nisel.core._jit import inner_kernel
 
 
-@kernel
+@inner_kernel
 def gibbs_sweeps(
     state: NDArray[np.float64],
     gradient: NDArray[np.float64],
@@ -37,7 +37,7 @@ def gibbs_sweeps(
                 gradient[j] += change * precision[i, j]
 
 
-@kernel
+@inner_kernel
 def draw_between(
     centre: float, sd: float, lower: float, upper: float, rng: np.random.Generator
 ) -> float:
@@ -50,7 +50,7 @@ def draw_between(
     return min(max(value, lower), upper)  # rounding only
 
 
-@kernel
+@inner_kernel
 def _truncated_normal(low: float, high: float, rng: np.random.Generator) -> float:
     """Draw a standard normal within (low, high), where ``high >= abs(low)``.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from nisel.core._jit import kernel
+from nisel.core._jit import inner_kernel
 
 # Between these ends, a quintic in each short cell gives the log tail to rounding, ten times as
 # fast as erfc and a logarithm do.
@@ -17,7 +17,7 @@ _QUINTICS = np.ascontiguousarray(np.linalg.solve(np.vander(_NODES), _LOG_TAILS).
 _BELOW_ROUNDING = -37.0  # the log of a share that does not change 1
 
 
-@kernel
+@inner_kernel
 def log_upper_tail(z: float) -> float:
     """Log of P(Z > z)."""
     if z < _LOWEST:
@@ -31,7 +31,7 @@ def log_upper_tail(z: float) -> float:
     return value
 
 
-@kernel
+@inner_kernel
 def chance_between(low: float, high: float) -> tuple[float, float]:
     """P(low < Z < high), as the log of a tail and the share of that tail which lies between."""
     if high < -low:

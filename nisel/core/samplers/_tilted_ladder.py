@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._jit import kernel
+from nisel.core._jit import inner_kernel, kernel
 from nisel.core.samplers._gibbs import draw_between, gibbs_sweeps
 from nisel.core.samplers._normal_tails import chance_between
 
@@ -87,10 +87,12 @@ def ladder_log_odds(
                 gradient[i] += precision[i, j] * state[j]
         for draw in range(-_BURN_IN, _DRAWS_A_RUNG):
             gibbs_sweeps(state, gradient, precision, lower, upper, rng, scratch)
-            line = rung_lines[max(draw, 0)]
-            statistic = _line_through(
-                state, direction, weights, to_centre, to_slope, lower, upper, line
-            )
+            statistic = 0.0
+            for i in range(d):
+                statistic += weights[i] * state[i]
+            line = _line_through(state, statistic, direction, to_centre, to_slope, lower, upper)
+            for k in range(4):
+                rung_lines[max(draw, 0), k] = line[k]
             # A move along the line follows the strongest correlation, where Gibbs is slowest.
             centre = line[2] + theta * law[0]
             change = draw_between(centre, 1 / law[1], line[0], line[1], rng) - statistic
@@ -142,24 +144,17 @@ def ladder_log_odds(
         log_odds[g], errors[g] = _tilted_log_odds(nearby_lines, log_mixture, thetas[g], law)
 
 
-@kernel
+@inner_kernel
 def _line_through(
     state: _Array,
+    statistic: float,
     direction: _Array,
-    weights: _Array,
     to_centre: _Array,
     to_slope: _Array,
     lower: _Array,
     upper: _Array,
-    line: _Array,
-) -> float:
-    """Describe in `line` the line through `state`, and return T there.
-
-    `line` is (4,), and the other arrays are (d,).
-    """
-    statistic = 0.0
-    for i in range(state.size):
-        statistic += weights[i] * state[i]
+) -> _Line:
+    """The line through `state`, at which T is `statistic`. Every array is (d,)."""
     low, high, centre, slope = -math.inf, math.inf, 0.0, 0.0
     for i in range(state.size):
         rest = state[i] - statistic * direction[i]
@@ -168,16 +163,15 @@ def _line_through(
         if direction[i] != 0.0:
             one, other = (lower[i] - rest) / direction[i], (upper[i] - rest) / direction[i]
             low, high = max(low, min(one, other)), min(high, max(one, other))
-    line[0], line[1], line[2], line[3] = low, max(high, low + 1e-12), centre, slope
-    return statistic
+    return low, max(high, low + 1e-12), centre, slope
 
 
-@kernel
+@inner_kernel
 def _line(lines: _Array, k: int) -> _Line:
     return lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
 
 
-@kernel
+@inner_kernel
 def _mass(line: _Line, theta: float, law: _Law, low: float, high: float) -> tuple[float, float]:
     """The probability that T is between `low` and `high` on a line, as a log and a further factor.
 
@@ -191,14 +185,14 @@ def _mass(line: _Line, theta: float, law: _Law, low: float, high: float) -> tupl
     return theta * line[3] + log_tail, share
 
 
-@kernel
+@inner_kernel
 def _log_mass(line: _Line, theta: float, law: _Law) -> float:
     """Of the whole line."""
     log_part, factor = _mass(line, theta, law, -math.inf, math.inf)
     return log_part + math.log(factor)
 
 
-@kernel
+@inner_kernel
 def _log_sum_and_size(log_parts: _Array, weights: _Array) -> tuple[float, float]:
     """Of ``weights * exp(log_parts)``, give the log of the sum and the effective size.
 
@@ -208,10 +202,11 @@ def _log_sum_and_size(log_parts: _Array, weights: _Array) -> tuple[float, float]
     for value in log_parts:
         top = max(top, value)
     for k in range(weights.size):
-        weights[k] *= math.exp(log_parts[k] - top) if top > -math.inf else 1.0
+        if log_parts[k] < top:
+            weights[k] *= math.exp(log_parts[k] - top)
         total += weights[k]
     for k in range(weights.size):
-        weights[k] /= total
+        weights[k] *= 1 / total
         squares += weights[k] * weights[k]
     return top + math.log(total), 1 / squares
 

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from nisel.io._table_writer import with_digits
+
 _COLOURS = {"+": "213,94,0", "-": "0,114,178"}
 _TOP_SCORE = 1000
 
@@ -70,12 +72,11 @@ def _intervals(spans: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.Data
 def _write(table: pd.DataFrame, path: Path, track_line: str) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f"{track_line}\n")
-        table.to_csv(
+        with_digits(table, 6).to_csv(
             file,
             sep="\t",
             header=False,
             index=False,
-            float_format="%.6g",
             lineterminator="\n",
             quoting=csv.QUOTE_NONE,
         )
