@@ -1,6 +1,7 @@
 """Limits and p-values from a cluster's profile curves, held in by two guards."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from nisel.core.noise._spread import Spread
 
 GUARD_SHARE = 0.2  # of the inner limit's error budget; the likelihood has the rest
 _GRID_POINTS = 1000
+_USUAL_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,14 @@ class ProfileEvidence:
         return 1.0 if mean > self.estimate else min(float(max(tail, uncorrected)), 1.0)
 
     def limits(self, level: float) -> Limits:
+        return self._usual_limits if level == _USUAL_LEVEL else self._limits_with_error(level)
+
+    @cached_property
+    def _usual_limits(self) -> Limits:
+        """The estimate needs them, and then mostly the table does."""
+        return self._limits_with_error(_USUAL_LEVEL)
+
+    def _limits_with_error(self, level: float) -> Limits:
         miss = (1 - level) / 2
         inner, outer = self._limits(miss)
         mc_error = 0.0
@@ -93,7 +103,7 @@ class WithEstimate:
     @classmethod
     def of(cls, outline: ProfileEvidence, estimate: float) -> Self:
         """Hold the estimate just inside the 95% interval, and at most at the naive mean."""
-        usual = outline.limits(0.95)
+        usual = outline.limits(_USUAL_LEVEL)
         margin = (usual.outer - usual.inner) / 50
         held = min(max(estimate, usual.inner + margin), usual.outer - margin, outline.naive)
         return cls(outline, held)

@@ -5,6 +5,7 @@ site, which is refined until the voxel has the mean and variance that the true c
 give it. The sites persist when the signal changes, so a nearby signal needs only a few passes.
 """
 
+import math
 from copy import copy
 from typing import Self
 
@@ -28,7 +29,7 @@ def _truncated_moments(margin: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """
     # Beyond this the variance would be lost to rounding, and the site is a hard wall anyway.
     margin = np.maximum(margin, -1e3)
-    mills = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
+    mills = math.sqrt(2 / math.pi) / erfcx(margin / -math.sqrt(2))
     mean = margin + mills
     return mills, mean, np.maximum(1 - mills * mean, 1e-6)
 
@@ -69,14 +70,14 @@ class Propagation:
 
         self.cavity_mean = self.mean - cavity_variance * self.pull
         self.cavity_sd = np.sqrt(cavity_variance)
-        mills, mean, variance = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
+        self._moments = _truncated_moments(self._sides * self.cavity_mean / self.cavity_sd)
+        _, mean, variance = self._moments
         precision = np.maximum((1 / variance - 1) / cavity_variance, _LEAST_PRECISION)
         centre = self.cavity_mean + self._sides * self.cavity_sd / mean
         self._precision = self._precision + _DAMPING * (precision - self._precision)
         self._shift = self._shift + _DAMPING * (precision * centre - self._shift)
-        skewness = mills * (mean**2 - variance) / variance**1.5
-        self._skewness = self._sides * np.clip(skewness, 0, 2)
-        moved = float(np.sqrt(np.mean((self.mean - previous) ** 2)))
+        change = self.mean - previous
+        moved = math.sqrt(change @ change / len(change))
         self._is_settling = moved < _SETTLING
         return moved if self.covariance.has_settled else max(moved, _SETTLING)
 
@@ -104,6 +105,8 @@ class Propagation:
         unconditional = self.covariance.dot(weights)
         covariances = unconditional - self.covariance.dot(self.absorbed(unconditional, 3e-3))
         sd = np.sqrt(weights @ covariances)
+        mills, mean, variance = self._moments
+        skewness = self._sides * np.clip(mills * (mean**2 - variance) / variance**1.5, 0, 2)
         # To first order, each voxel's own skewness passes on through its correlation with the sum.
         correlations = np.clip(covariances / (sd * np.sqrt(self.variance)), -1, 1)
-        return float(weights @ self.mean), float(sd), float(correlations**3 @ self._skewness)
+        return float(weights @ self.mean), float(sd), float(correlations**2 @ (correlations * skewness))
