@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 
@@ -29,6 +30,11 @@ class Usage:
     cpu_seconds: float
     peak_gib: float
 
+    def in_words(self, unit: float) -> str:
+        """`unit` is the yardstick's seconds."""
+        seconds = self.cpu_seconds
+        return f"{seconds:.1f} s, {seconds / unit:.1f} yardsticks, {self.peak_gib:.2f} GiB"
+
 
 def run_python(*arguments: str, env: dict[str, str] | None = None) -> Usage:
     """Run Python in a process of its own, so that start-up and peak memory are its own."""
@@ -47,3 +53,10 @@ def run_python(*arguments: str, env: dict[str, str] | None = None) -> Usage:
     cpu_seconds, peak = map(float, output.split())
     unit = 2**30 if sys.platform == "darwin" else 2**20
     return Usage(time.perf_counter() - start, cpu_seconds, peak / unit)
+
+
+def run_command(*arguments: object, env: dict[str, str] | None = None) -> Usage:
+    """Run one of nisel's commands, and throw its output away."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = [folder] if arguments[0] == "demo" else ["-o", folder]
+        return run_python("-m", "nisel", *map(str, arguments), *output, "-q", env=env)

@@ -1,7 +1,4 @@
-"""Time and memory of the cluster commands, on one worker.
-
-With ``--before CHECKOUT``, the commands of that source tree are timed beside them.
-"""
+"""Time and memory of the cluster commands, on one worker."""
 
 from __future__ import annotations
 
@@ -9,14 +6,13 @@ import argparse
 import tempfile
 import time
 import warnings
-from functools import partial
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 from _data import data_folder
-from _measure import R_YARDSTICK_SECONDS, Usage, run_python, yardstick
+from _measure import R_YARDSTICK_SECONDS, Usage, run_command, yardstick
 from scenes import AFFINE, smooth_noise
 
 import nisel
@@ -25,21 +21,14 @@ R_SECONDS = 17.0  # selectiveROI with its defaults, on the 20-voxel cluster
 METHODS = ("posterior", "profile", "extent")
 
 
-def command(*arguments: object, env: dict[str, str] | None = None) -> Usage:
-    with tempfile.TemporaryDirectory() as folder:
-        output = [folder] if arguments[0] == "demo" else ["-o", folder]
-        return run_python("-m", "nisel", *map(str, arguments), *output, "-q", env=env)
-
-
 def show(name: str, usage: Usage, unit: float) -> None:
-    seconds = usage.cpu_seconds
-    print(f"{name}: {seconds:.1f} s, {seconds / unit:.1f} yardsticks, {usage.peak_gib:.2f} GiB")
+    print(f"{name}: {usage.in_words(unit)}")
 
 
 def demo(unit: float) -> None:
     with tempfile.TemporaryDirectory() as cache:
         for name in ("demo, first run", "demo, kernels cached"):
-            show(name, command("demo", env={"NUMBA_CACHE_DIR": cache}), unit)
+            show(name, run_command("demo", env={"NUMBA_CACHE_DIR": cache}), unit)
 
 
 def small(unit: float) -> None:
@@ -61,18 +50,13 @@ def small(unit: float) -> None:
     print(f"20-voxel cluster: {seconds:.3f} s, {r_seconds / seconds:.0f} times the R package")
 
 
-def spm(unit: float, before: str | None = None) -> None:
-    for method in METHODS:
-        arguments = "clusters", data_folder() / "spm12-ds011", "--method", method
-        show(f"SPM folder, {method}", usage := command(*arguments), unit)
-        if before and method != "posterior":
-            old = command(*arguments, env={"PYTHONPATH": before, "PYTHONSAFEPATH": "1"})
-            show(f"  before ({old.cpu_seconds / usage.cpu_seconds:.1f} times as long)", old, unit)
-
-
 def subjects(unit: float) -> None:
     files = sorted(data_folder().glob("hcp100-emotion/sub-*.nii.gz"))
-    show(f"{len(files)} subjects at 2 mm", command("group", *files, "--method", "posterior"), unit)
+    show(
+        f"{len(files)} subjects at 2 mm",
+        run_command("group", *files, "--method", "posterior"),
+        unit,
+    )
 
 
 def group(unit: float) -> None:
@@ -92,7 +76,7 @@ def group(unit: float) -> None:
     permutations = time.process_time() - start
     print(f"nilearn, 10,000 permutations: {permutations:.0f} s")
     for method in METHODS:
-        usage = command("group", *files, "--method", method)
+        usage = run_command("group", *files, "--method", method)
         show(f"group, {method} ({permutations / usage.cpu_seconds:.1f} times faster)", usage, unit)
 
 
@@ -126,17 +110,15 @@ def growth(unit: float) -> None:
             nib.Nifti1Image(z, AFFINE).to_filename(file)
             for method in METHODS:
                 options = ("--threshold", 3.09, "--fwhm", 6, "--cluster-threshold", 50)
-                usage = command("clusters", file, *options, "--method", method)
+                usage = run_command("clusters", file, *options, "--method", method)
                 show(f"{(z > 3.09).sum()} voxels, {method}", usage, unit)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (demo, small, spm, subjects, growth, cores, group)}
+    parts = {part.__name__: part for part in (demo, small, subjects, growth, cores, group)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="may be repeated")
-    parser.add_argument("--before", metavar="CHECKOUT", help="an earlier version's source")
     args = parser.parse_args()
-    parts["spm"] = partial(spm, before=args.before)
     warnings.simplefilter("ignore")
     unit = yardstick()
     print(f"yardstick: {unit:.2f} s")

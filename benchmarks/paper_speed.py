@@ -9,8 +9,8 @@ import warnings
 import numpy as np
 import pandas as pd
 from _data import data_folder
-from _measure import R_YARDSTICK_SECONDS, yardstick
-from cluster_speed import R_SECONDS, command, round_cluster, show
+from _measure import R_YARDSTICK_SECONDS, run_command, yardstick
+from cluster_speed import R_SECONDS, round_cluster, show
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
@@ -54,7 +54,7 @@ def growth(unit: float) -> None:
 
 
 def demo(unit: float) -> None:
-    show("the demo's map", command("demo", "--method", "paper"), unit)
+    show("the demo's map", run_command("demo", "--method", "paper"), unit)
 
 
 def main() -> None:

@@ -25,15 +25,19 @@ FWHM_MM = 8.0
 ROWS_A_PIECE = 50_000
 
 
+def blobs(places: np.ndarray, centres: Iterable) -> np.ndarray:
+    """Round effects about four centres, at `places` whose last axis is x, y and z in mm."""
+    return sum(
+        5 / (1 + np.exp((np.linalg.norm(places - centre, axis=-1) - radius) / 2))
+        for centre, radius in zip(centres, (14, 10, 8, 6), strict=True)
+    )
+
+
 def brain(voxel_mm: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return an ellipsoid of a brain's volume, four round effects in it, and the affine."""
     places = np.indices(np.ceil(BOX_MM / voxel_mm).astype(int)).T * voxel_mm - BOX_MM / 2
     mask = np.linalg.norm(places / (BOX_MM / 2), axis=-1) < 1
-    blobs = {(35, 0, 20): 14, (-35, 10, 20): 10, (0, -50, 0): 8, (0, 50, -10): 6}
-    signal = sum(
-        5 / (1 + np.exp((np.linalg.norm(places - centre, axis=-1) - radius) / 2))
-        for centre, radius in blobs.items()
-    )
+    signal = blobs(places, [(35, 0, 20), (-35, 10, 20), (0, -50, 0), (0, 50, -10)])
     return mask.T, signal.T, np.diag([voxel_mm] * 3 + [1])
 
 
@@ -42,13 +46,18 @@ def save_image(path: Path, values: np.ndarray, affine: np.ndarray) -> Path:
     return path
 
 
-def clusters(folder: Path, times: int) -> Case:
-    """The same brain on a finer grid, so that each cluster grows too."""
-    voxel_mm = 2 / times ** (1 / 3)
+def one_map(folder: Path, voxel_mm: float) -> tuple[str, Path]:
     mask, signal, affine = brain(voxel_mm)
     noise = smooth_noise(mask.shape, FWHM_MM / voxel_mm, np.random.default_rng(0))
-    path = save_image(folder / "z.nii.gz", (signal + noise) * mask, affine)
-    return f"{mask.sum():,} voxels", [path, "--method", "profile", "--method", "extent"]
+    return f"{mask.sum():,} voxels", save_image(
+        folder / "z.nii.gz", (signal + noise) * mask, affine
+    )
+
+
+def clusters(folder: Path, times: int) -> Case:
+    """The same brain on a finer grid, so that each cluster grows too."""
+    size, path = one_map(folder, 2 / times ** (1 / 3))
+    return size, [path, "--method", "profile", "--method", "extent"]
 
 
 def group(folder: Path, times: int) -> Case:
@@ -143,12 +152,7 @@ def main() -> None:
                 size, arguments = cases[name](Path(folder), times)
                 arguments += [] if name == "bids" else ["-o", Path(folder, "out")]
                 usage = run_python("-m", "nisel", name, *map(str, arguments), "-q")
-            seconds, unit = usage.cpu_seconds, yardstick()
-            print(
-                f"{name}, {size}: {seconds:.0f} s, {seconds / unit:.0f} yardsticks, "
-                f"{usage.peak_gib:.2f} GiB",
-                flush=True,
-            )
+            print(f"{name}, {size}: {usage.in_words(yardstick())}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,27 +1,31 @@
 """Tell the user why a first run waits."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from numba.core import event
 from tqdm import tqdm
 
 
-class _Announcer(event.Listener):
+class _Announcer(logging.Handler):
     has_spoken = False
 
-    def on_start(self, _: event.Event) -> None:
+    def emit(self, record: logging.LogRecord) -> None:
         if not self.has_spoken:
             self.has_spoken = True
             message = "Compiling for this machine, which takes some seconds on the first run only."
             tqdm.write(message, file=sys.stderr)
 
-    def on_end(self, _: event.Event) -> None:
-        """Nothing more is said."""
-
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    with event.install_listener("numba:compile", _Announcer()):
+    logger, announcer = logging.getLogger("nisel.compiler"), _Announcer()
+    usual = logger.level
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(announcer)
+    try:
         yield
+    finally:
+        logger.removeHandler(announcer)
+        logger.setLevel(usual)

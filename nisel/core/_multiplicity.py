@@ -47,9 +47,11 @@ def across_rows(
 def hommel_value(p: ArrayLike, alpha: float) -> int:
     """Return the size of the largest set of hypotheses that Simes' test does not reject."""
     rising = np.sort(p, axis=None)
+    n_small = int(np.searchsorted(rising, 2 * alpha))  # a p-value above alpha rejects nothing
 
     def rejects_largest(size: int) -> bool:
-        return bool(np.any(size * rising[-size:] <= alpha * np.arange(1, size + 1)))
+        small = rising[-size : max(n_small, rising.size - size)]
+        return bool(np.any(size * small <= alpha * np.arange(1, small.size + 1)))
 
     # Once the largest p-values are rejected together, so is every longer run of them.
     return bisect_left(range(1, rising.size + 1), True, key=rejects_largest)

@@ -4,15 +4,16 @@ import subprocess
 import sys
 
 import nibabel as nib
-import numba
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.caching import CacheImpl
 from scipy import stats
 
 import nisel
 from nisel.cli import main
 from nisel.cli._compiling import announcing_compilation
+from nisel.core._jit import kernel
 
 TABLE = "out/desc-profile_clusters.tsv"
 
@@ -195,8 +196,9 @@ def test_both_functions_have_the_same_defaults():
     assert all(lone[name] == group[name] for name in lone.keys() & group.keys())
 
 
-def test_a_first_run_says_once_why_it_waits(capsys):
+def test_a_first_run_says_once_why_it_waits(capsys, monkeypatch):
+    monkeypatch.setattr(CacheImpl, "_locator_classes", [])  # so that nothing is found compiled
     with announcing_compilation():
         for _ in range(2):
-            assert numba.njit(lambda x: x + 1)(1) == 2
+            assert kernel(lambda x: x + 1)(1) == 2
     assert capsys.readouterr().err.count("first run") == 1

@@ -24,13 +24,13 @@ def test_light_modules_do_not_load_numba():
 
 
 def test_kernel_is_cached_and_releases_the_gil():
-    compiled = kernel(double)
+    compiled = kernel(double).compiled
     assert compiled.stats.cache_path is not None
     assert compiled.targetoptions["nogil"]
 
 
 def test_kernel_runs_with_nowhere_to_cache(monkeypatch):
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])
-    compiled = kernel(double)
+    compiled = kernel(double).compiled
     assert compiled.stats.cache_path is None
     assert compiled(2) == 4

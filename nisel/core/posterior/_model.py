@@ -114,7 +114,9 @@ class MapModel:
         covariance = noise.covariance + np.diag(1e-4 * noise.covariance.diagonal() + 1e-10)
         root = np.linalg.cholesky(covariance)
         whitening, centre = np.linalg.inv(root), features.mean(axis=0)
-        self._points = (whitening @ (features - centre).T).T  # each feature lies in one piece
+        self._points = np.empty(features.shape, order="F")  # each feature lies in one piece
+        for block in _blocks(len(se)):
+            self._points[block] = (whitening @ (features[block] - centre).T).T
         # The root is triangular, so a score's noise lies along the first axis alone.
         self._noise_sd = root[0, 0]
         self._scores, self._skew = features[:, 0], np.zeros(len(se)) if skew is None else skew
@@ -137,19 +139,18 @@ class MapModel:
         shares = (
             sparse.diags_array(1 / unit) @ weights[:, used] @ sparse.diags_array(self._se[used])
         )
-        blocks = np.array_split(used, 1 + len(used) // _SITES_A_BLOCK)
-        by_site = np.hstack([self._site_noise(block) for block in blocks])
+        by_site = np.hstack([self._site_noise(used[block]) for block in _blocks(len(used))])
         by_sum = np.vstack([shares @ by_site[0], (abs(shares) @ by_site[1:].T).T])
         figures = self._figures(by_sum, shares.sum(axis=1), noise_variance)
         return _in_units(weights @ self._effect, unit, figures, df)
 
     def of_sites(self, sites: NDArray[np.intp], df: float) -> Posterior:
         """The same for sums of one site each."""
+        naive, unit = self._effect.take(sites), self._se.take(sites)
         figures = np.empty((4, len(sites)))
-        for start in range(0, len(sites), _SITES_A_BLOCK):
-            block = slice(start, start + _SITES_A_BLOCK)
+        for block in _blocks(len(sites)):
             figures[:, block] = self._figures(self._site_noise(sites[block]), 1.0, 1.0)
-        return _in_units(self._effect[sites], self._se[sites], figures, df)
+        return _in_units(naive, unit, figures, df)
 
     def _figures(
         self, by_sum: Floats, net_share: Floats | float, noise_variance: Floats | float
@@ -186,8 +187,16 @@ class MapModel:
 
 
 def _in_units(naive: Floats, unit: Floats, figures: Floats, df: Floats | float) -> Posterior:
+    figures[:2] *= unit
     shift, sd, no_signal, n_alike = figures
-    return Posterior(naive, unit, naive - unit * shift, unit * sd, df, no_signal, n_alike)
+    return Posterior(naive, unit, naive - shift, sd, df, no_signal, n_alike)
+
+
+def _blocks(n_sites: int) -> list[slice]:
+    """Runs of sites, at least one, whose arrays fit in the processor's cache."""
+    return [
+        slice(start, start + _SITES_A_BLOCK) for start in range(0, n_sites or 1, _SITES_A_BLOCK)
+    ]
 
 
 def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array:
@@ -201,13 +210,18 @@ def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array
 def _representatives(points: Floats) -> tuple[NDArray[np.intp], Floats]:
     """Sample the sites, the extreme ones surely, with weights that undo that preference."""
     n_sites = len(points)
-    distances = np.linalg.norm(points, axis=1)
+    distances = np.sqrt(np.einsum("nd,nd->n", points, points))
     extreme = np.quantile(distances, max(1 - _SITES_FITTED / 5 / n_sites, 0)) + 1e-12
-    chances = np.maximum(np.minimum(distances / extreme, 1) ** 4, min(_SITES_FITTED / n_sites, 1))
-    # Multiples of the golden ratio sample evenly, in step with no grid or seed. A site fades in as
-    # its chance nears its number, so that the fit never jumps.
-    numbers = np.arange(n_sites) * (1 + 5**0.5) / 2 % 1
-    fading = 0.2 * chances * (1 - chances) + 1e-12
-    weights = np.clip((chances - numbers) / fading + 0.5, 0, 1) / chances
-    sites = np.flatnonzero(weights)
-    return sites, weights[sites] / weights.sum()
+    sites, weights = [], []
+    for block in _blocks(n_sites):
+        chances = np.square(np.minimum(distances[block] / extreme, 1) ** 2)
+        chances = np.maximum(chances, min(_SITES_FITTED / n_sites, 1))
+        # Multiples of the golden ratio sample evenly, in step with no grid or seed. A site fades in
+        # as its chance nears its number, so that the fit never jumps.
+        multiples = (block.start + np.arange(len(chances))) * (1 + 5**0.5) / 2
+        fading = 0.2 * chances * (1 - chances) + 1e-12
+        presence = np.clip((chances - (multiples - np.floor(multiples))) / fading + 0.5, 0, 1)
+        sites.append(block.start + np.flatnonzero(presence))
+        weights.append((presence / chances)[presence > 0])
+    sampled = np.concatenate(weights)
+    return np.concatenate(sites), sampled / sampled.sum()

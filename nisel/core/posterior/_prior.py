@@ -40,13 +40,16 @@ class Prior:
 
         Both are (n_components + 1, n_sites).
         """
-        gaps = points.T - self.means[:, :, None]
-        gradients = np.linalg.inv(self.covariances) @ gaps
-        log_determinants = np.linalg.slogdet(self.covariances)[1][:, None]
-        normal = -(log_determinants + np.einsum("kdn,kdn->kn", gaps, gradients)) / 2
-        rare, rare_noise = _rare_signal(points)
-        log_joint = np.log(self.shares)[:, None] + np.vstack([normal, rare])
-        return log_joint, np.vstack([gradients[:, 0], rare_noise])
+        log_joint, noise = np.empty((2, len(self.shares), len(points)))
+        precisions = np.linalg.inv(self.covariances)
+        for k, log_determinant in enumerate(np.linalg.slogdet(self.covariances)[1]):
+            gaps = points.T - self.means[k, :, None]
+            gradients = precisions[k] @ gaps
+            log_joint[k] = -(log_determinant + np.einsum("dn,dn->n", gaps, gradients)) / 2
+            noise[k] = gradients[0]
+        log_joint[-1], noise[-1] = _rare_signal(points)
+        log_joint += np.log(self.shares)[:, None]
+        return log_joint, noise
 
     def site_noise(self, points: Floats, log_odds_of_none: float) -> SiteNoise:
         """`log_odds_of_none` are those of no signal in the bulk of the map."""

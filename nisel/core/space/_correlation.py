@@ -169,7 +169,7 @@ class Correlation:
         `mask` is 3D, and each draw is (n_voxels,).
         """
         places = np.flatnonzero(mask)
-        return (field.ravel()[places] for field in self.fields(mask.shape, rng))
+        return (field.take(places) for field in self.fields(mask.shape, rng))
 
 
 class Covariance:

@@ -81,7 +81,7 @@ class GridSpace:
             return self._components_of_few(signs, connectivity)
         box = np.zeros(self._box.shape, np.int8)
         box.ravel()[self._places_in_box] = signs
-        return label(box, connectivity=_AXES_MOVED[connectivity]).ravel()[self._places_in_box]
+        return label(box, connectivity=_AXES_MOVED[connectivity]).take(self._places_in_box)
 
     def _components_of_few(self, signs: NDArray[np.int8], connectivity: int) -> NDArray[np.int32]:
         """The same labels, from the links between the sites that have a sign."""
@@ -171,7 +171,7 @@ class Smoother:
         field.ravel()[self._places] = values
         for matrices in self._passes:
             field = along_axes(matrices, field)
-        return field.ravel()[self._places]
+        return field.take(self._places)
 
     def __call__(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
         sums = self._sum(values)

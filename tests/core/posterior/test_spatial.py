@@ -26,7 +26,7 @@ def test_the_noise_of_the_features_is_that_of_flipped_residuals(rng):
     values = np.column_stack(
         [smooth_noise(SHAPE, 3, rng).ravel() + rng.normal(0, 0.5) for _ in range(15)]
     )
-    fit, noise = fitted(values)
+    _, noise = fitted(values)
     found = Features(SPACE, noise).map_noise
 
     maps = rng.choice([-1.0, 1.0], (2000, 15)) @ noise.directions.T
@@ -43,7 +43,9 @@ def test_a_sites_variance_is_pooled_with_its_neighbours(rng):
     fit, noise = fitted(rng.normal(size=(SPACE.n_sites, 11)))
     se = np.ones(SPACE.n_sites)
     se[942] = 0.2
-    found = SpatialModel(fit.effect / fit.se, se, 10, Features(SPACE, noise)).of_sites(np.array([942]))
+    found = SpatialModel(fit.effect / fit.se, se, 10, Features(SPACE, noise)).of_sites(
+        np.array([942])
+    )
     sd, borrowed = _constants.SMOOTHING_SDS[1] * np.maximum(noise.fwhm, 1), _constants.BORROWED_DF
     around = ndimage.gaussian_filter(se.reshape(SHAPE) ** 2, sd).ravel()[942]
     assert found.unit[0] ** 2 == pytest.approx(
