@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+from doc_examples import PROJECT
 from numba.core.caching import CacheImpl
 
 import nisel.core
@@ -34,3 +35,13 @@ def test_kernel_runs_with_nowhere_to_cache(monkeypatch):
     compiled = kernel(double).compiled
     assert compiled.stats.cache_path is None
     assert compiled(2) == 4
+
+
+def test_a_volumes_posterior_and_report_do_without_the_slowest_libraries(tmp_path):
+    command = ["clusters", str(PROJECT / "data" / "zmap.nii.gz"), "-o", str(tmp_path), "-q"]
+    code = (
+        f"import sys; from nisel.cli import main; main({[*command, '--method', 'posterior']});"
+        "print({'numba', 'sklearn', 'scipy.stats', 'nilearn.plotting'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+    assert (tmp_path / "report.html").exists()

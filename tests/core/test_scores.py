@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from nisel.core._scores import t_to_z, z_to_t
+from nisel.core._scores import t_to_z, t_to_z_by_table, z_to_t
 
 pytestmark = pytest.mark.filterwarnings("error")
 DFS = [1, 2.5, 29, 1000, 1e6]
@@ -46,3 +46,10 @@ def test_special_values_and_shapes(convert):
 
 def test_t_beyond_the_largest_float_is_infinite():
     np.testing.assert_array_equal(z_to_t([100, -1e200], 3), [np.inf, -np.inf])
+
+
+@pytest.mark.parametrize("df", [*DFS, np.inf])
+def test_the_table_gives_the_exact_conversion(df, rng):
+    t = np.r_[np.sinh(rng.uniform(-22, 22, 5000)), rng.normal(0, 3, 5000), 0, 1e300]
+    t = np.r_[t, np.inf, -np.inf, np.nan]
+    np.testing.assert_allclose(t_to_z_by_table(t, df), t_to_z(t, df), rtol=1e-10, atol=1e-10)

@@ -111,7 +111,7 @@ def _inflated(mesh: Mesh) -> tuple[NDArray, NDArray]:
     a, b, c = np.moveaxis(smooth[mesh.faces], 1, 0)
     of_faces = np.cross(b - a, c - a).T
     normals = np.transpose([np.bincount(mesh.faces.ravel(), of.repeat(3), n) for of in of_faces])
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+    normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
     return smooth - smooth.mean(axis=0), np.einsum("ij,ij->i", smooth - mesh.coordinates, normals)
 
 

@@ -52,7 +52,7 @@ class Volume:
         low, high = self.limits[axis]
         length = self.levels.shape[axis]
         index = int(np.floor((mm - low) / (high - low) * length + 1e-6))
-        return self.levels.take(index, axis, mode="clip") * (0 <= index < length)
+        return np.asarray(self.levels.take(index, axis, mode="clip") * (0 <= index < length))
 
     def strongest_along(self, axis: int) -> NDArray[np.uint8]:
         """The level furthest from the palette's middle."""

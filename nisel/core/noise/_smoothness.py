@@ -34,9 +34,8 @@ def estimate_fwhm(z: Floats, space: Space) -> Floats:
         steps = np.abs(z.take(pairs[:, 1]) - z.take(pairs[:, 0]))
         steps = steps[steps > 0]  # exact ties come from clipping or resampling, not from noise
         if steps.size >= _FEWEST_DIFFERENCES:
-            correlation[direction] = (
-                1 - (np.median(steps, overwrite_input=True) / ndtri(0.75)) ** 2 / 2
-            )
+            sd = np.median(steps, overwrite_input=True) / ndtri(0.75)
+            correlation[direction] = 1 - sd**2 / 2
     if np.isnan(correlation).all():
         raise ValueError(
             f"The map has too few neighbouring voxels that differ ({space.n_sites} voxels in the "

@@ -48,7 +48,7 @@ def _axis_root(length: int, fwhm: float) -> NDArray:
     kept = values > _NEGLIGIBLE_VARIANCE
     # An eigenvector's sign is arbitrary: fix it, so that a seed means the same on any machine.
     signs = np.sign(np.exp(-np.arange(length) / length) @ vectors[:, kept])
-    return (vectors[:, kept] * signs * np.sqrt(values[kept])).astype(np.float32)
+    return (vectors[:, kept] * signs * np.sqrt(values[kept])).astype(np.float32, order="C")
 
 
 def _periodic_power(length: int, fwhm: float) -> NDArray:
@@ -145,8 +145,8 @@ class Correlation:
         by_component = np.split(slabs, np.cumsum([part.shape[1] for part in firsts])[:-1])
         while True:
             for (_, second, third), part in zip(roots, by_component, strict=True):
-                white = rng.standard_normal((len(part), len(second.T), len(third.T)), np.float32)
-                np.matmul(second, white @ third.T, out=part)
+                white = rng.standard_normal((len(part) * len(second.T), len(third.T)), np.float32)
+                np.matmul(second, (white @ third.T).reshape(len(part), -1, len(third)), out=part)
             yield (first @ slabs.reshape(len(slabs), -1)).reshape(shape)
 
     def periodic_field(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:

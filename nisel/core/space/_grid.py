@@ -26,6 +26,7 @@ _AXES_MOVED = {6: 1, 18: 2, 26: 3}
 # Linking sites one by one takes as long as scanning so many voxels: to start, and for each site.
 _VOXELS_TO_START, _VOXELS_A_SITE = 100_000, 100
 _NEGLIGIBLE_GAIN = 1e-6  # of a smoothing kernel's largest; single precision hardly sees less
+_WILD = 100  # times a map's typical size
 
 
 def neighbour_offsets(connectivity: int) -> NDArray[np.intp]:
@@ -136,20 +137,21 @@ class GridSpace:
         return max(float(self.n_sites / sides.prod()), 1.0)
 
     def field(self, correlation: Correlation) -> Field:
-        return _GridField(correlation, self._box, self)
+        return _GridField(correlation, self._box, self._places_in_box)
 
 
 @dataclass(frozen=True, eq=False)
 class _GridField:
     correlation: Correlation
     box: NDArray[np.bool_]
-    space: GridSpace
+    places: NDArray[np.intp]  # each site's flat index in the box
 
     def draws(self, rng: np.random.Generator) -> Iterator[NDArray]:
         return self.correlation.errors(self.box, rng)
 
     def sd_of_sum(self, sites: Sites, weights: Floats) -> float:
-        return self.correlation.sd_of_sum(self.space.voxels[sites], weights)
+        voxels = np.transpose(np.unravel_index(self.places[sites], self.box.shape))
+        return self.correlation.sd_of_sum(voxels, weights)
 
 
 class Smoother:
@@ -162,14 +164,16 @@ class Smoother:
         for length, width in zip(box.shape, sd, strict=True):
             lags = np.subtract.outer(np.arange(length), np.arange(length)) / width
             kernels.append(np.where(abs(lags) < 5, np.exp(-(lags**2) / 2), 0))
-        self._passes = [[matrix.astype("f4") for matrix in by_axis] for by_axis in _passes(kernels)]
+        self._kernels = [kernel.astype(np.float32) for kernel in kernels]
+        self._waves = _slow_waves(kernels)
         self._total = self._sum(np.ones(1))
 
     def _sum(self, values: NDArray[np.floating]) -> NDArray[np.float32]:
         """The kernel's weighted sum of (n_sites,) values at each site."""
         field = np.zeros(self._shape, np.float32)
         field.ravel()[self._places] = values
-        for matrices in self._passes:
+        # The waves spread a millionth of each value over the whole map: too much of a wild one.
+        for matrices in self._waves if self._waves and not _has_wild(values) else [self._kernels]:
             field = along_axes(matrices, field)
         return field.take(self._places)
 
@@ -179,8 +183,13 @@ class Smoother:
         return sums
 
 
-def _passes(kernels: list[Floats]) -> list[list[Floats]]:
-    """Matrices by axis that, applied in turn, do the work of the (length, length) `kernels`.
+def _has_wild(values: NDArray) -> bool:
+    sample = values[:: len(values) // 1000 + 1].astype(np.float64)
+    return bool(max(float(values.max()), -float(values.min())) > _WILD * np.median(abs(sample)))
+
+
+def _slow_waves(kernels: list[Floats]) -> list[list[NDArray]] | None:
+    """Two sets of matrices by axis that, in turn, do the work of the (length, length) `kernels`.
 
     A wide kernel keeps only a few slow waves. It is then quicker to find those, and add them up.
     """
@@ -189,7 +198,7 @@ def _passes(kernels: list[Floats]) -> list[list[Floats]]:
         gains, waves = np.linalg.eigh(kernel)
         kept = gains > _NEGLIGIBLE_GAIN * gains.max()
         if kept.mean() > 0.6:
-            return [kernels]
-        to_waves.append(waves[:, kept].T)
-        from_waves.append(waves[:, kept] * gains[kept])
+            return None
+        to_waves.append(waves[:, kept].T.astype(np.float32))
+        from_waves.append((waves[:, kept] * gains[kept]).astype(np.float32))
     return [to_waves, from_waves]

@@ -191,3 +191,13 @@ def test_the_manual_lists_every_constant():
         ends = used if len(used) == 1 else used[[0, -1]]
         assert list(map(float, re.findall(r"[\d.]+", values))) == pytest.approx(ends), names
     assert listed == {name for name in vars(_constants) if name.isupper()}
+
+
+def test_sites_are_sums_of_one_site(rng):
+    features, _ = normal_map(rng, 9000)
+    se, skew = rng.uniform(0.5, 2, 9000), rng.normal(0, 0.1, 9000)
+    model = MapModel(features[:, 0] * se, se, features, MapNoise(NOISE, 0.02, 0.01, 200), skew)
+    sites = rng.permutation(9000)[:8500]
+    found, as_sums = model.of_sites(sites, np.inf), of_sites(model, 9000)
+    for name in ("naive", "unit", "centre", "scale", "no_signal", "n_alike"):
+        np.testing.assert_allclose(getattr(found, name), getattr(as_sums, name)[sites], rtol=1e-9)

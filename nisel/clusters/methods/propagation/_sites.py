@@ -109,8 +109,5 @@ class Propagation:
         skewness = self._sides * np.clip(mills * (mean**2 - variance) / variance**1.5, 0, 2)
         # To first order, each voxel's own skewness passes on through its correlation with the sum.
         correlations = np.clip(covariances / (sd * np.sqrt(self.variance)), -1, 1)
-        return (
-            float(weights @ self.mean),
-            float(sd),
-            float(correlations**2 @ (correlations * skewness)),
-        )
+        of_sum = correlations**2 @ (correlations * skewness)
+        return float(weights @ self.mean), float(sd), float(of_sum)
