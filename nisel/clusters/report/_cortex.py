@@ -15,7 +15,7 @@ from nisel.io.surfaces._meshes import Mesh
 
 _VIEWS = ("lateral", "medial")
 _STEPS_PER_VERTEX = 0.006  # of smoothing, which opens the sulci of a human brain
-_PIXELS = 1000  # along a view's longer side
+_PIXELS = 800  # along a view's longer side
 _MARGIN = 0.04
 
 
@@ -44,7 +44,8 @@ def plot_cortex(result: ClusterAnswers) -> Figure:
         for column, view in enumerate(_VIEWS):
             is_from_left = (side == "left") == (view == "lateral")
             axes = figure.add_subplot(cells[row, column])
-            axes.imshow(colours[_faces_seen(coordinates, mesh.faces, is_from_left)], origin="lower")
+            pixels = colours.take(_faces_seen(coordinates, mesh.faces, is_from_left), axis=0)
+            axes.imshow(pixels, origin="lower", interpolation="none")
             axes.set_axis_off()
             box = cells[row, column].get_position(figure)
             figure.text(box.x0 + 0.01, box.y1 - 0.01, f"{side.title()}, {view}", va="top", size=9)

@@ -14,12 +14,14 @@ from typing import ClassVar
 import numpy as np
 import scipy  # which loads scipy.fft and scipy.optimize on first use
 from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
 from scipy.linalg import solve_triangular
 
 NUGGET = 0.003  # share of white noise that keeps a smooth covariance invertible
 _NEGLIGIBLE_VARIANCE = 1e-5
 _SIDE_IN_FWHMS = 28  # of a periodic field: so wide that its windows rarely overlap
 _LONGEST_SIDE = 256
+_VOXELS_A_SLAB = 100_000  # so that the work stays in the processor's cache
 _VOXELS_TO_JUDGE = 150  # around a peak, to judge its roughness; more would be slow
 _SHRINKS = 0.9 ** np.arange(1, 10)  # of the FWHM, tried in turn
 _PLAINLY_BETTER = 2.0  # in log likelihood
@@ -135,20 +137,6 @@ class Correlation:
         """
         return Covariance(voxels, self).rough_enough(values)
 
-    def fields(self, shape: tuple[int, ...], rng: np.random.Generator) -> Iterator[NDArray]:
-        """Independent draws of the noise, without end."""
-        roots = [list(map(_axis_root, shape, fwhm)) for fwhm in self.fwhms]
-        # One product along the first axis serves every component, and adds them up.
-        firsts = [np.sqrt(w) * root[0] for w, root in zip(self.weights, roots, strict=True)]
-        first = np.hstack(firsts, dtype=np.float32)
-        slabs = np.empty((first.shape[1], *shape[1:]), np.float32)
-        by_component = np.split(slabs, np.cumsum([part.shape[1] for part in firsts])[:-1])
-        while True:
-            for (_, second, third), part in zip(roots, by_component, strict=True):
-                white = rng.standard_normal((len(part) * len(second.T), len(third.T)), np.float32)
-                np.matmul(second, (white @ third.T).reshape(len(part), -1, len(third)), out=part)
-            yield (first @ slabs.reshape(len(slabs), -1)).reshape(shape)
-
     def periodic_field(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
         """One draw that wraps around, larger than ``shape``, with sides that are powers of 2.
 
@@ -168,8 +156,29 @@ class Correlation:
 
         `mask` is 3D, and each draw is (n_voxels,).
         """
-        places = np.flatnonzero(mask)
-        return (field.take(places) for field in self.fields(mask.shape, rng))
+        roots = [list(map(_axis_root, mask.shape, fwhm)) for fwhm in self.fwhms]
+        # One product along the last axis serves every component, and adds them up.
+        lasts = [np.sqrt(w) * root[2].T for w, root in zip(self.weights, roots, strict=True)]
+        last, slabs = np.vstack(lasts, dtype=np.float32), _slabs(mask)
+        n_voxels = np.count_nonzero(mask)
+        while True:
+            whites = [rng.standard_normal([len(axis.T) for axis in root], "f4") for root in roots]
+            along_x = [np.tensordot(root[0], w, 1) for root, w in zip(roots, whites, strict=True)]
+            draw, start = np.empty(n_voxels, np.float32), 0
+            for (x, y, z), places in slabs:
+                along_y = [root[1][y] @ part[x] for root, part in zip(roots, along_x, strict=True)]
+                slab = np.concatenate(along_y, axis=2).reshape(-1, len(last)) @ last[:, z]
+                draw[start : start + len(places)] = slab.take(places)
+                start += len(places)
+            yield draw
+
+
+def _slabs(mask: NDArray) -> list[tuple[tuple[slice, ...], NDArray]]:
+    """Cut a 3D mask across its first axis: each piece's tight box, and its flat places in that."""
+    thickness = _VOXELS_A_SLAB // mask[0].size + 1
+    numbers = 1 + np.arange(len(mask), dtype=np.int32) // thickness
+    boxes = ndimage.find_objects(numbers[:, None, None] * mask)
+    return [(box, np.flatnonzero(mask[box])) for box in boxes if box]
 
 
 class Covariance:

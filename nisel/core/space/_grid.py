@@ -112,9 +112,10 @@ class GridSpace:
             return [self.pairs_at_lag(sample, axis, 1) for axis in range(3)]
         pairs: list[NDArray] = []
         for axis in range(3):
-            sites = np.moveaxis(self._site_of_voxel, axis, 0)
-            are_sites = (sites[:-1] >= 0) & (sites[1:] >= 0)
-            pairs.append(np.column_stack([sites[:-1][are_sites], sites[1:][are_sites]]))
+            before = (slice(None),) * axis
+            first, second = (self._site_of_voxel[*before, part] for part in np.s_[:-1, 1:])
+            are_sites = (first >= 0) & (second >= 0)
+            pairs.append(np.array([first[are_sites], second[are_sites]]).T)
         return pairs
 
     def pairs_at_lag(self, sites: Sites, axis: int, lag: int) -> Sites:

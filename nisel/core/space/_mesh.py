@@ -153,10 +153,12 @@ class MeshSpace:
         """A sum of bumps with random heights, scaled to a variance of exactly 1 at every site."""
         blocks = []
         for share, fwhm in zip(correlation.weights, correlation.fwhms, strict=True):
-            block = self._bump_heights(fwhm / _FWHM_PER_SD).copy()
-            variances = np.bincount(block.indices, block.data**2, self.n_sites)
-            block.data *= np.sqrt(share / variances).astype(np.float32)[block.indices]
-            blocks.append(block)
+            heights = self._bump_heights(fwhm / _FWHM_PER_SD)
+            layout = heights.indices, heights.indptr
+            squares = sparse.csc_array((heights.data**2, *layout), heights.shape)
+            scale = np.sqrt(share / squares.sum(axis=1)).astype(np.float32)
+            scaled = heights.data * scale[heights.indices]
+            blocks.append(sparse.csc_array((scaled, *layout), heights.shape))
         return _BumpField(sparse.hstack(blocks, format="csc").tocsr())
 
 

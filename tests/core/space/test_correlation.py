@@ -25,7 +25,7 @@ def test_blocks_and_products_are_the_stated_correlation(rng):
 
 
 def test_fields_have_the_stated_correlation(rng):
-    fields = islice(Correlation.from_fwhm(FWHM).fields((3, 4, 5), rng), 8000)
+    fields = islice(Correlation.from_fwhm(FWHM).errors(np.ones((3, 4, 5), bool), rng), 8000)
     sample = np.cov([field.ravel() for field in fields], rowvar=False)
     np.testing.assert_allclose(sample, correlation(np.argwhere(np.ones((3, 4, 5)))), atol=0.07)
 
@@ -45,3 +45,13 @@ def test_afni_autocorrelation_is_followed():
     r = np.linalg.norm(np.moveaxis(np.indices(table.shape), 0, -1) * sizes, axis=-1)
     expected = 0.55 * np.exp(-(r**2) / (2 * 3.5**2)) + 0.45 * np.exp(-r / 9.0)
     np.testing.assert_allclose(table, expected, atol=0.01)
+
+
+def test_a_masks_errors_are_those_of_its_whole_grid(monkeypatch):
+    correlation = Correlation.from_fwhm([2, 3, 2.5]).with_long_range()
+    mask = np.linalg.norm(np.indices((14, 11, 9)).T - [5, 6, 4], axis=-1).T < 4.5
+    mask[4:6] = False
+    whole = next(correlation.errors(np.ones_like(mask), np.random.default_rng(0)))
+    monkeypatch.setattr("nisel.core.space._correlation._VOXELS_A_SLAB", 150)
+    in_slabs = next(correlation.errors(mask, np.random.default_rng(0)))
+    np.testing.assert_allclose(in_slabs, whole[mask.ravel()], atol=1e-5)
