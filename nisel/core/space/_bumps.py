@@ -9,6 +9,7 @@ from nisel.core._floats import Floats
 from nisel.core._jit import kernel
 
 _RADIUS, _SPACING = 3.0, 1.2  # of a bump, and the least between two, in its SDs
+_USUAL_BUMPS_A_NODE = 16  # on a mesh; voxels need more
 
 
 class Bumps:
@@ -50,22 +51,26 @@ def _grow(
     """
     is_near, distance = np.zeros(len(sd), np.bool_), np.full(len(sd), np.inf)
     rings, reached = np.empty((3, len(sd)), np.uint32), np.empty(len(sd), np.uint32)
-    sites, heights, firsts = [np.int32(0)][:0], [np.float32(0)][:0], [np.int32(0)]
+    room = _USUAL_BUMPS_A_NODE * len(sd)
+    sites, heights, n_filled = np.empty(room, np.int32), np.empty(room, np.float32), 0
+    firsts = [np.int32(0)]
     for centre in order:
         if is_near[centre]:
             continue
         width = sd[centre]
         count = _search(starts, ends, lengths, centre, _RADIUS * width, distance, rings, reached)
+        if n_filled + count > len(sites):
+            sites, heights = np.append(sites, sites), np.append(heights, heights)
         for node in reached[:count]:
             far, distance[node] = distance[node], np.inf
             is_near[node] |= far < _SPACING * width
             if site_of_node[node] >= 0:
-                sites.append(site_of_node[node])
                 # Falling to 0 at the rim, since a step there would make the field rough.
                 height = np.exp(-((far / width) ** 2) / 2) - np.exp(-(_RADIUS**2) / 2)
-                heights.append(np.float32(height))
-        firsts.append(np.int32(len(sites)))
-    return np.array(heights), np.array(sites), np.array(firsts)
+                sites[n_filled], heights[n_filled] = site_of_node[node], height
+                n_filled += 1
+        firsts.append(np.int32(n_filled))
+    return heights[:n_filled], sites[:n_filled], np.array(firsts)
 
 
 @kernel
