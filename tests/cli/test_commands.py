@@ -114,7 +114,7 @@ def test_a_signal_while_writing_leaves_nothing(monkeypatch, tmp_path, number):
             pytest.skip("this process ignores the signal, as background jobs do")
         signal.raise_signal(number)
 
-    monkeypatch.setattr(nib.Nifti1Image, "to_filename", interrupt)
+    monkeypatch.setattr("nisel.io._results._write_image", interrupt)
     assert clusters("z.nii --threshold 9") == 128 + number
     assert not (tmp_path / "out").exists()
 
@@ -151,7 +151,7 @@ def test_each_method_gets_a_table_and_all_appear_or_none(capsys, monkeypatch, tm
         if "profile" in path.name:
             raise OSError("the disk is full")
 
-    monkeypatch.setattr(nib.Nifti1Image, "to_filename", fail_on_profile)
+    monkeypatch.setattr("nisel.io._results._write_image", fail_on_profile)
     assert clusters(f"{both} --threshold 9 --overwrite") == 2
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == written
 
