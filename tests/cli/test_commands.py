@@ -4,15 +4,16 @@ import subprocess
 import sys
 
 import nibabel as nib
-import numba
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.caching import CacheImpl
 from scipy import stats
 
 import nisel
 from nisel.cli import main
 from nisel.cli._compiling import announcing_compilation
+from nisel.core._jit import kernel
 
 TABLE = "out/desc-profile_clusters.tsv"
 
@@ -113,7 +114,7 @@ def test_a_signal_while_writing_leaves_nothing(monkeypatch, tmp_path, number):
             pytest.skip("this process ignores the signal, as background jobs do")
         signal.raise_signal(number)
 
-    monkeypatch.setattr(nib.Nifti1Image, "to_filename", interrupt)
+    monkeypatch.setattr("nisel.io._results._write_image", interrupt)
     assert clusters("z.nii --threshold 9") == 128 + number
     assert not (tmp_path / "out").exists()
 
@@ -150,7 +151,7 @@ def test_each_method_gets_a_table_and_all_appear_or_none(capsys, monkeypatch, tm
         if "profile" in path.name:
             raise OSError("the disk is full")
 
-    monkeypatch.setattr(nib.Nifti1Image, "to_filename", fail_on_profile)
+    monkeypatch.setattr("nisel.io._results._write_image", fail_on_profile)
     assert clusters(f"{both} --threshold 9 --overwrite") == 2
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == written
 
@@ -195,8 +196,9 @@ def test_both_functions_have_the_same_defaults():
     assert all(lone[name] == group[name] for name in lone.keys() & group.keys())
 
 
-def test_a_first_run_says_once_why_it_waits(capsys):
+def test_a_first_run_says_once_why_it_waits(capsys, monkeypatch):
+    monkeypatch.setattr(CacheImpl, "_locator_classes", [])  # so that nothing is found compiled
     with announcing_compilation():
         for _ in range(2):
-            assert numba.njit(lambda x: x + 1)(1) == 2
+            assert kernel(lambda x: x + 1)(1) == 2
     assert capsys.readouterr().err.count("first run") == 1

@@ -16,7 +16,7 @@ from nisel.core.posterior._prior import fit_prior
 # These serve the arithmetic, and the answers hardly depend on them.
 HIGHEST_SCORE = 30.0  # higher ones need no correction, and would swamp the fit
 _SITES_FITTED = 5000
-_SITES_A_BLOCK = 20_000
+_SITES_A_BLOCK = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,9 @@ class MapModel:
         covariance = noise.covariance + np.diag(1e-4 * noise.covariance.diagonal() + 1e-10)
         root = np.linalg.cholesky(covariance)
         whitening, centre = np.linalg.inv(root), features.mean(axis=0)
-        self._points = (features - centre) @ whitening.T
+        self._points = np.empty(features.shape, order="F")  # each feature lies in one piece
+        for block in _blocks(len(se)):
+            self._points[block] = (whitening @ (features[block] - centre).T).T
         # The root is triangular, so a score's noise lies along the first axis alone.
         self._noise_sd = root[0, 0]
         self._scores, self._skew = features[:, 0], np.zeros(len(se)) if skew is None else skew
@@ -137,32 +139,44 @@ class MapModel:
         shares = (
             sparse.diags_array(1 / unit) @ weights[:, used] @ sparse.diags_array(self._se[used])
         )
-        by_site = self._site_noise(used)
-        shift = shares @ by_site[0]
-        sd_between, sd_of_fit, explained, log_ratio, n_alike = (abs(shares) @ by_site[1:].T).T
+        by_site = np.hstack([self._site_noise(used[block]) for block in _blocks(len(used))])
+        by_sum = np.vstack([shares @ by_site[0], (abs(shares) @ by_site[1:].T).T])
+        figures = self._figures(by_sum, shares.sum(axis=1), noise_variance)
+        return _in_units(weights @ self._effect, unit, figures, df)
 
-        amount, net_share = self.amount, shares.sum(axis=1)
-        shift += net_share * amount.level_noise
+    def of_sites(self, sites: NDArray[np.intp], df: float) -> Posterior:
+        """The same for sums of one site each."""
+        naive, unit = self._effect.take(sites), self._se.take(sites)
+        figures = np.empty((4, len(sites)))
+        for block in _blocks(len(sites)):
+            figures[:, block] = self._figures(self._site_noise(sites[block]), 1.0, 1.0)
+        return _in_units(naive, unit, figures, df)
+
+    def _figures(
+        self, by_sum: Floats, net_share: Floats | float, noise_variance: Floats | float
+    ) -> Floats:
+        """Each sum's expected noise and its SD in units, `no_signal` and `n_alike`: (4, n_sums).
+
+        `by_sum` (6, n_sums) averages `_site_noise` over the sum's sites, whose signed shares of
+        its unit add up to `net_share`.
+        """
+        shift, sd_between, sd_of_fit, explained, log_ratio, n_alike = by_sum
+        amount = self.amount
+        shift = shift + net_share * amount.level_noise
         in_level = np.minimum(net_share**2 * self._noise.level_variance, noise_variance)
         level_explained = 1 - amount.level_noise_variance / self._noise.level_variance
         # Broad noise is too like signal, and too uneven from map to map, for the fit to remove it.
         in_detail = np.maximum(noise_variance - in_level - self._noise.spread, 0)
         left = noise_variance - level_explained * in_level - explained * in_detail
         variance = left + sd_between**2 + sd_of_fit**2
-        naive = weights @ self._effect
         # A sum holds about 1 / noise_variance independent sites, each with that evidence.
         no_signal = expit(amount.log_odds_of_none + log_ratio / noise_variance)
-        return Posterior(
-            naive, unit, naive - unit * shift, unit * np.sqrt(variance), df, no_signal, n_alike
-        )
+        return np.array([shift, np.sqrt(variance), no_signal, n_alike])
 
     def _site_noise(self, sites: NDArray[np.intp]) -> Floats:
         """The fields of `SiteNoise` as (6, n_sites), for the effect's noise in standard errors."""
-        blocks = np.array_split(sites, 1 + len(sites) // _SITES_A_BLOCK)
-        log_odds = self.amount.log_odds_of_none
-        by_site = np.hstack(
-            [self._prior.site_noise(self._points[block], log_odds) for block in blocks]
-        )
+        points = self._points.T.take(sites, axis=1).T
+        by_site = np.array(self._prior.site_noise(points, self.amount.log_odds_of_none))
         by_site[:3] *= self._noise_sd
         # Skewed subjects tie a site's SD to its mean, so a high score follows its noise less.
         true_scores = self._scores[sites] - by_site[0] - self.amount.level_noise
@@ -170,6 +184,19 @@ class MapModel:
         by_site[:3] *= response
         by_site[3] *= response**2
         return by_site
+
+
+def _in_units(naive: Floats, unit: Floats, figures: Floats, df: Floats | float) -> Posterior:
+    figures[:2] *= unit
+    shift, sd, no_signal, n_alike = figures
+    return Posterior(naive, unit, naive - shift, sd, df, no_signal, n_alike)
+
+
+def _blocks(n_sites: int) -> list[slice]:
+    """Runs of sites, at least one, whose arrays fit in the processor's cache."""
+    return [
+        slice(start, start + _SITES_A_BLOCK) for start in range(0, n_sites or 1, _SITES_A_BLOCK)
+    ]
 
 
 def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array:
@@ -183,13 +210,18 @@ def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array
 def _representatives(points: Floats) -> tuple[NDArray[np.intp], Floats]:
     """Sample the sites, the extreme ones surely, with weights that undo that preference."""
     n_sites = len(points)
-    distances = np.linalg.norm(points, axis=1)
+    distances = np.sqrt(np.einsum("nd,nd->n", points, points))
     extreme = np.quantile(distances, max(1 - _SITES_FITTED / 5 / n_sites, 0)) + 1e-12
-    chances = np.maximum(np.minimum(distances / extreme, 1) ** 4, min(_SITES_FITTED / n_sites, 1))
-    # Multiples of the golden ratio sample evenly, in step with no grid or seed. A site fades in as
-    # its chance nears its number, so that the fit never jumps.
-    numbers = np.arange(n_sites) * (1 + 5**0.5) / 2 % 1
-    fading = 0.2 * chances * (1 - chances) + 1e-12
-    weights = np.clip((chances - numbers) / fading + 0.5, 0, 1) / chances
-    sites = np.flatnonzero(weights)
-    return sites, weights[sites] / weights.sum()
+    sites, weights = [], []
+    for block in _blocks(n_sites):
+        chances = np.square(np.minimum(distances[block] / extreme, 1) ** 2)
+        chances = np.maximum(chances, min(_SITES_FITTED / n_sites, 1))
+        # Multiples of the golden ratio sample evenly, in step with no grid or seed. A site fades in
+        # as its chance nears its number, so that the fit never jumps.
+        multiples = (block.start + np.arange(len(chances))) * (1 + 5**0.5) / 2
+        fading = 0.2 * chances * (1 - chances) + 1e-12
+        presence = np.clip((chances - (multiples - np.floor(multiples))) / fading + 0.5, 0, 1)
+        sites.append(block.start + np.flatnonzero(presence))
+        weights.append((presence / chances)[presence > 0])
+    sampled = np.concatenate(weights)
+    return np.concatenate(sites), sampled / sampled.sum()

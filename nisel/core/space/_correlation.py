@@ -12,15 +12,16 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import scipy  # which loads scipy.fft and scipy.optimize on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
+from scipy import ndimage
 from scipy.linalg import solve_triangular
-from scipy.optimize import brentq, nnls
 
 NUGGET = 0.003  # share of white noise that keeps a smooth covariance invertible
 _NEGLIGIBLE_VARIANCE = 1e-5
 _SIDE_IN_FWHMS = 28  # of a periodic field: so wide that its windows rarely overlap
 _LONGEST_SIDE = 256
+_VOXELS_A_SLAB = 100_000  # so that the work stays in the processor's cache
 _VOXELS_TO_JUDGE = 150  # around a peak, to judge its roughness; more would be slow
 _SHRINKS = 0.9 ** np.arange(1, 10)  # of the FWHM, tried in turn
 _PLAINLY_BETTER = 2.0  # in log likelihood
@@ -49,12 +50,12 @@ def _axis_root(length: int, fwhm: float) -> NDArray:
     kept = values > _NEGLIGIBLE_VARIANCE
     # An eigenvector's sign is arbitrary: fix it, so that a seed means the same on any machine.
     signs = np.sign(np.exp(-np.arange(length) / length) @ vectors[:, kept])
-    return (vectors[:, kept] * signs * np.sqrt(values[kept])).astype(np.float32)
+    return (vectors[:, kept] * signs * np.sqrt(values[kept])).astype(np.float32, order="C")
 
 
 def _periodic_power(length: int, fwhm: float) -> NDArray:
     lags = np.minimum(np.arange(length), np.arange(length, 0, -1))
-    power = np.maximum(fft.fft(gaussian_correlation(lags, fwhm)).real, 0)
+    power = np.maximum(scipy.fft.fft(gaussian_correlation(lags, fwhm)).real, 0)
     return (power / power.mean()).astype(np.float32)
 
 
@@ -64,7 +65,7 @@ def along_axes(matrices: list[NDArray], field: NDArray) -> NDArray:
     A matrix is (new_length, length), and ``field`` is (..., nx, ny, nz).
     """
     first, second, third = matrices
-    field = second @ (field @ third.T)
+    field = second @ (field @ np.ascontiguousarray(third.T))
     *batch, _, ny, nz = field.shape
     return (first @ field.reshape(*batch, -1, ny * nz)).reshape(*batch, -1, ny, nz)
 
@@ -88,7 +89,7 @@ class Correlation:
         widths = c * np.geomspace(0.08, 5, 6)
         distances = c * np.r_[0, np.geomspace(0.1, 8, 60)]
         shapes = np.column_stack([gaussian_correlation(distances, width) for width in widths])
-        shares = nnls(shapes, np.exp(-distances / c))[0]
+        shares = scipy.optimize.nnls(shapes, np.exp(-distances / c))[0]
         weights = np.r_[a, (1 - a) * shares / shares.sum()]
         fwhms = np.r_[b * np.sqrt(4 * np.log(2)), widths][:, None] / np.asarray(voxel_sizes)
         return cls(weights[weights > 0], fwhms[weights > 0])
@@ -102,6 +103,7 @@ class Correlation:
         def above_half(lag: float, widths: NDArray) -> float:
             return self.weights @ [gaussian_correlation(lag, width) for width in widths] - 0.5
 
+        brentq = scipy.optimize.brentq
         lags = [brentq(above_half, 0, widths.max() + 1, (widths,)) for widths in self.fwhms.T]
         return np.sqrt(2) * np.array(lags)
 
@@ -135,16 +137,6 @@ class Correlation:
         """
         return Covariance(voxels, self).rough_enough(values)
 
-    def fields(self, shape: tuple[int, ...], rng: np.random.Generator) -> Iterator[NDArray]:
-        """Independent draws of the noise, without end."""
-        roots = [list(map(_axis_root, shape, fwhm)) for fwhm in self.fwhms]
-        while True:
-            field = np.zeros(shape, np.float32)
-            for weight, root in zip(self.weights, roots, strict=True):
-                white = rng.standard_normal([axis.shape[1] for axis in root], np.float32)
-                field += along_axes(root, white * np.float32(np.sqrt(weight)))
-            yield field
-
     def periodic_field(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
         """One draw that wraps around, larger than ``shape``, with sides that are powers of 2.
 
@@ -156,15 +148,37 @@ class Correlation:
         for weight, fwhm in zip(self.weights, self.fwhms, strict=True):
             x, y, z = map(_periodic_power, sides, fwhm)
             power += np.float32(weight) * x[:, None, None] * y[:, None] * z[: power.shape[2]]
-        white = fft.rfftn(rng.standard_normal(sides, np.float32))
-        return fft.irfftn(white * np.sqrt(power), sides)
+        white = scipy.fft.rfftn(rng.standard_normal(sides, np.float32))
+        return scipy.fft.irfftn(white * np.sqrt(power), sides)
 
     def errors(self, mask: NDArray, rng: np.random.Generator) -> Iterator[NDArray]:
         """Independent draws of the statistic's error at the voxels of the mask.
 
         `mask` is 3D, and each draw is (n_voxels,).
         """
-        return (field[mask] for field in self.fields(mask.shape, rng))
+        roots = [list(map(_axis_root, mask.shape, fwhm)) for fwhm in self.fwhms]
+        # One product along the last axis serves every component, and adds them up.
+        lasts = [np.sqrt(w) * root[2].T for w, root in zip(self.weights, roots, strict=True)]
+        last, slabs = np.vstack(lasts, dtype=np.float32), _slabs(mask)
+        n_voxels = np.count_nonzero(mask)
+        while True:
+            whites = [rng.standard_normal([len(axis.T) for axis in root], "f4") for root in roots]
+            along_x = [np.tensordot(root[0], w, 1) for root, w in zip(roots, whites, strict=True)]
+            draw, start = np.empty(n_voxels, np.float32), 0
+            for (x, y, z), places in slabs:
+                along_y = [root[1][y] @ part[x] for root, part in zip(roots, along_x, strict=True)]
+                slab = np.concatenate(along_y, axis=2).reshape(-1, len(last)) @ last[:, z]
+                draw[start : start + len(places)] = slab.take(places)
+                start += len(places)
+            yield draw
+
+
+def _slabs(mask: NDArray) -> list[tuple[tuple[slice, ...], NDArray]]:
+    """Cut a 3D mask across its first axis: each piece's tight box, and its flat places in that."""
+    thickness = _VOXELS_A_SLAB // mask[0].size + 1
+    numbers = 1 + np.arange(len(mask), dtype=np.int32) // thickness
+    boxes = ndimage.find_objects(numbers[:, None, None] * mask)
+    return [(box, np.flatnonzero(mask[box])) for box in boxes if box]
 
 
 class Covariance:
