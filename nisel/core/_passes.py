@@ -1,8 +1,9 @@
 """Go through large data a block at a time: on threads or on a Dask cluster, and with a bar."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ from nisel.core._parallel import is_on_dask, local_workers, one_thread, run_in_o
 
 _Result = TypeVar("_Result")
 _SECONDS_BEFORE_A_BAR = 0.5
+_of_thread = threading.local()
 
 
 def pieces(count: int, size: int) -> list[slice]:
@@ -44,13 +46,22 @@ class Passes:
         )  # fmt: skip
 
 
+def stop_if_abandoned() -> None:
+    """A long task calls this now and then, since Ctrl-C reaches only the main thread."""
+    if (abandoned := getattr(_of_thread, "abandoned", None)) and abandoned.is_set():
+        raise CancelledError
+
+
 def _on_threads(tasks: Sequence[Callable[[], _Result]], n_threads: int) -> Iterator[_Result]:
     """Work only a few tasks ahead, so that results cannot pile up in memory."""
     with one_thread():
         if n_threads <= 1:
             yield from (task() for task in tasks)
             return
-        pool = ThreadPoolExecutor(n_threads)
+        abandoned = threading.Event()
+        pool = ThreadPoolExecutor(
+            n_threads, initializer=lambda: setattr(_of_thread, "abandoned", abandoned)
+        )
         pending: deque[Future[_Result]] = deque()
         try:
             for task in tasks:
@@ -60,4 +71,5 @@ def _on_threads(tasks: Sequence[Callable[[], _Result]], n_threads: int) -> Itera
             while pending:
                 yield pending.popleft().result()
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)

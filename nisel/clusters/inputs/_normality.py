@@ -10,6 +10,8 @@ from nisel.io.designs._reader import Design
 
 # Task and thickness data keep 0.45 or more of their df, and 20 or more lesion maps under 0.3.
 _LEAST_SHARE_OF_DF = 0.3
+# With this many, the skewness of the estimate is at most sqrt(2 / 1000), whatever their share.
+_ENOUGH_DF = 1000
 _MOST_WEIGHT = 0.5
 _BY_CHANCE = 1e-5  # so low because real covariates, such as age, are skewed
 _MAY_NOT_HOLD = "Intervals and p-values may not hold"
@@ -31,7 +33,7 @@ def heavy_tail_cautions(
     directions: NDArray[np.floating], df: float, sparse: bool, site: str = "voxel"
 ) -> list[str]:
     """`directions` is as for `effective_df`. Data are `sparse` if their zeros are data."""
-    if (effective := effective_df(directions)) >= _LEAST_SHARE_OF_DF * df:
+    if (effective := effective_df(directions)) >= min(_LEAST_SHARE_OF_DF * df, _ENOUGH_DF):
         return []
     cure = (
         "Mask out the voxels that are non-zero in only a few subjects"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nisel.clusters.selection._exchange import Exchange, NullFit, fit_null
 from nisel.core._jit import kernel
-from nisel.core._passes import pieces
+from nisel.core._passes import pieces, stop_if_abandoned
 from nisel.core.space._graph import label_components
 from nisel.core.space._protocol import Junctions, Neighbours
 from nisel.io.cohorts._cohort import Cohort
@@ -97,6 +97,7 @@ class _Permuting:
         for slab in self.values.slabs():
             values = self.values.read(slab)
             for part in pieces(len(values), _SITES_IN_CACHE):
+                stop_if_abandoned()
                 left = self._left(values[part])
                 sums = (weights @ left.T).reshape(*permuted.shape[:2], len(left))
                 yield (

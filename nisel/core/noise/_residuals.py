@@ -15,6 +15,7 @@ from nisel.core.space._protocol import Sites, Space
 SITES_FOR_SMOOTHNESS = 4000  # more add only time
 _FEWEST_PAIRS = 5
 _LEAST_FREE = 0.1  # of a subject's variance; one who nearly fits itself shows little else
+_NEGLIGIBLE_IN_T = 1e-3  # the SD of a relative error
 # One pass over the residuals draws this many null maps, or fewer if they would fill the memory.
 _MAPS_A_PASS, _VALUES_A_PASS = 160, 2**24
 
@@ -123,13 +124,19 @@ class ResidualNoise:
             weights = weights / np.sqrt(n_images * variance)
         if np.isinf(self.df):  # a z map's variance is known, so nothing is fitted
             basis = basis[:, :0]
+        shares = np.square(stretch)
+        if basis.shape[1] > 1 and np.sqrt(basis.shape[1] / 2) / n_images < _NEGLIGIBLE_IN_T:
+            # Among so many images, the other columns take nearly the same from every flip. Taking
+            # just that saves a product with each of them, which is most of a biobank's time.
+            own = weights / np.linalg.norm(weights)
+            shares *= 1 - (np.square(basis).sum(axis=1) - own[:, 0] ** 2)
+            basis = own
         fitting = (stretch[:, None] * np.c_[weights, basis]).T.astype(np.float32)
-        shares = np.square(stretch).astype(np.float32)
         df = n_images / (1 + 1 / self.df) if self._model is None else self.df
         n_maps = int(np.clip(_VALUES_A_PASS // max(n_sites, fitting.size // 2), 1, _MAPS_A_PASS))
         while True:
             signs = rng.choice(np.array([-1, 1], np.float32), (n_maps, 1, n_images))
-            refit = partial(_t_maps, signs * fitting, shares, np.float32(df))
+            refit = partial(_t_maps, signs * fitting, shares.astype(np.float32), np.float32(df))
             maps, start = np.empty((n_maps, n_sites), np.float32), 0
             for slab in self._sums.across(refit):
                 maps[:, start : (start := start + slab.shape[1])] = slab

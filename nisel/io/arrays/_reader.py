@@ -1,7 +1,8 @@
 """Tell what kind of arrays the user gave, and read them into one stack."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -29,7 +30,7 @@ from nisel.io.arrays._stack import (
     samples_of_npy,
 )
 from nisel.io.cohorts._cohort import CohortWriter
-from nisel.io.cohorts._files import check_unchanged, from_folder, stamp_of
+from nisel.io.cohorts._files import check_unchanged, from_folder, stamp_of, working_folder
 from nisel.io.cohorts._scratch import Scratch
 from nisel.io.tables._reader import read_table
 from nisel.io.volumes._files import expand_pattern
@@ -164,18 +165,23 @@ def _of_samples(
         if matrix is None or len(items) == 1:
             tables = zip(labels, map(open_measures, items), strict=True)
             return read_measures(dict(tables), picks, scratch)
-    samples = _open_all(items, labels, volume, scratch.passes)
-    return _stack(samples, names, joining, scratch, is_file=is_path(first), picks=picks)
+    # A refusal must end the pass and its bar before it is shown.
+    with closing(_open_all(items, labels, volume, scratch.passes)) as samples:
+        return _stack(samples, names, joining, scratch, is_file=is_path(first), picks=picks)
 
 
 def _open_all(
     items: list[Any], labels: list[str], volume: int | str | None, passes: Passes
-) -> Iterator[Named]:
+) -> Generator[Named, None, None]:
     """Parsing takes most of the time, so the workers share it."""
     paths = [os.fspath(item) for item in items if is_path(item)]
     stamps = list(map(stamp_of, paths))
+    if not all(_is_npy(path) or is_parcellated(path) for path in paths):
+        passes = replace(
+            passes, n_jobs=1
+        )  # the table reader sets warning filters, which threads share
     tasks = [
-        partial(_open_some, items[part], labels[part], volume, Path.cwd())
+        partial(_open_some, items[part], labels[part], volume, working_folder())
         for part in pieces(len(items), _SAMPLES_A_TASK)
     ]
     for samples in passes.run(tasks, "reading", can_travel=len(paths) == len(items)):
@@ -185,7 +191,7 @@ def _open_all(
 
 
 def _open_some(
-    items: list[Any], labels: list[str], volume: int | str | None, folder: Path
+    items: list[Any], labels: list[str], volume: int | str | None, folder: Path | None
 ) -> list[Named]:
     """Paths start from `folder`, wherever a worker runs."""
     samples = []

@@ -29,9 +29,17 @@ def check_unchanged(path: str, earlier: Stamp) -> None:
         )
 
 
-def from_folder(item: Any, folder: Path) -> Any:
+def working_folder() -> Path | None:
+    """None if it has been deleted, which does no harm to absolute paths."""
+    try:
+        return Path.cwd()
+    except FileNotFoundError:
+        return None
+
+
+def from_folder(item: Any, folder: Path | None) -> Any:
     """Let a path, or a pair of them, start from `folder` in a worker that runs elsewhere."""
-    if Path.cwd() == folder:
+    if folder is None or folder == working_folder():
         return item
     if isinstance(item, Mapping):
         return {side: from_folder(part, folder) for side, part in item.items()}

@@ -64,13 +64,13 @@ class Scratch:
         if n_bytes > (free := shutil.disk_usage(parent).free):
             raise OSError(
                 f"The subjects' values need about {_gib(n_bytes)} in the temporary folder "
-                f"{parent!r}, which has {_gib(free)} free. {_ELSEWHERE}"
+                f"{parent!r}, which has {_gib(free)} free. {_unused_choice(parent) or _ELSEWHERE}"
             )
         logging.getLogger("nisel").warning(
-            "nisel: keeping about %s of the subjects' values in %r until the analysis ends. "
-            "TMPDIR chooses that folder.",
+            "nisel: keeping about %s of the subjects' values in %r until the analysis ends. %s",
             _gib(n_bytes),
             parent,
+            _unused_choice(parent) or "TMPDIR chooses that folder.",
         )
         if is_on_dask():
             folder = Path(tempfile.mkdtemp(prefix="nisel-"))
@@ -128,6 +128,21 @@ class _OnDisk:
                 raise OSError("The temporary file of the subjects' values was cut. Run again.")
             mapped = mmap.mmap(file.fileno(), n_bytes, access=mmap.ACCESS_READ, offset=self.offset)
         return np.frombuffer(mapped, self.dtype).reshape(self.shape)[rows]
+
+
+def _unused_choice(used: str) -> str:
+    """Python passes over a TMPDIR that it cannot write in, and says nothing."""
+    chosen = os.environ.get("TMPDIR")
+    if not chosen or Path(chosen).resolve() == Path(used).resolve():
+        return ""
+    try:
+        tempfile.TemporaryFile(dir=chosen).close()
+    except OSError as error:
+        return (
+            f"TMPDIR is {chosen!r}, which cannot be used: {str(error.strerror).lower()}. Set it to "
+            "a folder that you can write in."
+        )
+    return ""
 
 
 def _open(path: Path, mode: str) -> IO[bytes]:

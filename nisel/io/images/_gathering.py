@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._passes import pieces
+from nisel.core._passes import pieces, stop_if_abandoned
 from nisel.io.cohorts._cohort import VALUES_A_BLOCK, Block, Cohort, narrowed
-from nisel.io.cohorts._files import check_unchanged
+from nisel.io.cohorts._files import check_unchanged, working_folder
 from nisel.io.cohorts._scratch import Room, Scratch
 from nisel.io.images._extremes import count_voxels
 from nisel.io.images._reader import Volume
@@ -89,7 +89,7 @@ class _Reader:
     kept: NDArray[np.bool_]
     room: Room
 
-    def read_files(self, stack: Stack, files: slice, folder: Path) -> _Read:
+    def read_files(self, stack: Stack, files: slice, folder: Path | None) -> _Read:
         return self.read(stack.read_files(files, folder))
 
     def read(self, volumes: Iterable[Volume]) -> _Read:
@@ -97,6 +97,7 @@ class _Reader:
         is_widened = not np.array_equal(self.region, self.kept)
         images, seen = [], []
         for volume in volumes:
+            stop_if_abandoned()
             has_data, finite = volume.has_data(), np.isfinite(volume.values)
             present = self.kept & has_data & finite
             n_present += present
@@ -144,7 +145,7 @@ def gather(
         volumes, passes = iter(stack), replace(passes, n_jobs=1)
         tasks = [partial(reader.read, islice(volumes, part.stop - part.start)) for part in parts]
     else:
-        tasks = [partial(reader.read_files, stack, part, Path.cwd()) for part in parts]
+        tasks = [partial(reader.read_files, stack, part, working_folder()) for part in parts]
 
     n_present, is_finite = np.zeros(kept.shape, np.int32), np.ones_like(kept)
     blocks, images = [], []

@@ -12,6 +12,8 @@ from nisel.io.images._recognition import FEW, diagnose
 
 _NAMED = 3
 _VOXELS_TO_JUDGE = 20_000
+# So few negative voxels are strays. The sample cannot tell, since among many images it is small.
+_STRAY_SHARE = 5e-4
 # In three public cohorts, no subject's spread was over 2.3 times the median one, or under 0.6.
 _OTHER_SCALE = 5.0
 _NEARLY_COPIES = 0.999  # 1 - correlation is then a thousandth of the usual pair's
@@ -36,7 +38,8 @@ def odd_images(
         return cautions
     sample = np.array(values.sample(_VOXELS_TO_JUDGE).read().T, np.float64, order="C")
     negative = traits.n_negative / len(values)
-    is_positive = (sample >= 0).all(axis=1) & (negative < 0.01) & ~np.array(is_signed or False)
+    is_positive = (sample >= 0).all(axis=1) & (negative < _STRAY_SHARE)
+    is_positive &= ~np.array(is_signed or False)
     # In images of only a small active region, some are nearly all positive, and some wholly so.
     if len(values) < _MANY_VOXELS and not any(is_signed):
         is_positive &= not ((negative > 0) & (negative < 0.05)).any()

@@ -73,7 +73,7 @@ class Stack:
             return self.first.read_all()
         return (file.read(self.volume) for file in self.files)
 
-    def read_files(self, files: slice, folder: Path) -> Iterator[Volume]:
+    def read_files(self, files: slice, folder: Path | None) -> Iterator[Volume]:
         """Open and read some, one at a time. Paths start from `folder`, wherever a worker runs."""
         for k, item in enumerate(self.items[files], files.start + 1):
             file = self.opener(from_folder(item, folder), k)

@@ -96,7 +96,10 @@ def read_subjects(
         "n_voxels_missing_in_some": int((region & has_data & ~mask).sum()),
     }
     if isinstance(stack.first, SurfaceFile):
-        provenance["surface_files"] = [stack.first.data.paths, *stack.paths_by_item[1:]]
+        of_first = stack.first.data.paths
+        provenance["surface_files"] = [of_first] + [
+            paths if any(paths) else [None] * len(of_first) for paths in stack.paths_by_item[1:]
+        ]
         if stack.is_one_image and stack.first.data.files[0].is_time_series:
             warnings.append("The file is marked as a time series, but its maps count as subjects.")
     values = gathered.at(mask, zeros_are_data)

@@ -1,6 +1,8 @@
 """Many subjects, with the blocks made so small that every pass has many."""
 
 import os
+import threading
+import time
 import tracemalloc
 from itertools import islice
 
@@ -16,7 +18,12 @@ import nisel
 from nisel.cli import main
 from nisel.clusters.inputs import _fitting
 from nisel.clusters.options._checked import ClusterOptions
+from nisel.clusters.selection import _permutations
 from nisel.core import _passes
+from nisel.core._linear_model import LinearModel
+from nisel.core.noise import _residuals
+from nisel.core.space._grid import GridSpace
+from nisel.io.arrays import _reader
 from nisel.io.cohorts import _cohort, _scratch
 from nisel.io.images import _gathering, _stacks
 from nisel.io.surfaces import _large
@@ -224,3 +231,86 @@ def test_each_long_pass_has_a_bar(rng, monkeypatch, capsys):
         assert f"{doing}: 100%" in shown
     nisel.estimate_group_clusters(image(values), design, "x", **options)
     assert "%" not in capsys.readouterr().err
+
+
+def test_null_maps_of_many_subjects_need_no_product_with_each_covariate(rng, monkeypatch):
+    """Against the exact refit, with a rare site and a skewed covariate."""
+    n = 2000
+    sites = np.eye(6)[np.where(np.arange(n) < 3, 0, np.arange(n) % 5 + 1)]
+    model = LinearModel(np.c_[rng.normal(size=n), rng.lognormal(size=n), sites], np.eye(8)[0])
+    residuals = model.fit(rng.standard_t(5, (216, n))).factors
+    noise = _residuals.ResidualNoise(residuals, GridSpace(np.ones((6, 6, 6), bool)), n - 8, model)
+    maps = []
+    for negligible in (0, 1.01e-3):
+        monkeypatch.setattr(_residuals, "_NEGLIGIBLE_IN_T", negligible)
+        maps.append(np.array(list(islice(noise.null_maps(np.random.default_rng(1)), 100))))
+    errors = maps[1] / maps[0] - 1
+    assert 1e-4 < errors.std() < 1.2e-3
+    assert abs(errors.mean()) < 1e-4
+    assert abs(errors[np.abs(maps[0]) > 3].mean()) < 5e-4
+
+
+def test_a_mostly_positive_subject_among_many_is_no_variance_map(rng, monkeypatch):
+    monkeypatch.setattr(_cohort, "_VALUES_A_SAMPLE", 1)  # as among 20,000 images
+    values = rng.normal(size=(16, 16, 16, 30))
+    values[..., :10] += 2.8  # one voxel in 400 is negative
+    assert read_group(image(values), ClusterOptions()).provenance.warnings == []
+    values[..., 4] = np.abs(values[..., 4])
+    (warning,) = read_group(image(values), ClusterOptions()).provenance.warnings
+    assert "1 of the images have no negative value" in warning
+
+
+def test_threads_give_up_their_permutations_with_the_main_one(rng, monkeypatch):
+    use_small_blocks(monkeypatch)
+    marked, mark = [], _permutations._mark_passing
+
+    def mark_slowly(sums, *others):
+        if len(sums) == 256:  # the first task is interrupted, once the second is under way
+            while not marked:
+                time.sleep(0.001)
+            raise KeyboardInterrupt
+        marked.append(mark(sums, *others))
+        time.sleep(0.2)
+
+    monkeypatch.setattr(_permutations, "_mark_passing", mark_slowly)
+    monkeypatch.setattr(_passes, "local_workers", lambda n_jobs: n_jobs)
+    with pytest.raises(KeyboardInterrupt):
+        nisel.estimate_group_clusters(
+            image(cohort(rng, 20)[0]), method="posterior", cluster_alpha=0.5, n_perm=300, n_jobs=2
+        )
+    assert len(marked) < 5  # of 9 slabs
+
+
+def test_tables_are_not_read_on_threads(rng, tmp_path, monkeypatch):
+    """Their reader sets warning filters for a while, which threads would leave in place."""
+    for k, matrix in enumerate(rng.normal(size=(20, 6, 6))):
+        np.savetxt(tmp_path / f"sub-{k:02}.tsv", matrix + matrix.T, delimiter="\t")
+    threads, read_table = set(), _reader.read_table
+
+    def read_and_note(*arguments, **options):
+        threads.add(threading.current_thread())
+        return read_table(*arguments, **options)
+
+    monkeypatch.setattr(_reader, "read_table", read_and_note)
+    monkeypatch.setattr(_passes, "local_workers", lambda n_jobs: n_jobs)
+    nisel.estimate_array_clusters(tmp_path / "sub-*.tsv", n_jobs=2)
+    assert threads == {threading.current_thread()}
+
+
+def test_a_refused_matrix_ends_the_bar_before_the_message(rng, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_passes, "_SECONDS_BEFORE_A_BAR", 0)
+    for k in range(30):
+        matrix = rng.normal(size=(6 + (k == 20),) * 2)
+        np.save(tmp_path / f"sub-{k:02}.npy", matrix + matrix.T)
+    assert main(["group", str(tmp_path / "sub-*.npy"), "-o", str(tmp_path / "out")]) == 2
+    *bar, error = capsys.readouterr().err.rstrip().split("\n")
+    assert "reading" in bar[0]
+    assert error.startswith("nisel: error: The matrix")
+
+
+def test_absolute_paths_need_no_working_folder(rng, tmp_path, monkeypatch):
+    paths = write(tmp_path, cohort(rng, 8)[0])
+    (gone := tmp_path / "gone").mkdir()
+    monkeypatch.chdir(gone)
+    gone.rmdir()
+    assert read_group(paths, ClusterOptions()).study.df == 7

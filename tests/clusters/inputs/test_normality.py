@@ -6,7 +6,7 @@ import pytest
 from fields import image
 from readings import read_group
 
-from nisel.clusters.inputs._normality import effective_df
+from nisel.clusters.inputs._normality import effective_df, heavy_tail_cautions
 from nisel.clusters.options._checked import ClusterOptions
 
 
@@ -46,3 +46,10 @@ def test_ordinary_small_designs_are_quiet(rng, n):
     designs = [None, pd.DataFrame({"g": [*"aa", *"b" * (n - 2)]})]
     designs += [pd.DataFrame({"age": rng.normal(40, 10, n)}) for _ in range(20)]
     assert not any("may not hold" in said(values, design) for design in designs)
+
+
+def test_heavy_tails_do_not_matter_among_very_many(rng):
+    for n_subjects, n_cautions in [(600, 1), (20_000, 0)]:
+        values = rng.exponential(size=(50, n_subjects)) - 1  # a quarter of the df
+        directions = values / np.linalg.norm(values, axis=1, keepdims=True)
+        assert len(heavy_tail_cautions(directions, n_subjects - 1, sparse=False)) == n_cautions

@@ -83,3 +83,17 @@ def test_too_little_room_is_found_before_or_while_writing(monkeypatch):
         monkeypatch.setattr("shutil.disk_usage", lambda _: namedtuple("Usage", "free")(2**30))
         with pytest.raises(OSError, match=r"need about 2.00 GiB.*has 1.00 GiB free.*TMPDIR"):
             scratch.make_room(2**31)
+
+
+@pytest.mark.parametrize("name", ["missing", "file"])
+def test_a_tmpdir_that_cannot_be_used_is_named(tmp_path, monkeypatch, caplog, name):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(_scratch, "MOST_IN_MEMORY", 0)
+    monkeypatch.setenv("TMPDIR", str(tmp_path / name))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    with Scratch(Passes()) as opened:
+        opened.make_room(1)
+        (notice,) = caplog.messages
+        assert f"{name}', which cannot be used" in notice
+        with pytest.raises(OSError, match=f"{name}', which cannot be used"):
+            opened.make_room(2**70)
