@@ -23,6 +23,10 @@ class MapsOnFile:
     def __len__(self) -> int:
         return self.shape[0]
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
+        """Read all of it."""
+        return np.asarray(self._read(slice(None)), dtype)
+
     def __getitem__(self, key: tuple[slice, slice | int]) -> NDArray:
         sites, maps = key
         if isinstance(maps, slice):

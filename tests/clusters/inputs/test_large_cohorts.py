@@ -26,6 +26,7 @@ from nisel.core.space._grid import GridSpace
 from nisel.io.arrays import _reader
 from nisel.io.cohorts import _cohort, _scratch
 from nisel.io.images import _gathering, _stacks
+from nisel.io.packages import _bids_model
 from nisel.io.surfaces import _large
 
 pytestmark = pytest.mark.filterwarnings("ignore::nisel.ResultWarning")
@@ -125,9 +126,10 @@ def test_one_surface_file_is_read_a_few_maps_at_a_time(rng, tmp_path, monkeypatc
         models = nib.cifti2.BrainModelAxis.from_surface(np.arange(10242), 10242, "cortex_left")
         nib.Cifti2Image(values.T, (nib.cifti2.ScalarAxis(["y"] * 11), models)).to_filename(path)
     monkeypatch.setattr(_large, "_VALUES_AT_ONCE", 3 * 10242)
-    assert isinstance(
-        _stacks.open_surface_stack(path, mesh, None).first.data.values, _large.MapsOnFile
-    )
+    file = _stacks.open_surface_stack(path, mesh, None).first
+    assert isinstance(file.data.values, _large.MapsOnFile)
+    # A BIDS model's residuals are read whole.
+    np.testing.assert_array_equal(_bids_model._read_series(file, file)[:10242], values)
     reading = read_group(path, ClusterOptions(method="posterior", mesh=mesh))
     t = stats.ttest_1samp(values[reading.places.mask], 0, axis=1).statistic
     assert len(t) > 9000
