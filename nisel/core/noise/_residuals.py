@@ -128,9 +128,9 @@ class ResidualNoise:
         if basis.shape[1] > 1 and np.sqrt(basis.shape[1] / 2) / n_images < _NEGLIGIBLE_IN_T:
             # Among so many images, the other columns take nearly the same from every flip. Taking
             # just that saves a product with each of them, which is most of a biobank's time.
-            own = weights / np.linalg.norm(weights)
-            shares *= 1 - (np.square(basis).sum(axis=1) - own[:, 0] ** 2)
-            basis = own
+            tested = weights / np.linalg.norm(weights)
+            shares *= 1 - (np.square(basis).sum(axis=1) - tested[:, 0] ** 2)
+            basis = tested
         fitting = (stretch[:, None] * np.c_[weights, basis]).T.astype(np.float32)
         df = n_images / (1 + 1 / self.df) if self._model is None else self.df
         n_maps = int(np.clip(_VALUES_A_PASS // max(n_sites, fitting.size // 2), 1, _MAPS_A_PASS))
