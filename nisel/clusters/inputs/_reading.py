@@ -35,8 +35,12 @@ class Places:
 
     def describe(self, members: Sequence[Sites], peaks: Sites) -> dict[str, NDArray]:
         """The columns that give sets of sites their size and place. `peaks` is (n_sets,)."""
-        indices = np.argwhere(self.mask)
-        return self.grid.describe([indices[sites] for sites in members], indices[peaks])
+        flat = np.flatnonzero(self.mask)
+
+        def indices(sites: Sites) -> NDArray[np.intp]:
+            return np.column_stack(np.unravel_index(flat[sites], self.mask.shape))
+
+        return self.grid.describe(list(map(indices, members)), indices(peaks))
 
 
 class GivenRegions(NamedTuple):

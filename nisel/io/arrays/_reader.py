@@ -177,9 +177,8 @@ def _open_all(
     paths = [os.fspath(item) for item in items if is_path(item)]
     stamps = list(map(stamp_of, paths))
     if not all(_is_npy(path) or is_parcellated(path) for path in paths):
-        passes = replace(
-            passes, n_jobs=1
-        )  # the table reader sets warning filters, which threads share
+        # The table reader sets warning filters, which threads would share.
+        passes = replace(passes, n_jobs=1)
     tasks = [
         partial(_open_some, items[part], labels[part], volume, working_folder())
         for part in pieces(len(items), _SAMPLES_A_TASK)
