@@ -85,7 +85,9 @@ def one_run(case: Case, n_boot: int, fitting: str, seed: int) -> list[dict[str, 
     if not refused:
         selector = Selector.of(list(selections.values()), x, p_threshold=0.05, fdr=0.05)
         problem = Problem(Posterior.of(fitted.model, x, starts), selector, sets, BETA, 0.5, fitting)
-        bounds |= bootstrap_bounds(problem, methods, n_boot, seed, 1)
+        bounds |= bootstrap_bounds(
+            problem, dict.fromkeys(methods, np.arange(len(sets))), n_boot, seed, 1
+        )
     if not case.kinds:
         bounds["oracle"] = Posterior.of(truth, x, starts).bounds(sets, BETA)
     for method in ("simes", "kr"):

@@ -1,14 +1,38 @@
 """The posterior law of the number of nulls in a set of sites, and its quantiles."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
 from nisel.core._jit import kernel
-from nisel.hmm._kernels import Floats, Indices, Mask, Rows, expected_evidence
+from nisel.hmm._kernels import Floats, Indices, Mask, Rows, after_move, posterior_moves, with_item
 
 _NEGLIGIBLE = 1e-18  # a set of s sites loses at most 2 s times this much probability
 _ROUNDING = 1e-14  # of the largest chance; below it a Fourier transform leaves noise
 _BLOCK = 2048  # sites
+
+
+def count_bounds(
+    chances: Floats,
+    evidence: Floats,
+    starts: Mask,
+    rows: Rows,
+    sets: Sequence[Indices],
+    beta: float,
+) -> Floats:
+    """Return a row for each set: the bounds on its share of nulls, or NaN if it is empty."""
+    sizes = np.fromiter(map(len, sets), np.intp, len(sets))
+    bounds = np.full((len(sets), 2), np.nan)
+    # A genome has thousands of short regions, too many for a call each.
+    short = np.flatnonzero((sizes > 0) & (sizes <= _BLOCK))
+    if short.size:
+        sites, ends = np.concatenate([sets[row] for row in short.tolist()]), sizes[short].cumsum()
+        bounds[short] = _short_sets_bounds(chances, evidence, starts, rows, sites, ends, beta)
+    for row in np.flatnonzero(sizes > _BLOCK):
+        law = null_count_law(chances[sets[row][0]], evidence, starts, rows, sets[row])
+        bounds[row] = _count_limits(law, beta)
+    return bounds / np.maximum(sizes, 1)[:, None]
 
 
 def null_count_law(
@@ -19,22 +43,43 @@ def null_count_law(
     `first` holds the first site's chances. The likely counts spread like the root of s, so a long
     set is taken in blocks, whose narrow laws are convolved.
     """
-    least, law = _carry(first, 1, evidence, starts, rows, sites[: 4 * _BLOCK + 1])
-    for start in range(4 * _BLOCK, sites.size - 1, _BLOCK):
-        block = sites[start : start + _BLOCK + 1]
-        passages = [_carry(state, 0, evidence, starts, rows, block) for state in np.eye(len(law))]
-        gained, law = _convolve(law, passages)
+    passages = _passages(evidence, starts, rows, sites)
+    least, law = _carry(first, 1, passages[:_BLOCK], rows)
+    for start in range(_BLOCK, len(passages), _BLOCK):
+        block = passages[start : start + _BLOCK]
+        gained, law = _convolve(law, [_carry(state, 0, block, rows) for state in np.eye(len(law))])
         least += gained
     return np.asarray(_spread_out(law, least, sites.size))
 
 
-def _convolve(law: Floats, passages: list[tuple[int, Floats]]) -> tuple[int, Floats]:
+@kernel
+def _short_sets_bounds(
+    chances: Floats,
+    evidence: Floats,
+    starts: Mask,
+    rows: Rows,
+    sites: Indices,
+    ends: Indices,
+    beta: float,
+) -> Floats:
+    """Bound the count in each set. `sites` holds one set after another, up to each of `ends`."""
+    bounds = np.empty((ends.size, 2))
+    for row in range(ends.size):
+        members = sites[ends[row - 1] if row else 0 : ends[row]]
+        least, law = _carry(
+            chances[members[0]], 1, _passages(evidence, starts, rows, members), rows
+        )
+        bounds[row, 0], bounds[row, 1] = _count_limits(_spread_out(law, least, members.size), beta)
+    return bounds
+
+
+def _convolve(law: Floats, block_laws: list[tuple[int, Floats]]) -> tuple[int, Floats]:
     """Follow a law by last state with a block's, which has one for each state that it leaves."""
-    least = min(low for low, _ in passages)
-    width = law.shape[1] + max(low - least + block_law.shape[1] for low, block_law in passages) - 1
+    least = min(low for low, _ in block_laws)
+    width = law.shape[1] + max(low - least + each.shape[1] for low, each in block_laws) - 1
     n = fft.next_fast_len(width, real=True)
     steps = np.zeros((len(law), len(law), n))
-    for step, (low, block_law) in zip(steps, passages, strict=True):
+    for step, (low, block_law) in zip(steps, block_laws, strict=True):
         step[:, low - least : low - least + block_law.shape[1]] = block_law
     law = fft.irfft((fft.rfft(law, n)[:, None] * fft.rfft(steps)).sum(axis=0), n)[:, :width]
     kept = np.flatnonzero(law.max(axis=0) > _ROUNDING * law.max())
@@ -51,64 +96,62 @@ def _spread_out(law: Floats, least: int, size: int) -> Floats:
 
 
 @kernel
-def _carry(
-    first: Floats, counted: int, evidence: Floats, starts: Mask, rows: Rows, sites: Indices
-) -> tuple[int, Floats]:
+def _carry(first: Floats, counted: int, passages: Floats, rows: Rows) -> tuple[int, Floats]:
     """Return the least count that is not negligible, and the chances from it up, by last state.
 
     A null at the first site adds `counted` to the count.
     """
-    k, size = len(rows[0]), sites.size
-    # By last state and count so far, which is one less than the column.
-    law, moved = np.zeros((k, size + 3)), np.zeros((k, size + 3))
-    law[0, 1 + counted], low, high = first[0], 1, 1 + counted
+    k = len(rows[0])
+    # By the parity of the step, last state, and count so far, which is one less than the column.
+    laws, into = np.zeros((2, k, len(passages) + 4)), rows[0]
+    laws[0, 0, 1 + counted], low, high = first[0], 1, 1 + counted
     for s in range(1, k):
-        law[s, 1] = first[s]
-    passage, step = np.empty((k, k)), np.empty((k, k))
-    for n in range(1, size):
-        _bridge(evidence, starts, rows, sites[n - 1], sites[n], passage, step)
+        laws[0, s, 1] = first[s]
+    for n in range(len(passages)):
+        old, new = n & 1, 1 - (n & 1)
         for s in range(k):
-            moved[s, low] = moved[s, high + 1] = 0.0
-            shift = int(s == 0)
-            target = moved[s, low + shift : high + 1 + shift]
-            for j in range(target.size):
-                total = 0.0
-                for r in range(k):
-                    total += law[r, np.uintp(low + j)] * passage[r, s]
-                target[j] = total
-        law, moved, high = moved, law, high + 1
-        while law[:, low].sum() < _NEGLIGIBLE:
-            low += 1
-        while law[:, high].sum() < _NEGLIGIBLE:
-            high -= 1
-    return low - 1, law[:, low : high + 1].copy()
+            for r in range(k):
+                into = with_item(into, r, passages[n, r, s])
+            laws[new, s, low] = laws[new, s, high + 1] = 0.0
+            shift = np.uintp(s == 0)
+            for j in range(np.uintp(low), np.uintp(high + 1)):  # unsigned, to be vectorised
+                total = laws[old, 0, j] * into[0]
+                for r in range(1, k):
+                    total += laws[old, r, j] * into[r]
+                laws[new, s, j + shift] = total
+        high += 1
+        at_low = at_high = 0.0
+        for s in range(k):
+            at_low += laws[new, s, low]
+            at_high += laws[new, s, high]
+        low += at_low < _NEGLIGIBLE
+        high -= at_high < _NEGLIGIBLE
+    return low - 1, laws[len(passages) & 1, :, low : high + 1].copy()
 
 
 @kernel
-def _bridge(
-    evidence: Floats, starts: Mask, rows: Rows, start: int, end: int, passage: Floats, step: Floats
-) -> None:
-    """Fill `passage` with the posterior chances of going from each state at `start` to `end`."""
-    k = len(rows[0])
-    for r in range(k):
-        for s in range(k):
-            passage[r, s] = r == s
-    for i in range(start + 1, end + 1):
-        for q in range(k):
-            row = rows[k if starts[i] else q]
-            scale = 1 / expected_evidence(row, evidence, i)
+def _passages(evidence: Floats, starts: Mask, rows: Rows, sites: Indices) -> Floats:
+    """Return the posterior chances of going from each state at a site to each at the next site."""
+    k, here = len(rows[0]), rows[0]
+    passages = np.empty((sites.size - 1, k, k))
+    for n in range(sites.size - 1):
+        passage = rows
+        for i in range(sites[n] + 1, sites[n + 1] + 1):
+            for s in range(k):
+                here = with_item(here, s, evidence[i, s])
+            moves = posterior_moves(here, starts[i], rows)
             for r in range(k):
-                for s in range(k):
-                    part = passage[r, q] * (row[s] * evidence[i, s] * scale)
-                    step[r, s] = step[r, s] + part if q else part
+                row = moves[r] if i == sites[n] + 1 else after_move(passage[r], moves)
+                passage = with_item(passage, r, row)
         for r in range(k):
             for s in range(k):
-                passage[r, s] = step[r, s]
+                passages[n, r, s] = passage[r][s]
+    return passages
 
 
 @kernel
-def proportion_bounds(law: Floats, beta: float) -> Floats:
-    """Return the lower and upper bound on the share of nulls (the paper's equations 9 and 8)."""
+def _count_limits(law: Floats, beta: float) -> tuple[int, int]:
+    """Return the lower and upper bound on the number of nulls (the paper's equations 9 and 8)."""
     size = law.size - 1
     lower, upper = 0, size
     tail = law[lower]
@@ -119,4 +162,4 @@ def proportion_bounds(law: Floats, beta: float) -> Floats:
     while tail <= beta and upper > 0:
         upper -= 1
         tail += law[upper]
-    return np.array([lower / size, upper / size])
+    return lower, upper

@@ -79,7 +79,8 @@ class KernelDensity:
         centres = self.points * (self.bandwidth / _STEPS)
         quartiles = centres[np.searchsorted(np.cumsum(self.mass), [0.25, 0.5, 0.75])]
         scale = np.ptp(quartiles) / 2 + self.bandwidth
-        floor = _FAINT / (np.pi * scale) * np.hypot(1, (x - quartiles[1]) / scale) ** -2
+        with np.errstate(over="ignore"):
+            floor = _FAINT / (np.pi * scale) / (1 + ((x - quartiles[1]) / scale) ** 2)
         return np.log(np.maximum(self.pdf(x), floor))
 
     def cdf(self, x: ArrayLike) -> Floats:
@@ -114,7 +115,10 @@ def rule_of_thumb(x: Floats) -> float:
 
 def two_sided_p(null: Any, x: Floats) -> Floats:
     """Return twice the smaller tail of the null; NaN where `x` is missing."""
-    return np.minimum(2 * np.minimum(null.cdf(x), null.sf(x)), 1)
+    tail = np.array(null.cdf(x))
+    is_high = tail > 0.5
+    tail[is_high] = null.sf(x[is_high])
+    return np.minimum(2 * tail, 1)
 
 
 def check_density(name: str, density: Any) -> None:

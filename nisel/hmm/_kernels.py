@@ -3,10 +3,12 @@
 They carry rescaled probabilities, so nothing underflows at any length. `heights` holds each
 site's density in each state, up to a factor, and `starts` marks each chain's first site. `rows` is
 the transition matrix and then the stationary law, as tuples, whose length the compiler knows.
+What passes from site to site is a tuple too, which stays in registers and more than halves the time.
 Callers give the arrays to fill: fresh memory for a long sequence costs as much as the recursion.
 """
 
 import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem as with_item
 from numpy.typing import NDArray
 
 from nisel.core._jit import kernel
@@ -14,7 +16,8 @@ from nisel.core._jit import kernel
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
-Rows = tuple[tuple[float, ...], ...]
+Row = tuple[float, ...]
+Rows = tuple[Row, ...]
 
 
 def stationary(a: Floats) -> Floats:
@@ -28,54 +31,76 @@ def as_rows(a: Floats) -> Rows:
 
 
 @kernel
+def dot(first: Row, second: Row) -> float:
+    total = first[0] * second[0]
+    for s in range(1, len(first)):
+        total += first[s] * second[s]
+    return total
+
+
+@kernel
 def backward(heights: Floats, starts: Mask, rows: Rows, evidence: Floats) -> float:
     """Fill in the evidence for a site's state from it and all after; return the log likelihood."""
-    k = len(rows[0])
-    future, log_likelihood = np.ones(k), 0.0
+    k, log_likelihood = len(rows[0]), 0.0
+    here = future = rows[0]
+    for s in range(k):
+        future = with_item(future, s, 1.0)
     for i in range(len(heights) - 1, -1, -1):
         for s in range(k):
-            evidence[i, s] = future[s] * heights[i, s]
-        total = expected_evidence(rows[k], evidence, i)
+            here = with_item(here, s, future[s] * heights[i, s])
+            evidence[i, s] = here[s]
+        total = dot(rows[k], here)
         for s in range(k):
-            future[s] = expected_evidence(rows[s], evidence, i)
+            future = with_item(future, s, dot(rows[s], here))
         # Dividing at every site would double the time.
         if starts[i] or not 1e-40 < total < 1e40:
             log_likelihood += np.log(total)
             for s in range(k):
-                future[s] = 1.0 if starts[i] else future[s] / total
+                future = with_item(future, s, 1.0 if starts[i] else future[s] / total)
     return log_likelihood
 
 
 @kernel
-def expected_evidence(row: tuple[float, ...], evidence: Floats, i: int) -> float:
-    """Average the evidence at site `i` over its states, whose probabilities are `row`."""
-    total = 0.0
-    for s in range(len(row)):
-        total += row[s] * evidence[i, s]
-    return total
+def posterior_moves(evidence: Row, is_start: bool, rows: Rows) -> Rows:
+    """Return the chances of each move into a site, given all the data, in the first rows."""
+    k, moves = len(evidence), rows
+    for r in range(k):
+        row = rows[k] if is_start else rows[r]
+        scale = np.divide(1.0, dot(row, evidence))
+        for s in range(k):
+            row = with_item(row, s, row[s] * evidence[s] * scale)
+        moves = with_item(moves, r, row)
+    return moves
+
+
+@kernel
+def after_move(chances: Row, moves: Rows) -> Row:
+    """Multiply the states' chances by a transition matrix."""
+    moved = chances
+    for s in range(len(chances)):
+        total = chances[0] * moves[0][s]
+        for r in range(1, len(chances)):
+            total += chances[r] * moves[r][s]
+        moved = with_item(moved, s, total)
+    return moved
 
 
 @kernel
 def forward(evidence: Floats, starts: Mask, rows: Rows, chances: Floats) -> Floats:
     """Fill in each site's chance of each state, and return the expected transition counts."""
     k = len(rows[0])
-    counts, weights = np.zeros((k, k)), np.empty(k)
+    counts, here, last = np.zeros((k, k)), rows[k], rows[k]
     for i in range(len(evidence)):
-        if starts[i]:
-            for s in range(k):
-                chances[i, s] = (
-                    rows[k][s] * evidence[i, s] / expected_evidence(rows[k], evidence, i)
-                )
-            continue
-        for r in range(k):
-            weights[r] = chances[i - 1, r] * np.divide(1.0, expected_evidence(rows[r], evidence, i))
         for s in range(k):
-            total = 0.0
+            here = with_item(here, s, evidence[i, s])
+        moves = posterior_moves(here, starts[i], rows)
+        if not starts[i]:
             for r in range(k):
-                moved = weights[r] * (rows[r][s] * evidence[i, s])
-                counts[r, s] += moved
-                total += moved
-            chances[i, s] = total
+                for s in range(k):
+                    counts[r, s] += last[r] * moves[r][s]
+        last = after_move(last, moves)
+        for s in range(k):
+            chances[i, s] = last[s]
     return counts
 
 
@@ -103,20 +128,20 @@ def viterbi_path(heights: Floats, starts: Mask, rows: Rows) -> Indices:
     """Return the most probable states."""
     k = len(rows[0])
     came_from = np.zeros((len(heights), k), np.int8)
-    best, better = np.ones(k), np.empty(k)
+    best = better = rows[k]
     for i in range(len(heights)):
         top = 0.0
         for s in range(k):
-            better[s] = 0.0
+            most, origin = 0.0, 0
             for r in range(k):
-                through = best[r] * rows[k if starts[i] else r][s]
-                if through > better[s]:
-                    better[s], came_from[i, s] = through, r
-            better[s] *= heights[i, s]
+                through = best[r] * (rows[k][s] if starts[i] else rows[r][s])
+                if through > most:
+                    most, origin = through, r
+            better, came_from[i, s] = with_item(better, s, most * heights[i, s]), origin
             top = max(top, better[s])
         for s in range(k):
-            best[s] = better[s] / top
-    path, state = np.empty(len(heights), np.intp), np.argmax(best)
+            best = with_item(best, s, better[s] / top)
+    path, state = np.empty(len(heights), np.intp), np.argmax(np.array(best))
     for i in range(len(heights) - 1, -1, -1):
         path[i], state = state, came_from[i, state]
     return path

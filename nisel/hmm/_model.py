@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nisel.core._floats import as_floats
-from nisel.hmm._counts import null_count_law, proportion_bounds
+from nisel.hmm._counts import count_bounds, null_count_law
 from nisel.hmm._densities import KernelDensity, check_density
 from nisel.hmm._kernels import (
     Floats,
@@ -172,11 +172,7 @@ class Posterior:
 
     def bounds(self, sets: Sequence[Indices], beta: float) -> Floats:
         """Return a row of lower and upper proportions for each set; NaN for an empty one."""
-        bounds = np.full((len(sets), 2), np.nan)
-        for row, sites in enumerate(sets):
-            if sites.size:
-                bounds[row] = proportion_bounds(self.count_law(sites), beta)
-        return bounds
+        return count_bounds(self.chances, self.evidence, self.starts, self.rows, sets, beta)
 
 
 def as_sequence(x: ArrayLike, chrom: ArrayLike | None) -> tuple[Floats, Mask]:

@@ -13,7 +13,7 @@ def no_widening(monkeypatch):
     """Every replicate finds that the plug-in bound has no error."""
 
     def replicate(problem, methods, stream):
-        return dict.fromkeys(methods, np.zeros((len(problem.sets), 2)))
+        return {method: np.zeros((len(rows), 2)) for method, rows in methods.items()}
 
     monkeypatch.setattr(_bootstrap, "_replicate", replicate)
 

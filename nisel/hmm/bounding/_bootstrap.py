@@ -1,6 +1,6 @@
 """Widen the plug-in bounds by the error of the fit (the paper's equations 18 to 21)."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from nisel.core._parallel import run_in_order
 from nisel.hmm._densities import KernelDensity, rule_of_thumb
 from nisel.hmm._kernels import Floats, Indices, Mask, as_rows, draw_states
 from nisel.hmm._model import Model, Posterior, chain_of
-from nisel.hmm._selection import Selector, is_policy
+from nisel.hmm._selection import Selector
 from nisel.hmm.fitting._em import Fitter
 from nisel.hmm.fitting._faults import shows_runs
 from nisel.hmm.fitting._fit import estimate
@@ -42,30 +42,30 @@ class Problem:
 
 
 def bootstrap_bounds(
-    problem: Problem, methods: Collection[str], n_boot: int, seed: int, n_jobs: int
+    problem: Problem, methods: Mapping[str, Indices], n_boot: int, seed: int, n_jobs: int
 ) -> dict[str, Floats]:
-    """Return each method's lower and upper bounds, a row a set; NaN where it has none."""
+    """Bound some sets by each method: `methods` holds their rows. NaN stands for no bound."""
     streams = np.random.SeedSequence(seed).spawn(n_boot)
     tasks = [partial(_replicate, problem, methods, stream) for stream in streams]
     replicates = list(run_in_order(tasks, n_jobs))
     extreme_posteriors = _extreme_posteriors(problem)
     bounds = {}
-    for method in methods:
+    for method, rows in methods.items():
         risk, tail = problem.budget(method)
+        sets = [problem.sets[row] for row in rows]
         draws = np.array([replicate[method] for replicate in replicates])
+        plugin = problem.posterior.bounds(sets, risk)
         if method == "naive":
-            bounds[method] = _outer_quantiles(draws, tail)
+            bounds[method] = np.where(np.isnan(plugin), np.nan, _outer_quantiles(draws, tail))
             continue
-        plugin = problem.posterior.bounds(problem.sets, risk)
         errors = plugin - draws if method == "boot2" else draws
         widening = np.clip(_outer_quantiles(errors, tail), [-1, 0], [0, 1])
         if extreme_posteriors:
             fewest_nulls, most_nulls = extreme_posteriors
-            plugin[:, 0] = np.minimum(plugin[:, 0], fewest_nulls.bounds(problem.sets, risk)[:, 0])
-            plugin[:, 1] = np.maximum(plugin[:, 1], most_nulls.bounds(problem.sets, risk)[:, 1])
+            plugin[:, 0] = np.minimum(plugin[:, 0], fewest_nulls.bounds(sets, risk)[:, 0])
+            plugin[:, 1] = np.maximum(plugin[:, 1], most_nulls.bounds(sets, risk)[:, 1])
         bounds[method] = np.clip(plugin + widening, 0, 1)
-    sizes = np.array([sites.size for sites in problem.sets])[:, None]
-    return {method: np.where(sizes > 0, each, np.nan) for method, each in bounds.items()}
+    return bounds
 
 
 def _extreme_posteriors(problem: Problem) -> list[Posterior]:
@@ -100,7 +100,7 @@ def simulate(model: Model, starts: Mask, rng: np.random.Generator) -> tuple[Mask
 
 
 def _replicate(
-    problem: Problem, methods: Collection[str], stream: np.random.SeedSequence
+    problem: Problem, methods: Mapping[str, Indices], stream: np.random.SeedSequence
 ) -> dict[str, Floats]:
     """Simulate from the fit, fit again, and return what each method takes quantiles of."""
     rng = np.random.default_rng(stream)
@@ -111,26 +111,25 @@ def _replicate(
     refit = estimate(x, starts, null, bandwidth, _MAX_ITER, problem.fitting, rng, like=model)
     posterior = Posterior.of(refit, x, starts)
     if not shows_runs(posterior):  # real data like these would get no bound either
-        return dict.fromkeys(methods, np.full((len(problem.sets), 2), np.nan))
+        return {method: np.full((len(rows), 2), np.nan) for method, rows in methods.items()}
     split_risk, _ = problem.budget("boot2")
 
     draws = {}
-    if "boot2" in methods:
-        draws["boot2"] = Posterior.of(refit, data.x, starts).bounds(problem.sets, split_risk)
-    if set(methods) == {"boot2"}:
-        return draws
-    # Fixed sets cannot be selected again, so they are left empty here.
-    nothing = np.empty(0, dtype=np.intp)
-    policies = [each if is_policy(each) else nothing for each in problem.selector.selections]
-    sets = replace(problem.selector, selections=policies).select(posterior)
-    fdp = np.array([[1 - states[sites].mean() if sites.size else np.nan] for sites in sets])
-    if "naive" in methods:
-        draws["naive"] = np.repeat(fdp, 2, axis=1)
-    if "boot3" in methods:
-        draws["boot3"] = fdp - posterior.bounds(sets, problem.beta)
-    if "boot1" in methods:
-        oracle = Posterior.of(model, x, starts).bounds(sets, split_risk)
-        draws["boot1"] = oracle - posterior.bounds(sets, split_risk)
+    for method, rows in methods.items():
+        if method == "boot2":
+            sets = [problem.sets[row] for row in rows.tolist()]
+            draws[method] = Posterior.of(refit, data.x, starts).bounds(sets, split_risk)
+            continue
+        policies = [problem.selector.selections[row] for row in rows]
+        sets = replace(problem.selector, selections=policies).select(posterior)
+        fdp = np.array([[1 - states[sites].mean() if sites.size else np.nan] for sites in sets])
+        if method == "naive":
+            draws[method] = np.repeat(fdp, 2, axis=1)
+        elif method == "boot3":
+            draws[method] = fdp - posterior.bounds(sets, problem.beta)
+        else:
+            oracle = Posterior.of(model, x, starts).bounds(sets, split_risk)
+            draws[method] = oracle - posterior.bounds(sets, split_risk)
     return draws
 
 

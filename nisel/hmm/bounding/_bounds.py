@@ -183,8 +183,9 @@ def bound_sets(
         plugin, null_chance = np.full_like(plugin, np.nan), np.full_like(x, np.nan)
     elif method in BOOTSTRAPS and sizes.any():
         problem = Problem(posterior, selector, chosen, beta, delta, fitting)
-        by_method = bootstrap_bounds(problem, set(methods), n_boot, seed, n_jobs)
-        bounds = np.array([by_method[each][row] for row, each in enumerate(methods)])
+        rows = {each: np.flatnonzero(np.array(methods) == each) for each in dict.fromkeys(methods)}
+        for each, found in bootstrap_bounds(problem, rows, n_boot, seed, n_jobs).items():
+            bounds[rows[each]] = found
     unstable = np.isnan(bounds[:, 0]) & (sizes > 0)
     bounds[unstable] = 0, 1
 
