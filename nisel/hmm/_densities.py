@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special, stats
 
 from nisel.hmm._kernels import Floats, Indices
 from nisel.hmm._lattice import interpolate, share_out, spread
@@ -43,6 +43,13 @@ class Binned:
         """Return a density of the same bandwidth at the values."""
         heights = _smooth(self.points, density.points, density.mass) / self.bandwidth + TINY
         return np.asarray(interpolate(self._left, self._share, heights))
+
+    def normal_scores(self, density: "KernelDensity") -> Floats:
+        """Return the z scores with the tails that the values have in a density made from them."""
+        heights = _smooth(self.points, density.points, density.mass)
+        below = (np.cumsum(heights) - heights / 2) / heights.sum()
+        scores = special.ndtri(below.clip(1e-9, 1 - 1e-9))
+        return np.asarray(interpolate(self._left, self._share, scores))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +118,11 @@ def rule_of_thumb(x: Floats) -> float:
     """Return Silverman's bandwidth."""
     low, high = np.quantile(x, [0.25, 0.75])
     return float(0.9 * (min(x.std(), (high - low) / 1.34) or x.std()) * x.size**-0.2)
+
+
+def count_bandwidths(x: Floats, bandwidth: float) -> int:
+    """Count the stretches of one bandwidth that hold values: a kernel density's freedom."""
+    return int(np.unique(np.floor(x / bandwidth)).size)
 
 
 def two_sided_p(null: Any, x: Floats) -> Floats:

@@ -3,7 +3,7 @@
 They carry rescaled probabilities, so nothing underflows at any length. `heights` holds each
 site's density in each state, up to a factor, and `starts` marks each chain's first site. `rows` is
 the transition matrix and then the stationary law, as tuples, whose length the compiler knows.
-What passes from site to site is a tuple too, which stays in registers and more than halves the time.
+What passes from site to site is a tuple too, which stays in registers and so halves the time.
 Callers give the arrays to fill: fresh memory for a long sequence costs as much as the recursion.
 """
 
@@ -160,9 +160,13 @@ def draw_states(uniform: Floats, starts: Mask, rows: Rows) -> Indices:
 
 
 @kernel
-def are_close(first: Floats, second: Floats, tolerance: float) -> bool:
+def are_close(first: Floats, second: Floats, tolerance: float, n_exceptions: int) -> bool:
+    """Say whether two arrays agree within the tolerance, but for a few rows."""
     for i in range(len(first)):
         for s in range(first.shape[1]):
             if not abs(first[i, s] - second[i, s]) < tolerance:
-                return False
+                n_exceptions -= 1
+                if n_exceptions < 0:
+                    return False
+                break
     return True

@@ -107,6 +107,11 @@ def log_density(density: Any, x: Floats, state: int) -> Floats:
     return np.asarray(density.heavy_logpdf(x) if is_floored else density.logpdf(x))
 
 
+def seen_sites(x: Floats) -> Mask | slice:
+    """Index the values that are not missing, without a copy if none is."""
+    return ~np.isnan(x) if np.isnan(x).any() else slice(None)
+
+
 def chain_of(model: Model) -> Chain:
     return model._kinds or Chain(model.transition, (model.null, model.alternative))
 
@@ -142,7 +147,7 @@ class Posterior:
 
     @classmethod
     def of(cls, model: Model, x: Floats, starts: Mask) -> "Posterior":
-        seen, (a, densities) = ~np.isnan(x), chain_of(model)
+        seen, (a, densities) = seen_sites(x), chain_of(model)
         logs = np.array(
             [log_density(density, x[seen], state) for state, density in enumerate(densities)]
         )
@@ -154,9 +159,11 @@ class Posterior:
                 f"either state. "
                 "Check the distributions' parameters and ranges."
             )
-        logs[0], logs[1:] = 0, log_ratio.clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)
+        logs[0], logs[1:] = 0, log_ratio.clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, out=log_ratio)
+        logs -= logs.max(axis=0)
         heights, rows = np.ones((x.size, len(a))), as_rows(a)
-        heights[seen] = np.exp((logs - logs.max(axis=0)).clip(-_LOG_RATIO_LIMIT)).T
+        for state, relative in enumerate(logs.clip(-_LOG_RATIO_LIMIT, None, out=logs)):
+            heights[seen, state] = np.exp(relative)
         evidence, chances = np.empty_like(heights), np.empty_like(heights)
         log_likelihood = backward(heights, starts, rows, evidence)
         forward(evidence, starts, rows, chances)

@@ -3,29 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from nisel.core._parallel import run_in_order
-from nisel.hmm._densities import KernelDensity, rule_of_thumb
 from nisel.hmm._kernels import Floats, Indices, Mask, as_rows, draw_states
 from nisel.hmm._model import Model, Posterior, chain_of
 from nisel.hmm._selection import Selector
-from nisel.hmm.fitting._em import Fitter
 from nisel.hmm.fitting._faults import shows_runs
 from nisel.hmm.fitting._fit import estimate
-from nisel.hmm.fitting._separation import extremes
-
-_MAX_ITER = 100
-# Two free densities fit a stretch of null sites so closely that it can become a run of signal.
-# Wider kernels do not; this factor was chosen on simulated copy numbers with heavy tails.
-_SMOOTHER = 2.5
+from nisel.hmm.fitting._rivals import MAX_ITER, Rivals, fixed_parts
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The fit to the data, the selections, and the sets that they gave."""
+    """The fit to the data, the selections, the sets that they gave, and any rival fits."""
 
     posterior: Posterior
     selector: Selector
@@ -33,6 +25,7 @@ class Problem:
     beta: float
     delta: float
     fitting: str
+    rivals: Rivals | None = None
 
     def budget(self, method: str) -> tuple[float, float]:
         """Return the risk of a method's plug-in bound, and that of its bootstrap quantile."""
@@ -46,9 +39,10 @@ def bootstrap_bounds(
 ) -> dict[str, Floats]:
     """Bound some sets by each method: `methods` holds their rows. NaN stands for no bound."""
     streams = np.random.SeedSequence(seed).spawn(n_boot)
-    tasks = [partial(_replicate, problem, methods, stream) for stream in streams]
+    light = replace(problem, rivals=None)  # to be sent to workers
+    tasks = [partial(_replicate, light, methods, stream) for stream in streams]
     replicates = list(run_in_order(tasks, n_jobs))
-    extreme_posteriors = _extreme_posteriors(problem)
+    rivals = _rival_bounds(problem, problem.rivals, methods, seed) if problem.rivals else {}
     bounds = {}
     for method, rows in methods.items():
         risk, tail = problem.budget(method)
@@ -60,34 +54,31 @@ def bootstrap_bounds(
             continue
         errors = plugin - draws if method == "boot2" else draws
         widening = np.clip(_outer_quantiles(errors, tail), [-1, 0], [0, 1])
-        if extreme_posteriors:
-            fewest_nulls, most_nulls = extreme_posteriors
-            plugin[:, 0] = np.minimum(plugin[:, 0], fewest_nulls.bounds(sets, risk)[:, 0])
-            plugin[:, 1] = np.maximum(plugin[:, 1], most_nulls.bounds(sets, risk)[:, 1])
-        bounds[method] = np.clip(plugin + widening, 0, 1)
+        bounds[method] = np.clip(_wider(plugin, rivals.get(method, plugin)) + widening, 0, 1)
     return bounds
 
 
-def _extreme_posteriors(problem: Problem) -> list[Posterior]:
-    """The posteriors under fits with the fewest and the most nulls that the data allow.
+def _rival_bounds(
+    problem: Problem, rivals: Rivals, methods: Mapping[str, Indices], seed: int
+) -> dict[str, Floats]:
+    """Return the widest plug-in bounds of the rival fits, for each method's sets."""
+    sets = [problem.sets[row] for rows in methods.values() for row in rows]
+    sizes = [len(rows) for rows in methods.values()]
+    risks = np.repeat([problem.budget(method)[0] for method in methods], sizes)
+    fewest, most = (
+        each.bounds(sets, risks, np.random.default_rng(seed)) for each in rivals.with_waves
+    )
+    drawn = np.split(np.c_[fewest[:, 0], most[:, 1]], np.cumsum(sizes)[:-1])
+    bounds = {}
+    for (method, rows), with_waves in zip(methods.items(), drawn, strict=True):
+        sets, (risk, _) = [problem.sets[row] for row in rows], problem.budget(method)
+        fewest, most = (each.bounds(sets, risk) for each in rivals.independent)
+        bounds[method] = _wider(with_waves, np.c_[fewest[:, 0], most[:, 1]])
+    return bounds
 
-    Sequences simulated from one fit cannot show how well others would have done.
-    """
-    if problem.fitting == "paper":
-        return []
-    data = problem.posterior
-    null, bandwidth = _fixed_parts(data.model)
-    bandwidth = bandwidth or rule_of_thumb(data.x[~np.isnan(data.x)])
-    bandwidth *= _SMOOTHER if null is None else 1
-    fitter = Fitter(data.x, data.starts, null, bandwidth, _MAX_ITER, sharpen=True)
-    fits = extremes(fitter, fitter.from_model(data.model))
-    return [Posterior.of(fitter.model(fit), data.x, data.starts) for fit in fits]
 
-
-def _fixed_parts(model: Model) -> tuple[Any, float | None]:
-    """The null density unless it was estimated, and the bandwidth if there is one."""
-    null = None if isinstance(model.null, KernelDensity) else model.null
-    return null, getattr(model.alternative, "bandwidth", None)
+def _wider(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.c_[np.minimum(first, second)[:, 0], np.maximum(first, second)[:, 1]])
 
 
 def simulate(model: Model, starts: Mask, rng: np.random.Generator) -> tuple[Mask, Floats]:
@@ -107,8 +98,8 @@ def _replicate(
     data, model, starts = problem.posterior, problem.posterior.model, problem.posterior.starts
     states, x = simulate(model, starts, rng)
     x[np.isnan(data.x)] = np.nan
-    null, bandwidth = _fixed_parts(model)
-    refit = estimate(x, starts, null, bandwidth, _MAX_ITER, problem.fitting, rng, like=model)
+    null, bandwidth = fixed_parts(model)
+    refit = estimate(x, starts, null, bandwidth, MAX_ITER, problem.fitting, rng, like=model)
     posterior = Posterior.of(refit, x, starts)
     if not shows_runs(posterior):  # real data like these would get no bound either
         return {method: np.full((len(rows), 2), np.nan) for method, rows in methods.items()}

@@ -19,8 +19,9 @@ from nisel.hmm._options import BOOTSTRAPS, OPTIONS, BoundOptions
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
 from nisel.hmm.bounding._bootstrap import Problem, bootstrap_bounds
-from nisel.hmm.fitting._faults import model_faults, weak_runs_cautions
+from nisel.hmm.fitting._faults import model_faults, wave_cautions, weak_runs_cautions
 from nisel.hmm.fitting._fit import estimate
+from nisel.hmm.fitting._rivals import find_rivals, measure_waves
 
 MAX_BOOT = 1_000_000
 MAX_STORED_BOUNDS = 500_000_000
@@ -177,12 +178,14 @@ def bound_sets(
     sizes = np.array([sites.size for sites in chosen], dtype=np.int64)
     cautions = [] if method == "oracle" else model_faults(posterior)
     plugin, null_chance = posterior.bounds(chosen, beta), posterior.null
-    bounds = plugin.copy()
+    bounds, measured = plugin.copy(), None
     if cautions:
         bounds[sizes > 0] = 0, 1
         plugin, null_chance = np.full_like(plugin, np.nan), np.full_like(x, np.nan)
     elif method in BOOTSTRAPS and sizes.any():
-        problem = Problem(posterior, selector, chosen, beta, delta, fitting)
+        rivals = find_rivals(posterior) if fitting != "paper" else None
+        measured = rivals.measured if rivals else None
+        problem = Problem(posterior, selector, chosen, beta, delta, fitting, rivals)
         rows = {each: np.flatnonzero(np.array(methods) == each) for each in dict.fromkeys(methods)}
         for each, found in bootstrap_bounds(problem, rows, n_boot, seed, n_jobs).items():
             bounds[rows[each]] = found
@@ -212,6 +215,9 @@ def bound_sets(
         cautions += weak_runs_cautions(model)
     if method != "oracle" and n_sites < 500:
         cautions.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
+    if is_trusted and sizes.any():
+        measured = measured or measure_waves(posterior, is_true_model=method == "oracle")
+        cautions += wave_cautions(measured, methods, fitting)
     warn(cautions)
     if (
         is_trusted
@@ -231,6 +237,8 @@ def bound_sets(
         "transition": model.transition.tolist(),
         "fitting": fitting,
         "n_states": len(chain_of(model).densities),
+        "wave_share": measured.waves.share if measured else None,
+        "wave_length": measured.waves.length if measured else None,
         "converged": model.converged,
         "n_sites": n_sites,
     }

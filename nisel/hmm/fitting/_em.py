@@ -16,12 +16,13 @@ from nisel.hmm._kernels import (
     forward,
     improve_transition,
 )
-from nisel.hmm._model import Chain, Model, Posterior, chain_of, model_of
+from nisel.hmm._model import Chain, Model, Posterior, chain_of, model_of, seen_sites
 
 _TOLERANCE = 1e-4
 _ROUGH_TOLERANCE = 3e-4  # for the many fits that only measure error
-# A move to or from the null that each kind of signal is lent, as runs may fill whole chromosomes.
-_LENT_MOVES = np.array([[0.01, 0.5, 0.5], [0.5, 0.01, 0.01], [0.5, 0.01, 0.01]])
+# In those, one site in this many may still be moving: a few lone values in the far tails of a long
+# sequence would otherwise double the steps.
+_SITES_A_STRAGGLER = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Fitter:
     ) -> None:
         self._sharpen = sharpen
         self.x, self.starts, self.null, self._max_iter = x, starts, null, max_iter
-        self.seen: Mask | slice = ~np.isnan(x) if np.isnan(x).any() else slice(None)
+        self.seen = seen_sites(x)
         self.values, self._firsts = x[self.seen], np.flatnonzero(starts)
         self._scratch = np.empty((2, x.size, 0))
         self.binned = Binned(self.values, bandwidth)
@@ -64,18 +65,16 @@ class Fitter:
 
     def from_model(self, model: Model) -> Fit:
         chances = Posterior.of(model, self.x, self.starts).chances
-        return self.improve(chain_of(model).transition, chances, _ROUGH_TOLERANCE)
+        return self.improve(chain_of(model).transition, chances, rough=True)
 
-    def improve(self, a: Floats, chances: Floats, tolerance: float = _TOLERANCE) -> Fit:
+    def improve(self, a: Floats, chances: Floats, *, rough: bool = False) -> Fit:
         """Run EM until no transition or posterior probability moves by more than the tolerance."""
+        tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
+        n_stragglers = self.x.size // _SITES_A_STRAGGLER if rough else 0
         for _ in range(self._max_iter):
-            densities = [
-                self.null if state == 0 and self.null else self.density(weights)
-                for state, weights in enumerate(chances[self.seen].T)
-            ]
-            fit = self.step(Chain(a, tuple(densities)))
+            fit = self.step(Chain(a, self.densities(chances)))
             is_settled = abs(fit.chain.transition - a).max() < tolerance
-            if is_settled and are_close(fit.chances, chances, 10 * tolerance):
+            if is_settled and are_close(fit.chances, chances, 10 * tolerance, n_stragglers):
                 return self._null_first(replace(fit, converged=True))
             a, chances = fit.chain.transition, fit.chances
         return self._null_first(fit)
@@ -91,11 +90,15 @@ class Fitter:
         for _ in range(n_steps):
             log_likelihood = backward(heights, self.starts, rows := as_rows(a), evidence)
             counts = forward(evidence, self.starts, rows, chances)
-            if len(a) == 2:
-                a = improve_transition(a, counts, chances[self._firsts, 0])
-            else:
-                a = (counts + _LENT_MOVES) / (counts + _LENT_MOVES).sum(axis=1, keepdims=True)
+            a = self._better_transition(a, counts, chances)
         return Fit(Chain(a, chain.densities), chances, log_likelihood)
+
+    def densities(self, chances: Floats) -> tuple[Any, ...]:
+        """Estimate each state's density, but for a known null."""
+        return tuple(
+            self.null if state == 0 and self.null else self.density(weights)
+            for state, weights in enumerate(chances[self.seen].T)
+        )
 
     def density(self, weights: Floats) -> KernelDensity:
         """Smoothing at every step of EM adds up, and spreads the signal into the null."""
@@ -104,6 +107,14 @@ class Fitter:
 
     def model(self, fit: Fit) -> Model:
         return model_of(fit.chain, converged=fit.converged)
+
+    def _better_transition(self, a: Floats, counts: Floats, chances: Floats) -> Floats:
+        if len(a) == 2:
+            return np.asarray(improve_transition(a, counts, chances[self._firsts, 0]))
+        # Each kind of signal is lent a move to and from the null, as runs may fill chromosomes.
+        lent = np.full_like(counts, 0.01)
+        lent[0, 1:] = lent[1:, 0] = 0.5
+        return np.asarray((counts + lent) / (counts + lent).sum(axis=1, keepdims=True))
 
     def _heights(self, density: Any) -> Floats:
         if density is self.null and self._null_height is not None:

@@ -1,13 +1,18 @@
 """Judge whether a fitted model can support bounds."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
+from nisel.hmm._densities import count_bandwidths
 from nisel.hmm._model import Model, Posterior
+from nisel.hmm.fitting._rivals import MeasuredWaves
 
 _LEAST_DETERMINANT = 0.1  # under it the sites are too near independent to identify the model
 _WEAK_DETERMINANT = 0.5  # the paper's fit overstates weak runs: a true 0.2 reads as up to 0.46
+_CHANCE_WAVES = 6.0  # a gain in log likelihood that independent noise rarely reaches
+_MOST_WAVES = 0.2  # of the variance; waves of a tenth can read as this beside faint signal
 
 
 def model_faults(posterior: Posterior) -> list[str]:
@@ -42,6 +47,29 @@ def weak_runs_cautions(model: Model) -> list[str]:
     ]
 
 
+def wave_cautions(measured: MeasuredWaves, methods: Collection[str], fitting: str) -> list[str]:
+    """Say so if the noise has waves that some bounds ignore, or that are too strong for any."""
+    if measured.gain < _CHANCE_WAVES:
+        return []
+    found = (
+        f"The noise of neighbouring null sites is correlated: waves about "
+        f"{measured.waves.length:.0f} sites long hold {measured.waves.share:.1%} of its variance."
+    )
+    ignoring = [f"method={each!r}" for each in ("plugin", "oracle", "naive") if each in methods]
+    if ignoring or fitting == "paper":
+        return [
+            f"{found} The bounds ignore this with {(ignoring or ['fitting=' + repr(fitting)])[0]}, "
+            "so the upper ones may be too low. The default method and fitting allow for it."
+        ]
+    if measured.waves.share > _MOST_WAVES:
+        return [
+            f"{found} The bounds allow for waves, but were checked only up to a tenth of the "
+            "variance. Use scores that were not smoothed, or correct them for GC content, or thin "
+            "the sites."
+        ]
+    return []
+
+
 def shows_runs(posterior: Posterior) -> bool:
     """Say whether the chain fits better than independent sites do, by more than chance."""
     return _gain_over_independence(posterior) >= _chance_gain(posterior)
@@ -57,4 +85,4 @@ def _chance_gain(posterior: Posterior) -> float:
     """Return a gain that noise rarely reaches. A kernel density fits noise by the bandwidth."""
     bandwidth = getattr(posterior.model.alternative, "bandwidth", math.inf)
     values = posterior.x[~np.isnan(posterior.x)]
-    return 10 + np.unique(np.floor(values / bandwidth)).size / 4
+    return 10 + count_bandwidths(values, bandwidth) / 4

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, stats
 
+from nisel.hmm._densities import count_bandwidths
 from nisel.hmm._kernels import Floats, stationary
 from nisel.hmm._model import Chain
 from nisel.hmm.fitting._em import Fit, Fitter
@@ -30,7 +31,7 @@ def with_kinds_of_signal(fitter: Fitter, fit: Fit) -> Fit:
         if persistence < _CHANCE_PERSISTENCE:
             continue
         split = fitter.improve(*_split(fitter, fit, state, centred))
-        filled = np.unique(np.floor(fitter.values / fitter.binned.bandwidth)).size
+        filled = count_bandwidths(fitter.values, fitter.binned.bandwidth)
         is_better = split.log_likelihood > fit.log_likelihood + _CHANCE_GAIN + filled / 4
         if split.converged and is_better and _are_signals(split, fitter, scores):
             return split

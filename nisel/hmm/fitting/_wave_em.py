@@ -1,0 +1,125 @@
+"""EM when the noise has waves. A state's density is still a weighted kernel estimate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from nisel.hmm._densities import KernelDensity
+from nisel.hmm._kernels import Floats, Indices
+from nisel.hmm._model import Chain
+from nisel.hmm._waves import (
+    LEAST_LENGTH,
+    MOST_SCORE,
+    WavePosterior,
+    Waves,
+    normal_scores,
+    score_rows,
+)
+from nisel.hmm.fitting._em import Fit, Fitter
+
+# The search is over the wave's SD among null sites, its log length, and its extra SD in signal.
+_LIMITS = ((-0.95, 0.95), (np.log(LEAST_LENGTH), np.log(300)), (-0.95, 0.95))
+_FIRST_GUESSES = ((0.15, 1.8, 0.0), (0.15, 3.0, 0.0), (0.15, 4.2, 0.0))
+_FIRST_MOVES = np.array([[0, 0, 0], [0.07, 0, 0], [0, 0.5, 0], [0, 0, 0.2]])
+
+
+@dataclass(frozen=True)
+class ShiftedNull:
+    """The density of a faint kind of signal: the null's, with its normal scores moved."""
+
+    shift: float
+
+
+class WaveFitter(Fitter):
+    """A sequence, and the waves that its fits assume.
+
+    Each site of signal costs `penalty` in log likelihood, which leads EM to fits with more nulls.
+    """
+
+    waves = Waves()
+    penalty = 0.0
+
+    def step(self, chain: Chain, n_steps: int = 1) -> Fit:
+        a, (heights, scores) = chain.transition, self._sites(chain.densities)
+        chances = np.empty_like(heights)
+        for _ in range(n_steps):
+            posterior = WavePosterior(a, self.waves, heights, scores, self.starts)
+            a = self._better_transition(a, posterior.forward(chances), chances)
+        return Fit(Chain(a, chain.densities), chances, posterior.log_likelihood)
+
+    def posterior(self, chain: Chain) -> WavePosterior:
+        sites = self._sites(chain.densities)
+        return WavePosterior(chain.transition, self.waves, *sites, self.starts)
+
+    def improve_with_waves(self, fit: Fit) -> Fit:
+        """Fit the waves to a chain, and then the chain to the waves."""
+        self.fit_waves(fit.chain)
+        return self.improve(fit.chain.transition, fit.chances, rough=True)
+
+    def fit_waves(self, chain: Chain) -> None:
+        """Move `waves` to the most likely ones for a chain, or most of the way."""
+        sites = self._sites(chain.densities)
+
+        def misfit(point: Floats) -> float:
+            waves = _as_waves(point)
+            return -WavePosterior(chain.transition, waves, *sites, self.starts).log_likelihood
+
+        start = np.array(min((_as_point(self.waves), *_FIRST_GUESSES), key=misfit))
+        options = {
+            "xatol": 0.3,
+            "fatol": 0.1,
+            "maxfev": 25,
+            "initial_simplex": start + _FIRST_MOVES,
+        }
+        best = optimize.minimize(
+            misfit, start, method="Nelder-Mead", bounds=_LIMITS, options=options
+        )
+        self.waves = _as_waves(best.x)
+
+    def gain_from_waves(self, chain: Chain) -> float:
+        """Return what the waves among null sites add to a chain's log likelihood."""
+        sites = self._sites(chain.densities)
+        with_waves, without = (
+            WavePosterior(chain.transition, waves, *sites, self.starts).log_likelihood
+            for waves in (self.waves, replace(self.waves, share=0.0))
+        )
+        return float(with_waves - without)
+
+    def scores(self, density: Any) -> Floats:
+        """Return the normal scores of the values that are not missing, within a state."""
+        if isinstance(density, KernelDensity):
+            return self.binned.normal_scores(density).clip(-MOST_SCORE, MOST_SCORE)
+        return self._null_scores if density is self.null else normal_scores(density, self.values)
+
+    @cached_property
+    def _null_scores(self) -> Floats:
+        return normal_scores(self.null, self.values)
+
+    def _sites(self, densities: tuple[Any, ...]) -> tuple[Floats, Indices]:
+        """Return the heights and the rows of scores that a `WavePosterior` takes."""
+        heights = np.ones((self.x.size, len(densities)))
+        scores = np.full(heights.shape, np.nan)
+        null_height, null_scores = self._heights(densities[0]), self.scores(densities[0])
+        heights[self.seen, 0], scores[self.seen, 0] = null_height, null_scores
+        for state, density in enumerate(densities[1:], start=1):
+            if isinstance(density, ShiftedNull):
+                height = null_height * np.exp(density.shift * (null_scores - density.shift / 2))
+                scores[self.seen, state] = null_scores - density.shift
+            else:
+                height, scores[self.seen, state] = self._heights(density), self.scores(density)
+            heights[self.seen, state] = height * np.exp(-self.penalty)
+        return heights, score_rows(scores)
+
+
+def _as_waves(point: Floats) -> Waves:
+    sd, log_length, extra_sd = map(float, point)
+    return Waves(sd**2, float(np.exp(log_length)), sd**2 + extra_sd**2 * (1 - sd**2))
+
+
+def _as_point(waves: Waves) -> tuple[float, float, float]:
+    extra = max(waves.signal_share - waves.share, 0) / (1 - waves.share)
+    point = np.array([np.sqrt(waves.share), np.log(waves.length), np.sqrt(extra)])
+    return tuple(point.clip(*np.transpose(_LIMITS)))
