@@ -1,16 +1,17 @@
 """Waves: a slow part of the noise, which neighbouring sites share.
 
 A site's normal score within its state is a wave plus independent noise (a Gaussian copula), so
-each state keeps its density. The wave is a first-order autoregression. For the recursions it is
-a walk on a few levels with the same variance and autocorrelation (Ehrenfest's urn), and the
-hidden state is a pair: the site's state, and the wave's level.
+each state keeps its density. The wave walks over a few levels, at most one step a site, and the
+hidden state is a pair: the site's state, and the wave's level. An irregular wave is Ehrenfest's
+urn, with the variance and autocorrelation of a first-order autoregression. A periodic one goes
+round the phases of a sinusoid, at a random pace.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, comb
-from typing import Any
+from math import ceil, comb, exp, pi
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,6 @@ from nisel.hmm._kernels import Floats, Indices, Mask, Row, Rows, as_rows, dot, w
 
 LEAST_LENGTH = 4.0  # sites; a shorter wave would have to skip levels
 _N_LEVELS = 8
-_LEVELS = np.linspace(-1, 1, _N_LEVELS) * np.sqrt(_N_LEVELS - 1)
-_LEVEL_CHANCES = tuple(comb(_N_LEVELS - 1, m) / 2 ** (_N_LEVELS - 1) for m in range(_N_LEVELS))
 MOST_SCORE = 3.5  # a value beyond it is an outlier, not more of a wave
 _SCORES = np.linspace(-MOST_SCORE, MOST_SCORE, 141)
 _MISSING = _SCORES.size
@@ -30,32 +29,54 @@ _BATCH = 64  # paths drawn side by side, a bit each
 _LEAST_BATCHES = 3
 
 
+class Walk(NamedTuple):
+    """For each level: its chances of (one down, staying, one up), in each direction along the
+    sequence, and its stationary chance. The last level and the first are neighbours."""
+
+    ahead: Rows
+    behind: Rows
+    chances: Row
+
+
 @dataclass(frozen=True)
 class Waves:
-    """Noise whose correlation between null sites d apart is ``share * exp(-d / length)``.
+    """A wave that holds `share` of the variance of the null sites' normal scores.
 
-    Runs of unequal strength in one state look like waves, so signal has a share of its own.
+    At a distance of d sites their correlation is ``share * exp(-d / length)``, or if the wave is
+    periodic, a damped ``share * cos(d / length)``. Runs of unequal strength in one state look like
+    waves, so the signal has a share of its own.
     """
 
     share: float = 0.0
     length: float = LEAST_LENGTH
     signal_share: float = 0.0
+    is_periodic: bool = False
+
+    @property
+    def levels(self) -> Floats:
+        """The wave's values, scaled to a variance of 1."""
+        if self.is_periodic:
+            return np.asarray(np.sqrt(2) * np.cos(2 * np.pi * np.arange(_N_LEVELS) / _N_LEVELS))
+        return np.asarray(np.sqrt(_N_LEVELS - 1) * np.linspace(-1, 1, _N_LEVELS))
 
     @cached_property
-    def level_moves(self) -> Rows:
-        """For each level, the chances of going one down, of staying, and of going one up."""
-        rate, levels = (1 - np.exp(-1 / self.length)) / 2, np.arange(_N_LEVELS)
-        down, up = rate * levels, rate * levels[::-1]
-        return tuple(map(tuple, np.c_[down, 1 - down - up, up].tolist()))
+    def walk(self) -> Walk:
+        if self.is_periodic:
+            up = _N_LEVELS / (2 * pi * self.length)
+            ahead, behind = ((0.0, 1 - up, up),) * _N_LEVELS, ((up, 1 - up, 0.0),) * _N_LEVELS
+            return Walk(ahead, behind, (1 / _N_LEVELS,) * _N_LEVELS)
+        rate, top = (1 - exp(-1 / self.length)) / 2, _N_LEVELS - 1
+        moves = tuple((rate * m, 1 - rate * top, rate * (top - m)) for m in range(_N_LEVELS))
+        return Walk(moves, moves, tuple(comb(top, m) / 2**top for m in range(_N_LEVELS)))
 
     @cached_property
     def factors(self) -> Floats:
         """What the wave multiplies a density by, for null or signal, each score, and each level."""
         shares = np.array([self.share, self.signal_share])[:, None, None]
-        distance = _SCORES[:, None] - np.sqrt(shares) * _LEVELS
+        distance = _SCORES[:, None] - np.sqrt(shares) * self.levels
         heights = np.exp(-(distance**2) / (2 * (1 - shares))) + 1e-30
         factors = np.ones((2, _MISSING + 1, _N_LEVELS))  # 1 for a missing value
-        factors[:, :_MISSING] = heights / (heights @ np.array(_LEVEL_CHANCES))[..., None]
+        factors[:, :_MISSING] = heights / (heights @ np.array(self.walk.chances))[..., None]
         return factors
 
 
@@ -81,7 +102,7 @@ class WavePosterior:
     def __init__(
         self, a: Floats, waves: Waves, heights: Floats, scores: Indices, starts: Mask
     ) -> None:
-        self._chain = starts, as_rows(a), waves.level_moves
+        self._chain = starts, as_rows(a), *waves.walk
         self._sites = heights, scores, waves.factors
         self._evidence = np.empty((*heights.shape, _N_LEVELS))
         self.log_likelihood = _backward(*self._sites, *self._chain, self._evidence)
@@ -108,7 +129,7 @@ class WavePosterior:
 def _after_level(values: Row, level: int, level_moves: Rows) -> float:
     """Average `values`, one for each level, over the levels that follow `level`."""
     down, stay, up = level_moves[level]
-    below, above = values[max(level - 1, 0)], values[min(level + 1, _N_LEVELS - 1)]
+    below, above = values[(level - 1) % _N_LEVELS], values[(level + 1) % _N_LEVELS]
     return down * below + stay * values[level] + up * above
 
 
@@ -119,11 +140,13 @@ def _backward(
     factors: Floats,
     starts: Mask,
     rows: Rows,
-    level_moves: Rows,
+    ahead: Rows,
+    behind: Rows,
+    level_chances: Row,
     evidence: Floats,
 ) -> float:
     """As `_kernels.backward`, with evidence of shape (n_sites, n_states, n_levels)."""
-    k, log_likelihood, here = len(rows[0]), 0.0, _LEVEL_CHANCES
+    k, log_likelihood, here = len(rows[0]), 0.0, level_chances
     future, moved = np.ones((k, _N_LEVELS)), np.empty((k, _N_LEVELS))
     for i in range(len(heights) - 1, -1, -1):
         total = 0.0
@@ -132,8 +155,8 @@ def _backward(
             for m in range(_N_LEVELS):
                 here = with_item(here, m, future[s, m] * (height * factors[min(s, 1), score, m]))
             for m in range(_N_LEVELS):
-                evidence[i, s, m], moved[s, m] = here[m], _after_level(here, m, level_moves)
-            total += rows[k][s] * dot(_LEVEL_CHANCES, here)
+                evidence[i, s, m], moved[s, m] = here[m], _after_level(here, m, ahead)
+            total += rows[k][s] * dot(level_chances, here)
         for r in range(k):
             row = rows[r]
             for m in range(_N_LEVELS):
@@ -156,15 +179,17 @@ def _forward(
     factors: Floats,
     starts: Mask,
     rows: Rows,
-    level_moves: Rows,
+    ahead: Rows,
+    behind: Rows,
+    level_chances: Row,
     evidence: Floats,
     chances: Floats,
 ) -> Floats:
     """Carry the chances given the sites so far, each divided by its level's stationary chance.
 
-    The walk is reversible, so these ratios move just as the evidence does.
+    These ratios move as the evidence does, but by the walk that runs backwards.
     """
-    k, here = len(rows[0]), _LEVEL_CHANCES
+    k, here = len(rows[0]), level_chances
     counts, pairs = np.zeros((k, k)), np.empty((k, k))
     past, moved, past_total = np.ones((k, _N_LEVELS)), np.empty((k, _N_LEVELS)), 1.0
     for i in range(len(heights)):
@@ -173,11 +198,11 @@ def _forward(
             for m in range(_N_LEVELS):
                 here = with_item(here, m, rows[k][r] if starts[i] else past[r, m] * scale)
             for m in range(_N_LEVELS):
-                moved[r, m] = _after_level(here, m, level_moves)
+                moved[r, m] = _after_level(here, m, behind)
         pairs_total = past_total = 0.0
         for s in range(k):
             for m in range(_N_LEVELS):
-                here = with_item(here, m, _LEVEL_CHANCES[m] * evidence[i, s, m])
+                here = with_item(here, m, level_chances[m] * evidence[i, s, m])
             into = rows[0]
             for r in range(k):
                 into, total = with_item(into, r, rows[r][s]), 0.0
@@ -192,7 +217,7 @@ def _forward(
                     total += moved[r, m] * into[r]
                 here = with_item(here, m, total * (height * factors[min(s, 1), score, m]))
                 past[s, m] = here[m]
-            past_total += dot(_LEVEL_CHANCES, here)
+            past_total += dot(level_chances, here)
         scale = 1 / pairs_total
         for s in range(k):
             total = 0.0
@@ -205,11 +230,17 @@ def _forward(
 
 @kernel
 def _draw_nulls(
-    rng: np.random.Generator, starts: Mask, rows: Rows, level_moves: Rows, evidence: Floats
+    rng: np.random.Generator,
+    starts: Mask,
+    rows: Rows,
+    ahead: Rows,
+    behind: Rows,
+    level_chances: Row,
+    evidence: Floats,
 ) -> NDArray[np.uint64]:
     """Draw a batch of posterior paths. A site's bit for a path is set if the site is null there."""
     k = len(rows[0])
-    moves, steps, at_start = np.array(rows), np.array(level_moves), np.array(_LEVEL_CHANCES)
+    moves, steps, at_start = np.array(rows), np.array(ahead), np.array(level_chances)
     states, levels = np.zeros(_BATCH, np.uint8), np.zeros(_BATCH, np.uint8)
     # By last state and level: the cumulative chances of each next state and step of the level.
     table = np.empty((k, _N_LEVELS, 3 * k))
@@ -226,7 +257,7 @@ def _draw_nulls(
                     total = 0.0
                     for s in range(k):
                         for step in range(3):
-                            m = min(max(last + step - 1, 0), _N_LEVELS - 1)
+                            m = (last + step - 1) % _N_LEVELS
                             total += moves[r, s] * steps[last, step] * evidence[i, s, m]
                             table[r, last, 3 * s + step] = total
             for path in range(_BATCH):
@@ -235,7 +266,7 @@ def _draw_nulls(
                 for j in range(3 * k - 1):
                     pair += np.uint8(table[state, level, j] <= cut)
                 states[path] = pair // 3
-                levels[path] = min(max(np.intp(level + pair % 3) - 1, 0), _N_LEVELS - 1)
+                levels[path] = (np.intp(level + pair % 3) - 1) % _N_LEVELS
         for path in range(_BATCH):
             is_null[i] |= np.uint64(states[path] == 0) << np.uint64(path)
     return is_null

@@ -8,8 +8,8 @@ from nisel.hmm._waves import WavePosterior, Waves, score_rows
 
 
 def level_chain(waves):
-    down, stay, up = np.transpose(waves.level_moves)
-    return np.diag(stay) + np.diag(up[:-1], 1) + np.diag(down[1:], -1)
+    down, stay, up = (np.diag(chances) for chances in np.transpose(waves.walk.ahead))
+    return stay + np.roll(up, 1, axis=1) + np.roll(down, -1, axis=1)
 
 
 @pytest.mark.parametrize("length", [4, 20, 300])
@@ -23,9 +23,9 @@ def test_the_levels_have_the_stated_autocorrelation(length):
     )
 
 
-@pytest.mark.parametrize("n_states", [2, 3])
-def test_recursions_against_every_path_of_states(rng, n_states):
-    waves, a = Waves(0.3, 6, 0.5), rng.dirichlet(np.full(n_states, 2), n_states)
+@pytest.mark.parametrize(("n_states", "is_periodic"), [(2, False), (2, True), (3, False)])
+def test_recursions_against_every_path_of_states(rng, n_states, is_periodic):
+    waves, a = Waves(0.3, 6, 0.5, is_periodic), rng.dirichlet(np.full(n_states, 2), n_states)
     heights, starts = rng.random((6, n_states)), np.isin(np.arange(6), [0, 4])
     scores = rng.normal(0, 2, heights.shape)
     scores[2] = np.nan
@@ -35,7 +35,7 @@ def test_recursions_against_every_path_of_states(rng, n_states):
     by_level = np.ones((len(paths), 1))
     for i, states in enumerate(paths.T):
         if starts[i]:
-            by_level = by_level.sum(axis=1, keepdims=True) * stats.binom.pmf(np.arange(8), 7, 0.5)
+            by_level = by_level.sum(axis=1, keepdims=True) * np.array(waves.walk.chances)
         else:
             by_level = by_level @ level_chain(waves)
         by_level = by_level * waves.factors[states.clip(max=1), rows[i, states]]

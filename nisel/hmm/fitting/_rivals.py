@@ -126,8 +126,8 @@ def _without_a_kind(fitter: WaveFitter, fit: Fit) -> tuple[Fit, Waves]:
         chances = np.tile([1.0, 0.0], (fitter.x.size, 1))
         null = fitter.densities(chances)[0]
         chain = Chain(_NO_SIGNAL, (null, null))
-        for _ in range(_ROUNDS - 1):
-            fitter.fit_waves(chain)
+        fitter.fit_waves(chain)
+        fitter.fit_waves(chain, any_shape=False)
         return Fit(chain, chances, fitter.posterior(chain).log_likelihood), fitter.waves
     weights = fit.chances[fitter.seen, 1:]
     distances = fitter.scores(fit.chain.densities[0]) ** 2 @ weights / (weights.sum(axis=0) + 1e-12)
@@ -145,7 +145,7 @@ def _most_nulls(fitter: WaveFitter, fit: Fit) -> WavePosterior:
     while penalty < _LAST_PENALTY and fit.chances[:, 1:].any():
         fitter.penalty = penalty
         fit = fitter.improve(fit.chain.transition, fit.chances, rough=True)
-        fit = fitter.improve_with_waves(fit)
+        fit = fitter.improve_with_waves(fit, any_shape=False)
         fitter.penalty = 0.0
         tried = fitter.posterior(fit.chain)
         loss = best - tried.log_likelihood

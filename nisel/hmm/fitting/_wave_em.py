@@ -1,7 +1,7 @@
 """EM when the noise has waves. A state's density is still a weighted kernel estimate."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ from nisel.hmm.fitting._em import Fit, Fitter
 
 # The search is over the wave's SD among null sites, its log length, and its extra SD in signal.
 _LIMITS = ((-0.95, 0.95), (np.log(LEAST_LENGTH), np.log(300)), (-0.95, 0.95))
-_FIRST_GUESSES = ((0.15, 1.8, 0.0), (0.15, 3.0, 0.0), (0.15, 4.2, 0.0))
+_FIRST_SD, _FIRST_LENGTHS = 0.15, np.log([6, 20, 65])
+_SEARCH = {"xatol": 0.3, "fatol": 0.1, "maxfev": 20}
+_PERIODIC_COST = 1.0  # in log likelihood, so that a tie goes to the usual kind
 _FIRST_MOVES = np.array([[0, 0, 0], [0.07, 0, 0], [0, 0.5, 0], [0, 0, 0.2]])
 
 
@@ -54,30 +56,30 @@ class WaveFitter(Fitter):
         sites = self._sites(chain.densities)
         return WavePosterior(chain.transition, self.waves, *sites, self.starts)
 
-    def improve_with_waves(self, fit: Fit) -> Fit:
+    def improve_with_waves(self, fit: Fit, *, any_shape: bool = True) -> Fit:
         """Fit the waves to a chain, and then the chain to the waves."""
-        self.fit_waves(fit.chain)
+        self.fit_waves(fit.chain, any_shape=any_shape)
         return self.improve(fit.chain.transition, fit.chances, rough=True)
 
-    def fit_waves(self, chain: Chain) -> None:
+    def fit_waves(self, chain: Chain, *, any_shape: bool = True) -> None:
         """Move `waves` to the most likely ones for a chain, or most of the way."""
         sites = self._sites(chain.densities)
 
-        def misfit(point: Floats) -> float:
-            waves = _as_waves(point)
+        def misfit(point: Floats, is_periodic: bool) -> float:
+            waves = _as_waves(point, is_periodic)
             return -WavePosterior(chain.transition, waves, *sites, self.starts).log_likelihood
 
-        start = np.array(min((_as_point(self.waves), *_FIRST_GUESSES), key=misfit))
-        options = {
-            "xatol": 0.3,
-            "fatol": 0.1,
-            "maxfev": 25,
-            "initial_simplex": start + _FIRST_MOVES,
-        }
-        best = optimize.minimize(
-            misfit, start, method="Nelder-Mead", bounds=_LIMITS, options=options
-        )
-        self.waves = _as_waves(best.x)
+        now, found = _as_point(self.waves), []
+        guesses = [(max(now[0], _FIRST_SD), log_length, now[2]) for log_length in _FIRST_LENGTHS]
+        for is_periodic in (False, True) if any_shape else (self.waves.is_periodic,):
+            cost = partial(misfit, is_periodic=is_periodic)
+            start = np.array(min([now, *guesses], key=cost) if any_shape else now)
+            options = _SEARCH | {"initial_simplex": start + _FIRST_MOVES}
+            best = optimize.minimize(
+                cost, start, method="Nelder-Mead", bounds=_LIMITS, options=options
+            )
+            found.append((best.fun + _PERIODIC_COST * is_periodic, _as_waves(best.x, is_periodic)))
+        self.waves = min(found, key=lambda each: each[0])[1]
 
     def gain_from_waves(self, chain: Chain) -> float:
         """Return what the waves among null sites add to a chain's log likelihood."""
@@ -114,9 +116,9 @@ class WaveFitter(Fitter):
         return heights, score_rows(scores)
 
 
-def _as_waves(point: Floats) -> Waves:
+def _as_waves(point: Floats, is_periodic: bool) -> Waves:
     sd, log_length, extra_sd = map(float, point)
-    return Waves(sd**2, float(np.exp(log_length)), sd**2 + extra_sd**2 * (1 - sd**2))
+    return Waves(sd**2, float(np.exp(log_length)), sd**2 + extra_sd**2 * (1 - sd**2), is_periodic)
 
 
 def _as_point(waves: Waves) -> tuple[float, float, float]:
