@@ -126,11 +126,14 @@ class WavePosterior:
 
 
 @kernel
-def _after_level(values: Row, level: int, level_moves: Rows) -> float:
-    """Average `values`, one for each level, over the levels that follow `level`."""
-    down, stay, up = level_moves[level]
-    below, above = values[(level - 1) % _N_LEVELS], values[(level + 1) % _N_LEVELS]
-    return down * below + stay * values[level] + up * above
+def _after_step(values: Row, moves: Rows) -> Row:
+    """For each level, average `values` over the levels that follow it."""
+    averages, last = values, _N_LEVELS - 1
+    for m in range(_N_LEVELS):
+        down, stay, up = moves[m]
+        below, above = values[m - 1 if m else last], values[m + 1 if m < last else 0]
+        averages = with_item(averages, m, down * below + stay * values[m] + up * above)
+    return averages
 
 
 @kernel
@@ -154,8 +157,9 @@ def _backward(
             height, score = heights[i, s], scores[i, s]
             for m in range(_N_LEVELS):
                 here = with_item(here, m, future[s, m] * (height * factors[min(s, 1), score, m]))
+            after = _after_step(here, ahead)
             for m in range(_N_LEVELS):
-                evidence[i, s, m], moved[s, m] = here[m], _after_level(here, m, ahead)
+                evidence[i, s, m], moved[s, m] = here[m], after[m]
             total += rows[k][s] * dot(level_chances, here)
         for r in range(k):
             row = rows[r]
@@ -189,42 +193,47 @@ def _forward(
 
     These ratios move as the evidence does, but by the walk that runs backwards.
     """
-    k, here = len(rows[0]), level_chances
+    k, here, moves = len(rows[0]), level_chances, np.array(rows)
     counts, pairs = np.zeros((k, k)), np.empty((k, k))
-    past, moved, past_total = np.ones((k, _N_LEVELS)), np.empty((k, _N_LEVELS)), 1.0
+    past, moved = np.empty((k, _N_LEVELS)), np.empty((k, _N_LEVELS))
     for i in range(len(heights)):
-        scale = 1 / past_total
-        for r in range(k):
-            for m in range(_N_LEVELS):
-                here = with_item(here, m, rows[k][r] if starts[i] else past[r, m] * scale)
-            for m in range(_N_LEVELS):
-                moved[r, m] = _after_level(here, m, behind)
+        if starts[i]:
+            for r in range(k):
+                moved[r] = moves[k, r]
         pairs_total = past_total = 0.0
         for s in range(k):
             for m in range(_N_LEVELS):
                 here = with_item(here, m, level_chances[m] * evidence[i, s, m])
-            into = rows[0]
             for r in range(k):
-                into, total = with_item(into, r, rows[r][s]), 0.0
-                for m in range(_N_LEVELS):
+                total = moved[r, 0] * here[0]
+                for m in range(1, _N_LEVELS):
                     total += moved[r, m] * here[m]
-                pairs[r, s] = total * into[r]
+                pairs[r, s] = total * moves[r, s]
                 pairs_total += pairs[r, s]
+        for s in range(k):
             height, score = heights[i, s], scores[i, s]
             for m in range(_N_LEVELS):
-                total = moved[0, m] * into[0]
+                total = moved[0, m] * moves[0, s]
                 for r in range(1, k):
-                    total += moved[r, m] * into[r]
+                    total += moved[r, m] * moves[r, s]
                 here = with_item(here, m, total * (height * factors[min(s, 1), score, m]))
-                past[s, m] = here[m]
             past_total += dot(level_chances, here)
-        scale = 1 / pairs_total
+            here = _after_step(here, behind)
+            for m in range(_N_LEVELS):
+                past[s, m] = here[m]
+        scale = np.divide(1.0, pairs_total)
         for s in range(k):
             total = 0.0
             for r in range(k):
                 total += pairs[r, s] * scale
                 counts[r, s] += 0.0 if starts[i] else pairs[r, s] * scale
             chances[i, s] = total
+            for m in range(_N_LEVELS):
+                moved[s, m] = past[s, m]
+        if not 1e-40 < past_total < 1e40:
+            for s in range(k):
+                for m in range(_N_LEVELS):
+                    moved[s, m] /= past_total
     return counts
 
 

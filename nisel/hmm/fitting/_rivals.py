@@ -26,7 +26,10 @@ _WAVE_SMOOTHER = 1.5  # wider ones blur faint signal into the null, where it rea
 _ROUNDS, _STEPS_A_ROUND = 3, 10  # of fitting the waves, and of EM after each
 # In log likelihood: 2 for a 95% limit, and about 3 that a state's free density gains from noise.
 _TOLERATED_LOSS = 5.0
-_KIND_GAIN = 6.0
+# A kind of signal must fit better than waves do by this, and by what its density gains from noise.
+# The figure was chosen on simulated waves of a tenth of the variance.
+_KIND_GAIN = 8.0
+_TYPICAL_WAVES = Waves(0.1, 50.0, 0.1)  # where the search starts once a kind is counted as null
 _NO_SIGNAL = np.array([[1.0, 1e-100], [1.0, 1e-100]])
 _FIRST_PENALTY, _LAST_PENALTY = 0.3, 0.3  # the first is divided by the root of the number of sites
 _LEAST_SHIFT = 0.5  # null SDs; as it nears 0, any null site could be called signal
@@ -96,7 +99,10 @@ def _wave_fitter(data: Posterior) -> WaveFitter:
 
 
 def _fit_with_waves(data: Posterior) -> tuple[WaveFitter, Fit, Fit]:
-    """Return a fitter that holds the most likely waves, its fit without them, and that with."""
+    """Return a fitter that holds the most likely waves, its fit without them, and that with.
+
+    The last has lost any kind of signal that the waves explain about as well.
+    """
     fitter = _wave_fitter(data)
     start = fitter.improve(chain_of(data.model).transition, data.chances, rough=True)
     best = _settled(fitter, start)
@@ -122,6 +128,7 @@ def _settled(fitter: WaveFitter, fit: Fit) -> Fit:
 
 def _without_a_kind(fitter: WaveFitter, fit: Fit) -> tuple[Fit, Waves]:
     """Fit again, with the kind of signal that lies nearest to the null counted as null."""
+    fitter.waves = _TYPICAL_WAVES
     if len(fit.chain.densities) == 2:
         chances = np.tile([1.0, 0.0], (fitter.x.size, 1))
         null = fitter.densities(chances)[0]
