@@ -64,8 +64,8 @@ OPTIONS = {
     "bandwidth": Option(float, "The SD of the normal kernel. By default, Silverman's rule."),
     "fitting": Option(
         str,
-        "separated keeps gains from losses, and each density from absorbing another. paper is "
-        "plain EM with two states.",
+        "separated keeps gains from losses and each density from absorbing another, and lets the "
+        "bounds allow for waves in the noise. paper is plain EM with two states.",
         "separated",
         ("separated", "paper"),
     ),

@@ -30,7 +30,9 @@ class BoundsResult:
     model : Model
         The model fitted or given.
     settings : dict
-        The options in force.
+        The options in force, and the waves measured in the noise: ``wave_share`` of its variance,
+        with a correlation length ``wave_length`` or a period ``wave_period``, in sites. They are
+        None if there is nothing to bound.
     warnings : list of str
         What deserves care in the analysis as a whole.
     """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -28,6 +28,7 @@ _POLICIES = {
     "sun_cai": "the largest set with a posterior FDR of at most {fdr:g}",
     "viterbi": "the signal sites of the Viterbi path",
 }
+_LEAST_WAVES = 0.01  # of the variance; the length of weaker waves is mostly chance
 _TERMINAL_ROWS = 15
 _TERMINAL_COLUMNS = {
     "set": ("set", ""),
@@ -46,6 +47,16 @@ def is_trusted(result: TrackBounds) -> bool:
     return bool((result.posterior_null >= 0).any())
 
 
+def describe_waves(settings: dict[str, Any]) -> str:
+    """Complete the sentence "Waves hold ..."."""
+    share = f"{settings['wave_share']:.1%} of the noise's variance"
+    if settings["wave_share"] < _LEAST_WAVES:
+        return share
+    if settings["wave_period"]:
+        return f"{share} (period about {settings['wave_period']:.0f} sites)"
+    return f"{share} (correlation length about {settings['wave_length']:.0f} sites)"
+
+
 def key_facts(result: TrackBounds) -> dict[str, str]:
     settings = result.settings
     model = f"{_states(result)}; the null density is {_null(result)}"
@@ -57,6 +68,7 @@ def key_facts(result: TrackBounds) -> dict[str, str]:
         "Sites": f"{settings['n_sites']:,} {_scores(result)}",
         **design_facts(settings),
         "Model": model,
+        **({"Waves": describe_waves(settings)} if _has_waves(result) else {}),
         "Bounds": f"on the proportion of null sites, each one-sided at {_level(result)}",
     }
 
@@ -101,11 +113,23 @@ def methods_paragraph(result: TrackBounds) -> str:
     policies = result.table.loc[result.table["kind"] == "policy", "set"]
     sets = [_POLICIES[name].format_map(settings) for name in policies]
     sets.append("the given regions" if settings["regions"] else "each run of the Viterbi path")
+    if _has_waves(result):
+        text += f"Waves shared by neighbouring null sites held {describe_waves(settings)}. "
+        if settings["fitting"] == "paper" or settings["method"] == "plugin":
+            text += "The bounds did not allow for them. "
+        else:
+            rows = "The regions' bounds" if settings["method"] == "naive" else "The bounds"
+            text += f"{rows} also covered rival fits with waves and with fainter signal. "
     return text + (
         f"The sets were {'; '.join(sets)}. "
         f"The proportion of null sites in each set was bounded from each side at "
         f"{_level(result)} (Perrot-Dockès et al., 2023; {methods}{draws})."
     )
+
+
+def _has_waves(result: TrackBounds) -> bool:
+    """Tell whether waves were measured, which earlier releases did not do."""
+    return result.settings.get("wave_share") is not None
 
 
 def _states(result: TrackBounds) -> str:

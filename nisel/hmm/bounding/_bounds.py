@@ -18,6 +18,7 @@ from nisel.hmm._model import Model, Posterior, as_sequence, chain_of
 from nisel.hmm._options import BOOTSTRAPS, OPTIONS, BoundOptions
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
+from nisel.hmm._waves import Waves
 from nisel.hmm.bounding._bootstrap import Problem, bootstrap_bounds
 from nisel.hmm.fitting._faults import model_faults, wave_cautions, weak_runs_cautions
 from nisel.hmm.fitting._fit import estimate
@@ -237,8 +238,7 @@ def bound_sets(
         "transition": model.transition.tolist(),
         "fitting": fitting,
         "n_states": len(chain_of(model).densities),
-        "wave_share": measured.waves.share if measured else None,
-        "wave_length": measured.waves.length if measured else None,
+        **(measured.waves.as_settings() if measured else dict.fromkeys(Waves().as_settings())),
         "converged": model.converged,
         "n_sites": n_sites,
     }

@@ -7,6 +7,7 @@ import numpy as np
 
 from nisel.hmm._densities import count_bandwidths
 from nisel.hmm._model import Model, Posterior
+from nisel.hmm._wording import describe_waves
 from nisel.hmm.fitting._rivals import MeasuredWaves
 
 _LEAST_DETERMINANT = 0.1  # under it the sites are too near independent to identify the model
@@ -49,22 +50,28 @@ def weak_runs_cautions(model: Model) -> list[str]:
 
 def wave_cautions(measured: MeasuredWaves, methods: Collection[str], fitting: str) -> list[str]:
     """Say so if the noise has waves that some bounds ignore, or that are too strong for any."""
-    if measured.gain < _CHANCE_WAVES:
+    if measured.gain < _CHANCE_WAVES and not measured.explain_all:
         return []
     found = (
-        f"The noise of neighbouring null sites is correlated: waves about "
-        f"{measured.waves.length:.0f} sites long hold {measured.waves.share:.1%} of its variance."
+        "The noise of neighbouring null sites is correlated: waves hold "
+        f"{describe_waves(measured.waves.as_settings())}."
     )
-    ignoring = [f"method={each!r}" for each in ("plugin", "oracle", "naive") if each in methods]
-    if ignoring or fitting == "paper":
+    ignoring = [f"the method {each!r}" for each in ("plugin", "oracle", "naive") if each in methods]
+    ignoring += ["the fitting 'paper'"] * (fitting == "paper")
+    if ignoring:
         return [
-            f"{found} The bounds ignore this with {(ignoring or ['fitting=' + repr(fitting)])[0]}, "
-            "so the upper ones may be too low. The default method and fitting allow for it."
+            f"{found} With {' and '.join(ignoring)} the bounds ignore this, so the upper ones may "
+            "be too low. The default method and fitting allow for it."
+        ]
+    if measured.explain_all:
+        return [
+            f"{found} They explain the runs about as well as signal does, so every upper bound is "
+            "1. A longer track or more samples may tell the two apart."
         ]
     if measured.waves.share > _MOST_WAVES:
         return [
             f"{found} The bounds allow for waves, but were checked only up to a tenth of the "
-            "variance. Use scores that were not smoothed, or correct them for GC content, or thin "
+            "variance. Use scores that were not smoothed, correct them for GC content, or thin "
             "the sites."
         ]
     return []

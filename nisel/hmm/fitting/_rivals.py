@@ -5,6 +5,7 @@ faint run of signal and a wave in the noise look alike, so a lower bound on the 
 that such a stretch is signal, and an upper bound that it is noise.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,10 +14,10 @@ import numpy as np
 from nisel.hmm._densities import KernelDensity, count_bandwidths, rule_of_thumb
 from nisel.hmm._kernels import stationary
 from nisel.hmm._model import Chain, Model, Posterior, chain_of
-from nisel.hmm._waves import WavePosterior, Waves
+from nisel.hmm._waves import WavePosterior, Waves, normal_scores, score_rows
 from nisel.hmm.fitting._em import Fit, Fitter
 from nisel.hmm.fitting._separation import extremes
-from nisel.hmm.fitting._wave_em import ShiftedNull, WaveFitter
+from nisel.hmm.fitting._wave_em import ShiftedNull, WaveFitter, likelier_waves
 
 MAX_ITER = 100
 # Two free densities fit a stretch of null sites so closely that it can become a run of signal.
@@ -24,14 +25,16 @@ MAX_ITER = 100
 _SMOOTHER = 2.5
 _WAVE_SMOOTHER = 1.5  # wider ones blur faint signal into the null, where it reads as waves
 _ROUNDS, _STEPS_A_ROUND = 3, 10  # of fitting the waves, and of EM after each
-# In log likelihood: 2 for a 95% limit, and about 3 that a state's free density gains from noise.
-_TOLERATED_LOSS = 5.0
+# In log likelihood: 2 for a 95% limit, and about 5 that a state's free density gains from noise.
+_TOLERATED_LOSS = 7.0
 # A kind of signal must fit better than waves do by this, and by what its density gains from noise.
 # The figure was chosen on simulated waves of a tenth of the variance.
 _KIND_GAIN = 8.0
 _TYPICAL_WAVES = Waves(0.1, 50.0, 0.1)  # where the search starts once a kind is counted as null
 _NO_SIGNAL = np.array([[1.0, 1e-100], [1.0, 1e-100]])
-_FIRST_PENALTY, _LAST_PENALTY = 0.3, 0.3  # the first is divided by the root of the number of sites
+_FIRST_PENALTY = 0.5  # on each site of signal, once divided by the root of the number of sites
+_LAST_PENALTY = 0.3
+_SETTLED_GAIN = 0.05  # in penalised log likelihood, from two steps
 _LEAST_SHIFT = 0.5  # null SDs; as it nears 0, any null site could be called signal
 _FAINT_RUNS = (20, 200)  # the limits of their mean length, in sites
 _FAINT_SHARE = 0.05  # of each faint kind, at the start of EM
@@ -41,10 +44,11 @@ _WAVE_FRACTIONS = (0.0, 0.5, 1.0)
 
 @dataclass(frozen=True)
 class MeasuredWaves:
-    """The most likely waves, and what they add to the log likelihood."""
+    """The most likely waves, their gain in log likelihood, and whether no signal is left."""
 
     waves: Waves
     gain: float
+    explain_all: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ def find_rivals(data: Posterior) -> Rivals:
         for fit in extremes(fitter, fitter.from_model(data.model))
     )
     wave_fitter, start, best = _fit_with_waves(data)
-    measured = MeasuredWaves(wave_fitter.waves, wave_fitter.gain_from_waves(best.chain))
+    measured = _measured(wave_fitter, best)
     most_with_waves = _most_nulls(wave_fitter, best)
     fewest_with_waves = _fewest_nulls(wave_fitter, start, measured.waves, best.log_likelihood)
     return Rivals((fewest, most), (fewest_with_waves, most_with_waves), measured)
@@ -80,22 +84,27 @@ def find_rivals(data: Posterior) -> Rivals:
 
 def measure_waves(data: Posterior, *, is_true_model: bool) -> MeasuredWaves:
     """Measure the waves alone. A model that was fitted without them may have absorbed some."""
-    if is_true_model:
-        fitter, chain = _wave_fitter(data), chain_of(data.model)
-        fitter.fit_waves(chain)
-    else:
+    if not is_true_model:
         fitter, _, best = _fit_with_waves(data)
-        chain = best.chain
-    return MeasuredWaves(fitter.waves, fitter.gain_from_waves(chain))
+        return _measured(fitter, best)
+    a, densities = chain_of(data.model)
+    scores = score_rows(np.column_stack([normal_scores(each, data.x) for each in densities]))
+    posterior = WavePosterior(a, Waves(), data.heights, scores, data.starts)
+    posterior = replace(posterior, waves=likelier_waves(posterior))
+    return MeasuredWaves(posterior.waves, posterior.gain_from_waves, explain_all=False)
+
+
+def _measured(fitter: WaveFitter, fit: Fit) -> MeasuredWaves:
+    gain = fitter.posterior(fit.chain).gain_from_waves
+    return MeasuredWaves(fitter.waves, gain, explain_all=not _has_signal(fit))
+
+
+def _has_signal(fit: Fit) -> bool:
+    return fit.chain.transition is not _NO_SIGNAL
 
 
 def _bandwidth(data: Posterior) -> float:
     return fixed_parts(data.model)[1] or rule_of_thumb(data.x[~np.isnan(data.x)])
-
-
-def _wave_fitter(data: Posterior) -> WaveFitter:
-    null, bandwidth = fixed_parts(data.model)[0], _WAVE_SMOOTHER * _bandwidth(data)
-    return WaveFitter(data.x, data.starts, null, bandwidth, _STEPS_A_ROUND, sharpen=True)
 
 
 def _fit_with_waves(data: Posterior) -> tuple[WaveFitter, Fit, Fit]:
@@ -103,17 +112,20 @@ def _fit_with_waves(data: Posterior) -> tuple[WaveFitter, Fit, Fit]:
 
     The last has lost any kind of signal that the waves explain about as well.
     """
-    fitter = _wave_fitter(data)
+    null, bandwidth = fixed_parts(data.model)[0], _WAVE_SMOOTHER * _bandwidth(data)
+    fitter = WaveFitter(data.x, data.starts, null, bandwidth, _STEPS_A_ROUND, sharpen=True)
     start = fitter.improve(chain_of(data.model).transition, data.chances, rough=True)
     best = _settled(fitter, start)
     # A free density gains about a quarter from the noise for each bandwidth that the values fill.
     chance_gain = _KIND_GAIN + count_bandwidths(fitter.values, fitter.binned.bandwidth) / 4
-    while best.chances[:, 1:].any():
-        waves, (simpler, simpler_waves) = fitter.waves, _without_a_kind(fitter, best)
-        if simpler.log_likelihood < best.log_likelihood - chance_gain:
+    while _has_signal(best):
+        waves = fitter.waves
+        simpler = _without_a_kind(fitter, best)
+        loss = best.log_likelihood - simpler.log_likelihood
+        if loss > chance_gain or loss > fitter.posterior(simpler.chain).gain_from_waves:
             fitter.waves = waves
             break
-        best, fitter.waves = simpler, simpler_waves
+        best = simpler
     return fitter, start, best
 
 
@@ -126,8 +138,8 @@ def _settled(fitter: WaveFitter, fit: Fit) -> Fit:
     return fit
 
 
-def _without_a_kind(fitter: WaveFitter, fit: Fit) -> tuple[Fit, Waves]:
-    """Fit again, with the kind of signal that lies nearest to the null counted as null."""
+def _without_a_kind(fitter: WaveFitter, fit: Fit) -> Fit:
+    """Fit the chain and the waves again, with the kind of signal nearest to the null as null."""
     fitter.waves = _TYPICAL_WAVES
     if len(fit.chain.densities) == 2:
         chances = np.tile([1.0, 0.0], (fitter.x.size, 1))
@@ -135,32 +147,53 @@ def _without_a_kind(fitter: WaveFitter, fit: Fit) -> tuple[Fit, Waves]:
         chain = Chain(_NO_SIGNAL, (null, null))
         fitter.fit_waves(chain)
         fitter.fit_waves(chain, any_shape=False)
-        return Fit(chain, chances, fitter.posterior(chain).log_likelihood), fitter.waves
+        return Fit(chain, chances, fitter.posterior(chain).log_likelihood)
     weights = fit.chances[fitter.seen, 1:]
     distances = fitter.scores(fit.chain.densities[0]) ** 2 @ weights / (weights.sum(axis=0) + 1e-12)
     kept = fit.chances[:, 1 + distances.argmax()]
     chances = np.c_[(1 - kept).clip(0), kept]
     counts = chances[:-1].T @ chances[1:] + 0.5
     chain = Chain(counts / counts.sum(axis=1, keepdims=True), fitter.densities(chances))
-    return _settled(fitter, Fit(chain, chances, -np.inf)), fitter.waves
+    return _settled(fitter, Fit(chain, chances, -np.inf))
 
 
 def _most_nulls(fitter: WaveFitter, fit: Fit) -> WavePosterior:
-    """Let the waves explain as much as the likelihood allows, by a rising penalty on signal."""
+    """Let the waves explain as much as the likelihood allows, by a rising penalty on signal.
+
+    A fit may lose no more than it gains from its waves, so independent noise adds no doubt here.
+    """
     allowed = fitter.posterior(fit.chain)
-    best, penalty = allowed.log_likelihood, _FIRST_PENALTY / np.sqrt(fitter.values.size)
-    while penalty < _LAST_PENALTY and fit.chances[:, 1:].any():
-        fitter.penalty = penalty
-        fit = fitter.improve(fit.chain.transition, fit.chances, rough=True)
-        fit = fitter.improve_with_waves(fit, any_shape=False)
-        fitter.penalty = 0.0
-        tried = fitter.posterior(fit.chain)
-        loss = best - tried.log_likelihood
-        if loss > _TOLERATED_LOSS:
-            break
+    best = allowed.log_likelihood
+    if not _has_signal(fit):
+        return allowed
+
+    def if_allowed(chain: Chain) -> WavePosterior | None:
+        posterior = fitter.posterior(chain)
+        loss = best - posterior.log_likelihood
+        return posterior if loss <= min(_TOLERATED_LOSS, posterior.gain_from_waves) else None
+
+    for chain in _penalised_chains(fitter, fit):
+        if not (tried := if_allowed(chain)):
+            fitter.fit_waves(chain, any_shape=False)
+            if not (tried := if_allowed(chain)):
+                break
         allowed, best = tried, max(best, tried.log_likelihood)
-        penalty *= 4 if abs(loss) < _TOLERATED_LOSS / 50 else 2  # the loss grows as its square
     return allowed
+
+
+def _penalised_chains(fitter: WaveFitter, fit: Fit) -> Iterator[Chain]:
+    """Yield every second step of EM, doubling the penalty whenever it has had its effect."""
+    penalty = _FIRST_PENALTY / np.sqrt(fitter.values.size)
+    while penalty < _LAST_PENALTY:
+        for _ in range(_STEPS_A_ROUND):
+            before = fit.chances[:, 0].sum()
+            for _ in range(2):
+                chain = Chain(fit.chain.transition, fitter.densities(fit.chances))
+                fit = fitter.step(chain, penalty=penalty)
+            yield fit.chain
+            if penalty * (fit.chances[:, 0].sum() - before) < _SETTLED_GAIN:
+                break
+        penalty *= 2
 
 
 def _fewest_nulls(fitter: WaveFitter, fit: Fit, waves: Waves, best: float) -> WavePosterior:

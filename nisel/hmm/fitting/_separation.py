@@ -12,7 +12,7 @@ from nisel.hmm.fitting._em import Fit, Fitter
 
 _CHANCE_PERSISTENCE = 3.0  # a z score
 _CHANCE_GAIN = 10.0  # in log likelihood, beyond a quarter for each bandwidth that the values fill
-_LEAST_SHIFT = 0.6  # null SDs; the waves in real arrays' noise are smaller
+_LEAST_SHIFT = 0.6  # null SDs; fainter kinds of signal are left to the rival fits
 _NEIGHBOURS = 15
 _TOLERATED_LOSS = 2.0  # in log likelihood: about a 95% limit
 _SHARES = (1.0, 0.5)
