@@ -1,7 +1,7 @@
 """How often the HMM bounds fail, and their power: sections 4.2 and 4.3 of Perrot-Dockes et al.
 
 python benchmarks/hmm_coverage.py typical --runs 300 --n-boot 39
-python benchmarks/hmm_coverage.py harder --runs 100 --n-boot 19
+python benchmarks/hmm_coverage.py harder --runs 80 --n-boot 19
 python benchmarks/hmm_coverage.py noise --runs 25
 
 With --data, the folder of data sets, `harder` also puts runs of signal into real array noise.

@@ -29,7 +29,7 @@ def count_bounds(
     if short.size:
         sites, ends = np.concatenate([sets[row] for row in short.tolist()]), sizes[short].cumsum()
         bounds[short] = _short_sets_bounds(chances, evidence, starts, rows, sites, ends, beta)
-    for row in np.flatnonzero(sizes > _BLOCK):
+    for row in np.flatnonzero(sizes > _BLOCK).tolist():
         law = null_count_law(chances[sets[row][0]], evidence, starts, rows, sets[row])
         bounds[row] = _count_limits(law, beta)
     return bounds / np.maximum(sizes, 1)[:, None]

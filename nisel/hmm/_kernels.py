@@ -7,8 +7,10 @@ What passes from site to site is a tuple too, which stays in registers and so ha
 Callers give the arrays to fill: fresh memory for a long sequence costs as much as the recursion.
 """
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem as with_item
+from numba.cpython.unsafe.tuple import tuple_setitem
 from numpy.typing import NDArray
 
 from nisel.core._jit import kernel
@@ -18,6 +20,8 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Row = tuple[float, ...]
 Rows = tuple[Row, ...]
+
+with_item: Any = tuple_setitem  # in kernels: a copy of a tuple, with the item at an index replaced
 
 
 def stationary(a: Floats) -> Floats:

@@ -14,6 +14,7 @@ from math import ceil, comb, exp, pi
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from nisel.core._jit import kernel
@@ -91,7 +92,7 @@ def normal_scores(density: Any, x: Floats) -> Floats:
 
 
 @kernel
-def score_rows(scores: Floats) -> Indices:
+def score_rows(scores: Floats) -> NDArray[np.uint8]:
     """Return the row of `Waves.factors` for each normal score, of shape (n_sites, n_states)."""
     rows, steps = np.empty(scores.shape, np.uint8), (_MISSING - 1) / (2 * MOST_SCORE)
     for i in range(len(scores)):
