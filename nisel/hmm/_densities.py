@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
@@ -122,15 +123,16 @@ def rule_of_thumb(x: Floats) -> float:
 
 def count_bandwidths(x: Floats, bandwidth: float) -> int:
     """Count the stretches of one bandwidth that hold values: a kernel density's freedom."""
-    return int(np.unique(np.floor(x / bandwidth)).size)
+    return len(pd.unique(np.floor(x / bandwidth)))  # by hashing, which is quicker than sorting
 
 
 def two_sided_p(null: Any, x: Floats) -> Floats:
     """Return twice the smaller tail of the null; NaN where `x` is missing."""
-    tail = np.array(null.cdf(x))
-    is_high = tail > 0.5
-    tail[is_high] = null.sf(x[is_high])
-    return np.minimum(2 * tail, 1)
+    below = np.asarray(null.cdf(x))
+    above = 1 - below
+    is_far = above < 0.01  # where the subtraction loses digits
+    above[is_far] = null.sf(x[is_far])
+    return np.minimum(2 * np.minimum(below, above), 1)
 
 
 def check_density(name: str, density: Any) -> None:
