@@ -121,6 +121,13 @@ def rule_of_thumb(x: Floats) -> float:
     return float(0.9 * (min(x.std(), (high - low) / 1.34) or x.std()) * x.size**-0.2)
 
 
+def logpdf(density: Any, x: Floats) -> Floats:
+    """Return a log density. SciPy's checks would take most of the time of the usual null's."""
+    if density is STANDARD_NORMAL:
+        return np.asarray(-(x**2) / 2 - np.log(np.sqrt(2 * np.pi)))
+    return np.asarray(density.logpdf(x))
+
+
 def count_bandwidths(x: Floats, bandwidth: float) -> int:
     """Count the stretches of one bandwidth that hold values: a kernel density's freedom."""
     return len(pd.unique(np.floor(x / bandwidth)))  # by hashing, which is quicker than sorting
@@ -128,7 +135,7 @@ def count_bandwidths(x: Floats, bandwidth: float) -> int:
 
 def two_sided_p(null: Any, x: Floats) -> Floats:
     """Return twice the smaller tail of the null; NaN where `x` is missing."""
-    below = np.asarray(null.cdf(x))
+    below = np.asarray(special.ndtr(x) if null is STANDARD_NORMAL else null.cdf(x))
     above = 1 - below
     is_far = above < 0.01  # where the subtraction loses digits
     above[is_far] = null.sf(x[is_far])

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from nisel.core._floats import as_floats
 from nisel.hmm._counts import count_bounds, null_count_law
-from nisel.hmm._densities import KernelDensity, check_density
+from nisel.hmm._densities import KernelDensity, check_density, logpdf
 from nisel.hmm._kernels import (
     Floats,
     Indices,
@@ -104,7 +104,7 @@ class Model:
 
 def log_density(density: Any, x: Floats, state: int) -> Floats:
     is_floored = state > 0 and isinstance(density, KernelDensity)
-    return np.asarray(density.heavy_logpdf(x) if is_floored else density.logpdf(x))
+    return np.asarray(density.heavy_logpdf(x) if is_floored else logpdf(density, x))
 
 
 def seen_sites(x: Floats) -> Mask | slice:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from nisel.hmm._densities import TINY, Binned, KernelDensity, two_sided_p
+from nisel.hmm._densities import TINY, Binned, KernelDensity, logpdf, two_sided_p
 from nisel.hmm._kernels import (
     Floats,
     Mask,
@@ -47,7 +47,7 @@ class Fitter:
         self.values, self._firsts = x[self.seen], np.flatnonzero(starts)
         self._scratch = np.empty((2, x.size, 0))
         self.binned = Binned(self.values, bandwidth)
-        self._null_height = None if null is None else np.exp(null.logpdf(self.values)) + TINY
+        self._null_height = None if null is None else np.exp(logpdf(null, self.values)) + TINY
 
     def from_nothing(self, rng: np.random.Generator) -> Fit:
         null = _central_normal(self.values) if self.null is None else self.null
