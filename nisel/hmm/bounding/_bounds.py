@@ -149,10 +149,10 @@ def bound_sets(
     >>> is_signal = np.arange(2000) % 100 < 20
     >>> x = np.random.default_rng(0).normal(3 * is_signal)
     >>> result = bound_sets(x, {"a run": range(5, 15), "a gap": range(50, 60)}, n_boot=19)
-    >>> result.table[["set", "lower", "upper"]]
-         set  lower  upper
-    0  a run    0.0    0.0
-    1  a gap    1.0    1.0
+    >>> result.table[["set", "upper"]]
+         set  upper
+    0  a run    0.0
+    1  a gap    1.0
     """
     check_options(BoundOptions(method, beta, p_threshold, fdr, delta, n_boot, n_jobs))
     check_choice("fitting", fitting, OPTIONS["fitting"].choices)
