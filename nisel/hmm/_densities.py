@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special, stats
 
 from nisel.hmm._kernels import Floats, Indices
 from nisel.hmm._lattice import interpolate, share_out, spread
@@ -44,6 +45,13 @@ class Binned:
         heights = _smooth(self.points, density.points, density.mass) / self.bandwidth + TINY
         return np.asarray(interpolate(self._left, self._share, heights))
 
+    def normal_scores(self, density: "KernelDensity") -> Floats:
+        """Return the z scores with the tails that the values have in a density made from them."""
+        heights = _smooth(self.points, density.points, density.mass)
+        below = (np.cumsum(heights) - heights / 2) / heights.sum()
+        scores = special.ndtri(below.clip(1e-9, 1 - 1e-9))
+        return np.asarray(interpolate(self._left, self._share, scores))
+
 
 @dataclass(frozen=True, eq=False)
 class KernelDensity:
@@ -79,7 +87,8 @@ class KernelDensity:
         centres = self.points * (self.bandwidth / _STEPS)
         quartiles = centres[np.searchsorted(np.cumsum(self.mass), [0.25, 0.5, 0.75])]
         scale = np.ptp(quartiles) / 2 + self.bandwidth
-        floor = _FAINT / (np.pi * scale) * np.hypot(1, (x - quartiles[1]) / scale) ** -2
+        with np.errstate(over="ignore"):
+            floor = _FAINT / (np.pi * scale) / (1 + ((x - quartiles[1]) / scale) ** 2)
         return np.log(np.maximum(self.pdf(x), floor))
 
     def cdf(self, x: ArrayLike) -> Floats:
@@ -112,9 +121,25 @@ def rule_of_thumb(x: Floats) -> float:
     return float(0.9 * (min(x.std(), (high - low) / 1.34) or x.std()) * x.size**-0.2)
 
 
+def logpdf(density: Any, x: Floats) -> Floats:
+    """Return a log density. SciPy's checks would take most of the time of the usual null's."""
+    if density is STANDARD_NORMAL:
+        return np.asarray(-(x**2) / 2 - np.log(np.sqrt(2 * np.pi)))
+    return np.asarray(density.logpdf(x))
+
+
+def count_bandwidths(x: Floats, bandwidth: float) -> int:
+    """Count the stretches of one bandwidth that hold values: a kernel density's freedom."""
+    return len(pd.unique(np.floor(x / bandwidth)))  # by hashing, which is quicker than sorting
+
+
 def two_sided_p(null: Any, x: Floats) -> Floats:
     """Return twice the smaller tail of the null; NaN where `x` is missing."""
-    return np.minimum(2 * np.minimum(null.cdf(x), null.sf(x)), 1)
+    below = np.asarray(special.ndtr(x) if null is STANDARD_NORMAL else null.cdf(x))
+    above = 1 - below
+    is_far = above < 0.01  # where the subtraction loses digits
+    above[is_far] = null.sf(x[is_far])
+    return np.minimum(2 * np.minimum(below, above), 1)
 
 
 def check_density(name: str, density: Any) -> None:

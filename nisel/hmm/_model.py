@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nisel.core._floats import as_floats
-from nisel.hmm._counts import null_count_law, proportion_bounds
-from nisel.hmm._densities import KernelDensity, check_density
+from nisel.hmm._counts import count_bounds, null_count_law
+from nisel.hmm._densities import KernelDensity, check_density, logpdf
 from nisel.hmm._kernels import (
     Floats,
     Indices,
@@ -104,7 +104,12 @@ class Model:
 
 def log_density(density: Any, x: Floats, state: int) -> Floats:
     is_floored = state > 0 and isinstance(density, KernelDensity)
-    return np.asarray(density.heavy_logpdf(x) if is_floored else density.logpdf(x))
+    return np.asarray(density.heavy_logpdf(x) if is_floored else logpdf(density, x))
+
+
+def seen_sites(x: Floats) -> Mask | slice:
+    """Index the values that are not missing, without a copy if none is."""
+    return ~np.isnan(x) if np.isnan(x).any() else slice(None)
 
 
 def chain_of(model: Model) -> Chain:
@@ -142,7 +147,7 @@ class Posterior:
 
     @classmethod
     def of(cls, model: Model, x: Floats, starts: Mask) -> "Posterior":
-        seen, (a, densities) = ~np.isnan(x), chain_of(model)
+        seen, (a, densities) = seen_sites(x), chain_of(model)
         logs = np.array(
             [log_density(density, x[seen], state) for state, density in enumerate(densities)]
         )
@@ -154,9 +159,11 @@ class Posterior:
                 f"either state. "
                 "Check the distributions' parameters and ranges."
             )
-        logs[0], logs[1:] = 0, log_ratio.clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)
+        logs[0], logs[1:] = 0, log_ratio.clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT, out=log_ratio)
+        logs -= logs.max(axis=0)
         heights, rows = np.ones((x.size, len(a))), as_rows(a)
-        heights[seen] = np.exp((logs - logs.max(axis=0)).clip(-_LOG_RATIO_LIMIT)).T
+        for state, relative in enumerate(logs.clip(-_LOG_RATIO_LIMIT, None, out=logs)):
+            heights[seen, state] = np.exp(relative)
         evidence, chances = np.empty_like(heights), np.empty_like(heights)
         log_likelihood = backward(heights, starts, rows, evidence)
         forward(evidence, starts, rows, chances)
@@ -172,11 +179,7 @@ class Posterior:
 
     def bounds(self, sets: Sequence[Indices], beta: float) -> Floats:
         """Return a row of lower and upper proportions for each set; NaN for an empty one."""
-        bounds = np.full((len(sets), 2), np.nan)
-        for row, sites in enumerate(sets):
-            if sites.size:
-                bounds[row] = proportion_bounds(self.count_law(sites), beta)
-        return bounds
+        return count_bounds(self.chances, self.evidence, self.starts, self.rows, sets, beta)
 
 
 def as_sequence(x: ArrayLike, chrom: ArrayLike | None) -> tuple[Floats, Mask]:

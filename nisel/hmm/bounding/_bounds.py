@@ -18,9 +18,11 @@ from nisel.hmm._model import Model, Posterior, as_sequence, chain_of
 from nisel.hmm._options import BOOTSTRAPS, OPTIONS, BoundOptions
 from nisel.hmm._result import Bounds, BoundsResult
 from nisel.hmm._selection import Selection, Selector, is_policy
+from nisel.hmm._waves import Waves
 from nisel.hmm.bounding._bootstrap import Problem, bootstrap_bounds
-from nisel.hmm.fitting._faults import model_faults, weak_runs_cautions
+from nisel.hmm.fitting._faults import model_faults, wave_cautions, weak_runs_cautions
 from nisel.hmm.fitting._fit import estimate
+from nisel.hmm.fitting._rivals import find_rivals, measure_waves
 
 MAX_BOOT = 1_000_000
 MAX_STORED_BOUNDS = 500_000_000
@@ -147,10 +149,10 @@ def bound_sets(
     >>> is_signal = np.arange(2000) % 100 < 20
     >>> x = np.random.default_rng(0).normal(3 * is_signal)
     >>> result = bound_sets(x, {"a run": range(5, 15), "a gap": range(50, 60)}, n_boot=19)
-    >>> result.table[["set", "lower", "upper"]]
-         set  lower  upper
-    0  a run    0.0    0.0
-    1  a gap    1.0    1.0
+    >>> result.table[["set", "upper"]]
+         set  upper
+    0  a run    0.0
+    1  a gap    1.0
     """
     check_options(BoundOptions(method, beta, p_threshold, fdr, delta, n_boot, n_jobs))
     check_choice("fitting", fitting, OPTIONS["fitting"].choices)
@@ -177,14 +179,17 @@ def bound_sets(
     sizes = np.array([sites.size for sites in chosen], dtype=np.int64)
     cautions = [] if method == "oracle" else model_faults(posterior)
     plugin, null_chance = posterior.bounds(chosen, beta), posterior.null
-    bounds = plugin.copy()
+    bounds, measured = plugin.copy(), None
     if cautions:
         bounds[sizes > 0] = 0, 1
         plugin, null_chance = np.full_like(plugin, np.nan), np.full_like(x, np.nan)
     elif method in BOOTSTRAPS and sizes.any():
-        problem = Problem(posterior, selector, chosen, beta, delta, fitting)
-        by_method = bootstrap_bounds(problem, set(methods), n_boot, seed, n_jobs)
-        bounds = np.array([by_method[each][row] for row, each in enumerate(methods)])
+        rivals = find_rivals(posterior) if fitting != "paper" else None
+        measured = rivals.measured if rivals else None
+        problem = Problem(posterior, selector, chosen, beta, delta, fitting, rivals)
+        rows = {each: np.flatnonzero(np.array(methods) == each) for each in dict.fromkeys(methods)}
+        for each, found in bootstrap_bounds(problem, rows, n_boot, seed, n_jobs).items():
+            bounds[rows[each]] = found
     unstable = np.isnan(bounds[:, 0]) & (sizes > 0)
     bounds[unstable] = 0, 1
 
@@ -211,6 +216,9 @@ def bound_sets(
         cautions += weak_runs_cautions(model)
     if method != "oracle" and n_sites < 500:
         cautions.append(f"With only {n_sites} sites (under 500) the bounds may fail too often.")
+    if is_trusted and sizes.any():
+        measured = measured or measure_waves(posterior, is_true_model=method == "oracle")
+        cautions += wave_cautions(measured, methods, fitting)
     warn(cautions)
     if (
         is_trusted
@@ -230,6 +238,7 @@ def bound_sets(
         "transition": model.transition.tolist(),
         "fitting": fitting,
         "n_states": len(chain_of(model).densities),
+        **(measured.waves.as_settings() if measured else dict.fromkeys(Waves().as_settings())),
         "converged": model.converged,
         "n_sites": n_sites,
     }

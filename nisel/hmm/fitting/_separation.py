@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, stats
 
+from nisel.hmm._densities import count_bandwidths
 from nisel.hmm._kernels import Floats, stationary
 from nisel.hmm._model import Chain
 from nisel.hmm.fitting._em import Fit, Fitter
 
 _CHANCE_PERSISTENCE = 3.0  # a z score
 _CHANCE_GAIN = 10.0  # in log likelihood, beyond a quarter for each bandwidth that the values fill
-_LEAST_SHIFT = 0.6  # null SDs; the waves in real arrays' noise are smaller
+_LEAST_SHIFT = 0.6  # null SDs; fainter kinds of signal are left to the rival fits
 _NEIGHBOURS = 15
 _TOLERATED_LOSS = 2.0  # in log likelihood: about a 95% limit
 _SHARES = (1.0, 0.5)
@@ -30,7 +31,7 @@ def with_kinds_of_signal(fitter: Fitter, fit: Fit) -> Fit:
         if persistence < _CHANCE_PERSISTENCE:
             continue
         split = fitter.improve(*_split(fitter, fit, state, centred))
-        filled = np.unique(np.floor(fitter.values / fitter.binned.bandwidth)).size
+        filled = count_bandwidths(fitter.values, fitter.binned.bandwidth)
         is_better = split.log_likelihood > fit.log_likelihood + _CHANCE_GAIN + filled / 4
         if split.converged and is_better and _are_signals(split, fitter, scores):
             return split
