@@ -57,7 +57,7 @@ def folder(tmp_path_factory):
     shutil.copytree(PROJECT / "data", folder / "data")
     (folder / MAP).parent.mkdir(parents=True)
     write_header(folder / MAP, (30_000,) * 3)
-    write_header(folder / "long.nii", (91, 109, 91, 30_000))
+    write_header(folder / "long.nii", (91, 109, 91, 30_000, 4))
     image(np.random.default_rng(0).normal(size=(4, 4, 4, 8))).to_filename(folder / "subjects.nii")
 
     names = ",".join(f"s{k}" for k in range(2000))
@@ -96,8 +96,8 @@ def refusal(folder, monkeypatch, capsys):
     ("command", "name", "limit"),
     [
         *((command, MAP, "100,000,000 voxels") for command in TAKES_IMAGE),
-        *((command, "long.nii", "10,000") for command in ("group {}", "rows {}")),
-        ("clusters data/zmap.nii.gz --residuals {}", "long.nii", "10,000"),
+        *((command, "long.nii", "100,000") for command in ("group {}", "rows {}")),
+        ("clusters data/zmap.nii.gz --residuals {}", "long.nii", "100,000"),
         *((command, "cells.parquet", "1,000,000,000 cells") for command in HOLDS_TABLE),
         ("rcc {}", "cells.csv", "1,000,000,000 cells"),
         *((command, "line.csv.gz", "10,000,000 characters") for command in TAKES_TABLE),

@@ -1,8 +1,8 @@
 """Tell when a mask is too small to learn from, and which of the map around it can serve."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from nisel.io.images._recognition import BEYOND_ANY_Z, FEW, could_be_scores, diagnose
 
@@ -45,6 +45,8 @@ def _is_fill(around: NDArray[np.float64], inside: NDArray[np.float64]) -> NDArra
     """Rounded scores tie too, but about as often as the next values. Clipped ones tie inside."""
     rounded = around.round(6)
     distinct, which, counts = np.unique(rounded, return_inverse=True, return_counts=True)
-    is_common = counts > max(FEW, _NOTABLE_SHARE * around.size)
-    stands_out = counts > 10 * ndimage.median_filter(counts, 7, mode="mirror")
-    return (is_common & stands_out & ~np.isin(distinct, inside.round(6)))[which]
+    common = np.flatnonzero(counts > max(FEW, _NOTABLE_SHARE * around.size))
+    # Not SciPy's median filter: in 1.15.0 it corrupts memory on a short array.
+    nearby = sliding_window_view(np.pad(counts, 3, mode="reflect"), 7)[common]
+    fills = common[counts[common] > 10 * np.median(nearby, axis=1)]
+    return np.isin(which, fills[~np.isin(distinct[fills], inside.round(6))])

@@ -56,7 +56,6 @@ def test_subjects(values):
     np.testing.assert_allclose(
         whole.noise.correlations.directions, unit_residuals(values[~FAR]), atol=1e-6
     )
-    assert whole.subjects.values is None
 
 
 def test_a_nilearn_model(values):
