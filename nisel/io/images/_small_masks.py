@@ -43,6 +43,8 @@ def usable_scores(around: NDArray[np.float64], inside: NDArray[np.float64]) -> N
 
 def _is_fill(around: NDArray[np.float64], inside: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Rounded scores tie too, but about as often as the next values. Clipped ones tie inside."""
+    if not around.size:
+        return np.zeros(0, bool)
     rounded = around.round(6)
     distinct, which, counts = np.unique(rounded, return_inverse=True, return_counts=True)
     common = np.flatnonzero(counts > max(FEW, _NOTABLE_SHARE * around.size))
