@@ -3,6 +3,7 @@
 import logging
 import pickle
 import re
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -118,7 +119,9 @@ def _run_on_dask(tasks: Sequence[Callable[[], _Result]], client: Any) -> Iterato
     from distributed import KilledWorker
 
     # Unlike scattered data, a task's result is made again if the workers that hold it die.
-    bundle = client.submit(pickle.loads, cloudpickle.dumps(_Bundle(tasks)), pure=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # it is sent only this once
+        bundle = client.submit(pickle.loads, cloudpickle.dumps(_Bundle(tasks)), pure=False)
     pending = deque(client.map(_run_one, range(len(tasks)), bundle=bundle, pure=False))
     try:
         workers = set(client.nthreads())

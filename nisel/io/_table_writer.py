@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import pandas as pd
 from nisel._version import __version__
 
 FORMAT_VERSION = 1
+_MANY_COLUMNS = 20
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "nibabel", "scikit-image")
 
 
@@ -46,8 +48,20 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     safe = table.rename(columns=_as_plain_text)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype(object).map(_as_plain_text)
-    safe = with_digits(safe, 10)
-    safe.to_csv(path, sep="\t", na_rep="n/a", index=False, lineterminator="\n")
+    style: dict[str, Any] = {"sep": "\t", "na_rep": "n/a", "index": False, "lineterminator": "\n"}
+    is_plain = (safe.dtypes == np.float64).to_numpy() & safe.notna().all().to_numpy()
+    n_first = int(np.flatnonzero(~is_plain).max(initial=0)) + 1
+    if safe.shape[1] - n_first < _MANY_COLUMNS:
+        with_digits(safe, 10).to_csv(path, **style)
+        return
+    # A cohort's means are millions of numbers. One format for a whole row is far quicker.
+    starts = with_digits(safe.iloc[:, :n_first], 10).to_csv(header=False, **style).split("\n")[:-1]
+    numbers = safe.iloc[:, n_first:].to_numpy()
+    row_format = "%s" + "\t%.10g" * numbers.shape[1] + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(safe.iloc[:0].to_csv(**style))
+        for start, row in zip(starts, numbers, strict=True):
+            file.write(row_format % (start, *row.tolist()))
 
 
 def with_digits(table: pd.DataFrame, n_digits: int) -> pd.DataFrame:

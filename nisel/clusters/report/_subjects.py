@@ -17,6 +17,7 @@ from nisel.page._formats import count
 MOST_PLOTTED = 3
 _CORRECTED = "#0072b2"
 _LONGEST_NAME = 60
+_MOST_AS_SHAPES = 500  # points; more are drawn as pixels, or the page would grow with the cohort
 
 
 def plot_slopes(result: ClusterAnswers) -> Figure:
@@ -84,7 +85,11 @@ def _draw_contrasts(
 
 def _draw_subjects(axes: Axes, x: NDArray, y: NDArray) -> None:
     """Both are (n_subjects,)."""
-    axes.plot(x, y, "o", color="#8a94a0", markersize=3.5, mew=0, label="subjects (uncorrected)")
+    are_many = len(x) > _MOST_AS_SHAPES
+    axes.plot(
+        x, y, "o", color="#8a94a0", markersize=1.5 if are_many else 3.5, mew=0,
+        label="subjects (uncorrected)", rasterized=are_many,
+    )  # fmt: skip
 
 
 def _largest(result: ClusterAnswers) -> list[int]:

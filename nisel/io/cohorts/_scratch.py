@@ -19,6 +19,7 @@ from nisel.core._parallel import is_on_dask
 from nisel.core._passes import Passes
 
 MOST_IN_MEMORY = 2**28  # bytes
+_SCATTERED = 20  # rows that lie between two that are read, on average
 _ELSEWHERE = "Free some space, or set TMPDIR to a folder with more."
 _NOT_SHARED = (
     "A process cannot see the temporary folder {!r}. Set TMPDIR to a folder that this machine "
@@ -127,6 +128,8 @@ class _OnDisk:
             if os.fstat(file.fileno()).st_size < self.offset + n_bytes:
                 raise OSError("The temporary file of the subjects' values was cut. Run again.")
             mapped = mmap.mmap(file.fileno(), n_bytes, access=mmap.ACCESS_READ, offset=self.offset)
+        if np.ptp(rows) > _SCATTERED * len(rows) and hasattr(mmap, "MADV_RANDOM"):
+            mapped.madvise(mmap.MADV_RANDOM)  # or reading ahead would fetch the whole file
         return np.frombuffer(mapped, self.dtype).reshape(self.shape)[rows]
 
 
