@@ -48,7 +48,7 @@ def is_array_source(source: Any) -> bool:
     Parameters
     ----------
     source : path, object, or a list of them
-        Of a list, the first decides; of a path, its ending.
+        Of a list or a pattern, the first decides; of a path, its ending.
 
     Returns
     -------
@@ -57,6 +57,7 @@ def is_array_source(source: Any) -> bool:
     """
     if isinstance(source, list | tuple | pd.Series):
         return is_array_source(next(iter(source), None))
+    source = expand_pattern(source)[0]
     if is_path(source) and os.fspath(source).lower().removesuffix(".gz").endswith(
         (*_TABLES, ".npy")
     ):

@@ -112,6 +112,9 @@ def test_matrices_in_blocks(rng, tmp_path, monkeypatch):
     for source in (tmp_path / "all.npy", tmp_path / "sub-*.npy"):
         found = nisel.estimate_array_clusters(source, n_jobs=2, **options).table
         pd.testing.assert_frame_equal(found, whole, rtol=1e-3)
+    # A shell cannot pass a biobank's names, so the pattern comes as it is, perhaps with no ending.
+    found = nisel.clusters.estimate_from_subjects([str(tmp_path / "sub-*")], **options).table
+    pd.testing.assert_frame_equal(found, whole, rtol=1e-3)
 
 
 @pytest.mark.parametrize("ending", ["mgh", "dscalar.nii"])
