@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import orth
 
+from nisel.core._pieces import pieces
+
 # Designs often come from text files, where columns that should be dependent are so only nearly.
 _RANK_TOLERANCE = 1e-8
 _SPAN_TOLERANCE = 1e-6
@@ -130,8 +132,7 @@ class LinearModel:
         spans, scales = list(map(slice, ends, ends[1:])), np.sqrt(squared_weights / dfs)
         factors = np.empty((len(values), ends[-1]), np.float32)
         step = max(_VALUES_IN_CACHE // values.shape[1], _FEWEST_SITES_AT_ONCE)
-        for start in range(0, len(values), step):
-            sites = slice(start, start + step)
+        for sites in pieces(len(values), step):
             block = np.asarray(values[sites], np.float64)
             effect[sites] = block @ self.weights
             residuals = [stratum.residuals(block) for stratum in strata]

@@ -16,12 +16,6 @@ _SECONDS_BEFORE_A_BAR = 0.5
 _of_thread = threading.local()
 
 
-def pieces(count: int, size: int) -> list[slice]:
-    """Cut a range of `count` into slices of `size`, which is at least 1."""
-    size = max(size, 1)
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
-
-
 @dataclass(frozen=True)
 class Passes:
     """How passes are run. Their tasks never depend on it, and so neither do their results."""

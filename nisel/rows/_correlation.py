@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nisel.core._floats import Floats, as_floats
+from nisel.core._pieces import pieces
 from nisel.io.tables._reader import read_table
 
 SD_HEADING = "null_sd"
@@ -49,9 +50,8 @@ class Null:
             yield complete, _power(self.correlation, exponent)
         rows = np.flatnonzero(has_gaps)
         rows = rows[np.lexsort(np.packbits(missing[rows], axis=1).T)]  # like rows share the work
-        step = max(_CELLS_AT_ONCE // n_columns**2, 1)
-        for start in range(0, rows.size, step):
-            piece = rows[start : start + step]
+        for part in pieces(rows.size, _CELLS_AT_ONCE // n_columns**2):
+            piece = rows[part]
             is_new = np.append(True, np.diff(missing[piece], axis=0).any(axis=1))
             gaps = missing[piece[is_new]]
             among = np.where(gaps[:, None] | gaps[..., None], np.eye(n_columns), self.correlation)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from nisel.core._floats import Floats
+from nisel.core._pieces import pieces
 from nisel.rows._correlation import Null
 from nisel.rows._options import Options
 from nisel.rows._scales import RANGES, log_tails
@@ -53,12 +54,12 @@ def conditional_p(values: Floats, cuts: Floats, null: Null, options: Options) ->
     z, y = z_scores(values, options) / null.sd, decorrelate(values, null, options)
     options, n_columns = for_z(options), z.shape[1]
     critical = _critical(np.count_nonzero(~np.isnan(z), axis=1), cuts, options)
-    result, step = np.full(z.shape, np.nan), max(_CELLS_AT_ONCE // n_columns, 1)
+    result = np.full(z.shape, np.nan)
     for rows, root in null.powers(z, 0.5):
         roots = np.broadcast_to(root, (rows.size, n_columns, n_columns))
         cells = np.argwhere(~np.isnan(z[rows]))
-        for start in range(0, len(cells), step):
-            place, column = cells[start : start + step].T
+        for part in pieces(len(cells), _CELLS_AT_ONCE // n_columns):
+            place, column = cells[part].T
             row = rows[place]
             gap = _gap(z[row, column], y[row], roots[place, column], critical[row], options)
             result[row, column] = _truncated_p(z[row, column], *gap, options.two_sided)

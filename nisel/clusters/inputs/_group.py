@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nisel.core._floats import Floats
-from nisel.core._passes import pieces
+from nisel.core._pieces import pieces
 from nisel.core.space._protocol import Sites
 from nisel.io.cohorts._cohort import Cohort
 from nisel.io.designs._reader import Design

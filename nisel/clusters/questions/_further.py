@@ -17,7 +17,7 @@ from nisel.clusters.questions._follow_ups import follow_up_points, follow_up_tab
 from nisel.clusters.questions._parts import Parts, find_parcels, find_peaks
 from nisel.clusters.selection._regions import Selection
 from nisel.core._floats import Floats
-from nisel.core._passes import pieces
+from nisel.core._pieces import pieces
 
 _FIGURES = ["naive", "estimate", "ci_lower", "ci_upper"]
 _MEANS_AT_ONCE = 2**22

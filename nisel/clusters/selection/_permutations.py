@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from nisel.clusters.selection._exchange import Exchange, NullFit, fit_null
 from nisel.core._jit import kernel
-from nisel.core._passes import pieces, stop_if_abandoned
+from nisel.core._passes import stop_if_abandoned
+from nisel.core._pieces import pieces
 from nisel.core.space._graph import label_components
 from nisel.core.space._protocol import Junctions, Neighbours
 from nisel.io.cohorts._cohort import Cohort

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nisel.core._floats import Floats
 from nisel.core._linear_model import LinearModel
-from nisel.core._passes import pieces
+from nisel.core._pieces import pieces
 from nisel.core.noise._protocol import MOST_PARTS
 
 # A correlation between two sites is then known as well as from a study of so many subjects.

@@ -9,6 +9,7 @@ from scipy.special import expit, ndtr, ndtri, stdtr, stdtrit
 
 from nisel.core._floats import Floats
 from nisel.core._inversion import invert_many
+from nisel.core._pieces import pieces
 from nisel.core.posterior._amount import MapNoise, spread_feature, weigh_amount
 from nisel.core.posterior._constants import AMPLITUDES
 from nisel.core.posterior._prior import fit_prior
@@ -194,9 +195,7 @@ def _in_units(naive: Floats, unit: Floats, figures: Floats, df: Floats | float) 
 
 def _blocks(n_sites: int) -> list[slice]:
     """Runs of sites, at least one, whose arrays fit in the processor's cache."""
-    return [
-        slice(start, start + _SITES_A_BLOCK) for start in range(0, n_sites or 1, _SITES_A_BLOCK)
-    ]
+    return pieces(n_sites, _SITES_A_BLOCK) or [slice(0, 0)]
 
 
 def averaging(members: list[NDArray[np.intp]], n_sites: int) -> sparse.csr_array:

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nisel.core._passes import Passes, pieces
+from nisel.core._passes import Passes
+from nisel.core._pieces import pieces
 from nisel.io.arrays._adjacency import joined, joining_of
 from nisel.io.arrays._cifti import is_parcellated, read_parcellated
 from nisel.io.arrays._evoked import is_evoked, read_evoked, sensor_adjacency

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._passes import pieces
+from nisel.core._pieces import pieces
 from nisel.io._links import check_fetched
 from nisel.io.arrays._layout import Layout, listed
 from nisel.io.cohorts._cohort import VALUES_A_BLOCK, Cohort

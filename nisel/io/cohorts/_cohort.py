@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from nisel.core._passes import Passes, pieces
+from nisel.core._passes import Passes
+from nisel.core._pieces import pieces
 from nisel.io.cohorts._scratch import Room, Scratch, Stored
 
 _Result = TypeVar("_Result")

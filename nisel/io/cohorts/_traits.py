@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._passes import pieces
+from nisel.core._pieces import pieces
 from nisel.io.cohorts._cohort import Cohort
 
 _VALUES_IN_CACHE = 2**17

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nisel.core._passes import pieces, stop_if_abandoned
+from nisel.core._passes import stop_if_abandoned
+from nisel.core._pieces import pieces
 from nisel.io.cohorts._cohort import VALUES_A_BLOCK, Block, Cohort, narrowed
 from nisel.io.cohorts._files import check_unchanged, working_folder
 from nisel.io.cohorts._scratch import Room, Scratch
